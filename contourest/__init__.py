@@ -1,0 +1,25 @@
+"""Find where an expensive or noisy function crosses a threshold."""
+
+from .criteria.aposteriori import APosteriori
+from .criteria.apriori import APriori
+from .driver import estimate
+from .error_integral import mismatch
+from .errors import ContourestError
+from .models import Estimator, Exact, MonteCarlo
+from .problem import Problem
+from .result import Result
+from .storage import load
+
+__all__ = [
+    "APosteriori",
+    "APriori",
+    "ContourestError",
+    "Estimator",
+    "Exact",
+    "MonteCarlo",
+    "Problem",
+    "Result",
+    "estimate",
+    "load",
+    "mismatch",
+]

@@ -1,0 +1,1 @@
+"""The paper's problems. Each is registered under the entry-point group "contourest.problems"."""

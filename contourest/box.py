@@ -1,0 +1,91 @@
+"""The domain that is a box."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints, Keys
+from .cells import Cells
+from .keys import axis_key
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """A box with `base` roots along each axis, numbered with the first axis fastest."""
+
+    bounds: Floats
+    base: Ints
+
+    @property
+    def dim(self) -> int:
+        return len(self.bounds)
+
+    @property
+    def n_roots(self) -> int:
+        return math.prod(self.base.tolist())
+
+    @property
+    def measure(self) -> float:
+        return float(np.prod(np.diff(self.bounds)))
+
+    @property
+    def cell_size(self) -> float:
+        return float(np.linalg.norm(1 / self.base))
+
+    @property
+    def max_level(self) -> int:
+        side = np.diff(self.bounds)[:, 0] / self.base
+        return int(np.log2(np.min(side / np.abs(self.bounds).max(axis=1)))) + 46
+
+    def _lattice(self, cells: Cells) -> tuple[Ints, Ints]:
+        """Each cell's position (n, d) in the uniform grid of its level, and that grid's shape."""
+        level = cells.level.astype(np.int64)[:, None]
+        root = np.stack(np.unravel_index(cells.root, tuple(self.base), order="F"), axis=1)
+        return (root << level) + cells.index, self.base << level
+
+    def node_keys(self, cells: Cells, degree: int) -> Keys:
+        position, shape = self._lattice(cells)
+        keys = np.zeros((len(cells), 1), np.uint64)
+        for axis in range(self.dim):
+            # One division of exact integers: the same point has the same bits on every level.
+            along = (position[:, [axis]] * degree + np.arange(degree + 1)) / (
+                shape[:, [axis]] * degree
+            )
+            keys = keys[:, :, None] + axis_key(along, axis)[:, None, :]
+            keys = keys.reshape(len(cells), (degree + 1) ** (axis + 1))
+        return keys
+
+    def node_points(self, cells: Cells, offsets: Ints, degree: int) -> Floats:
+        position, shape = self._lattice(cells)
+        unit = (position * degree + offsets) / (shape * degree)
+        low, high = self.bounds.T
+        # Rounding must not push a node out of the box, where the model may be undefined.
+        return np.where(unit == 1, high, np.minimum(low + unit * (high - low), high))
+
+    def points(self, cells: Cells, local: Floats) -> Floats:
+        position, shape = self._lattice(cells)
+        side = np.diff(self.bounds)[:, 0] / shape
+        corner = self.bounds[:, 0] + position * side
+        # Built axis by axis, which is several times faster than broadcasting over a short axis.
+        x = np.empty((self.dim, len(cells), local.shape[-2]))
+        for axis in range(self.dim):
+            np.multiply(side[:, [axis]], local[..., axis], out=x[axis])
+            x[axis] += corner[:, [axis]]
+        return np.moveaxis(x, 0, -1)
+
+    def density(self, cells: Cells, local: Floats) -> Floats:
+        return (cells.size**self.dim / self.n_roots)[:, None]
+
+    def locate(self, x: Floats) -> tuple[Ints, Floats]:
+        low, high = self.bounds.T
+        slack = 8 * np.spacing(np.abs(self.bounds).max(axis=1))
+        inside = ((x >= low - slack) & (x <= high + slack)).all(axis=1)
+        scaled = np.where(inside[:, None], np.clip((x - low) / (high - low), 0, 1), 0) * self.base
+        position = np.minimum(scaled.astype(np.int64), self.base - 1)
+        root = np.ravel_multi_index(tuple(position.T), tuple(self.base), order="F")
+        return np.where(inside, root, -1), scaled - position
+
+    def arrays(self) -> dict[str, Any]:
+        return {"bounds": self.bounds, "base": self.base}

@@ -1,0 +1,73 @@
+"""What the loop and a criterion say to each other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..arrays import Bools, Floats, Ints
+from ..cells import Cells
+from ..domain import Domain
+from ..nodes import Nodes
+from ..request import Accuracy
+
+
+@dataclass(frozen=True)
+class Task:
+    """A checked run. `budget` is infinite if there is none; `cell_bytes` is memory a leaf."""
+
+    domain: Domain
+    accuracy: Accuracy
+    threshold: float
+    degree: int
+    tol: float | None
+    budget: float
+    cell_bytes: int
+
+
+@dataclass(frozen=True, eq=False)
+class Leaves:
+    """The current cells and their nodes' ids (n, m).
+
+    The last `len(families) * 2**d` cells are new. A row of `families` holds the ids of all
+    nodes of one parent's children.
+    """
+
+    cells: Cells
+    ids: Ints
+    families: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Cells to split; or, with a `message`, the end of the run."""
+
+    split: Bools | None = None
+    error_estimate: float | None = None
+    message: str | None = None
+    converged: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """What is known of the final error.
+
+    `stderr` is by node. With `margin` (by cell) and `comparisons`, the number of independent
+    chances that noise has to move the contour, it gives the band.
+    """
+
+    stderr: Floats
+    margin: Floats | None = None
+    comparisons: int = 0
+
+
+class Rule(Protocol):
+    """A criterion at work on one run."""
+
+    uniform_levels: int
+
+    def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
+        """Distinct node ids and the cost that each must reach before the next verdict."""
+
+    def judge(self, leaves: Leaves, nodes: Nodes) -> Verdict: ...
+
+    def uncertainty(self, leaves: Leaves, nodes: Nodes) -> Uncertainty: ...

@@ -1,0 +1,56 @@
+"""The interpolant as a discontinuous Lagrange function of DOLFINx."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from importlib.util import find_spec
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..basis import node_offsets
+from ..cells import chunks
+from ..domain import Domain
+
+if find_spec("dolfinx_solver"):  # the wheel's MPI must be loaded before its DOLFINx
+    import_module("dolfinx_solver")
+
+import basix.ufl
+import dolfinx
+import ufl
+from mpi4py import MPI
+
+SHAPE = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
+
+
+class DolfinxInterpolant:
+    """`function` lives on a serial mesh that treats hanging faces as boundary."""
+
+    def __init__(
+        self, x: Floats, corners: Ints, degree: int, values: Floats, domain: Domain
+    ) -> None:
+        dim, self._measure = domain.dim, domain.measure
+        # Basix counts corners with the first axis fastest, and we with the last.
+        basix_corner = node_offsets(dim, 1) @ 2 ** np.arange(dim)
+        mesh = dolfinx.mesh.create_mesh(
+            MPI.COMM_SELF,
+            np.ascontiguousarray(corners[:, basix_corner], np.int64),
+            ufl.Mesh(basix.ufl.element("Lagrange", SHAPE[dim], 1, shape=(dim,))),
+            np.ascontiguousarray(x),
+        )
+        element = basix.ufl.element(
+            "Lagrange", SHAPE[dim], degree, basix.LagrangeVariant.equispaced, discontinuous=True
+        )
+        self.function = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element), name="f")
+        offsets = np.rint(element.basix_element.points * degree).astype(int)
+        node = offsets @ (degree + 1) ** np.arange(dim)[::-1]
+        dofs = self.function.function_space.dofmap.list
+        self.function.x.array[dofs] = values[mesh.topology.original_cell_index][:, node]
+
+    def sample(self, local: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        mesh = self.function.function_space.mesh
+        density = abs(ufl.JacobianDeterminant(mesh))
+        fields = ufl.as_vector([self.function, density, *ufl.SpatialCoordinate(mesh)])
+        expression = dolfinx.fem.Expression(fields, local, comm=MPI.COMM_SELF)
+        for rows in chunks(len(self.function.function_space.dofmap.list), len(local), 2**16):
+            table = expression.eval(mesh, np.arange(rows.start, rows.stop, dtype=np.int32))
+            yield table[..., 2:], table[..., 0], table[..., 1] / self._measure

@@ -1,0 +1,74 @@
+"""The engine in which PyMFEM refines a nonconforming mesh, and DOLFINx holds the interpolant."""
+
+import mfem.ser as mfem
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..basis import node_offsets
+from ..cells import Cells
+from ..domain import Domain
+from ..errors import ContourestError
+from .dolfinx_interpolant import DolfinxInterpolant
+from .mfem_mesh import MFEM_CORNER, first_grid
+
+GEOMETRY = {1: mfem.Geometry.SEGMENT, 2: mfem.Geometry.SQUARE, 3: mfem.Geometry.CUBE}
+
+
+class FemEngine:
+    """`mesh` lies in the unit cube, and `element[i]` is MFEM's number for `cells[i]`."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+        self.mesh = first_grid(domain)
+        self.mesh.EnsureNCMesh(True)
+        self.cells = Cells.roots(domain.n_roots, domain.dim)
+        self.element: Ints = np.arange(domain.n_roots)
+        self._vertices, self._corners = self._read_mesh()
+
+    def _read_mesh(self) -> tuple[Floats, Ints]:
+        """Coordinates (d, v) of the vertices, and each element's corners in our order."""
+        dim = self.domain.dim
+        vertices, corners, attributes = mfem.Vector(), mfem.intArray(), mfem.intArray()
+        self.mesh.GetVertices(vertices)
+        self.mesh.GetElementData(GEOMETRY[dim], corners, attributes)
+        return (
+            vertices.GetDataArray().reshape(dim, -1).copy(),
+            corners.GetDataArray().reshape(-1, 2**dim)[:, MFEM_CORNER[dim]],
+        )
+
+    def split(self, marked: Bools) -> None:
+        family, parents = 2**self.domain.dim, self.element[marked]
+        listed = mfem.intArray(len(parents))
+        listed.GetDataArray()[:] = parents
+        self.mesh.GeneralRefinement(listed, 1, 0)
+        vertices, corners = self._read_mesh()
+
+        # MFEM puts the children where their parent was, in the order of its space-filling curve.
+        count = np.ones(len(self.element), np.int64)
+        count[parents] = family
+        moved = np.cumsum(count) - count
+        born = moved[parents, None] + np.arange(family)
+        # A child lies in the half of its parent whose corner it shares.
+        shared = np.ones((len(parents), family, family), bool)
+        new_corners, old_corners = corners[born], self._corners[parents]
+        for new, old in zip(vertices, self._vertices, strict=True):
+            shared &= new[new_corners] == old[old_corners][:, None]
+        if np.count_nonzero(shared) != born.size:
+            raise ContourestError("MFEM's refinement could not be followed: use engine='lattice'")
+        order = shared.argmax(axis=1)
+        half = node_offsets(self.domain.dim, 1)[np.take_along_axis(shared.argmax(axis=2), order, 1)]
+
+        split = self.cells[marked]
+        children = Cells(
+            np.repeat(split.root, family),
+            np.repeat(split.level + 1, family),
+            (2 * split.index[:, None] + half).reshape(-1, self.domain.dim),
+        )
+        self.cells = self.cells.replace(marked, children)
+        self.element = np.append(moved[self.element[~marked]], np.take_along_axis(born, order, 1))
+        self._vertices, self._corners = vertices, corners
+
+    def interpolant(self, degree: int, values: Floats) -> DolfinxInterpolant:
+        low, high = self.domain.bounds.T
+        x = low + self._vertices.T * (high - low)
+        return DolfinxInterpolant(x, self._corners[self.element], degree, values, self.domain)

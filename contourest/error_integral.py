@@ -1,0 +1,39 @@
+"""The paper's error: the volume on which a result and a known f disagree about the side."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError, whole_number
+from .models import Exact, as_model
+from .result import Result
+
+
+def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 512) -> float:
+    """The fraction of the domain where only one of `result` and `f` is at most the threshold.
+
+    Each cell gets `samples` scrambled Sobol' points, a power of two. They resolve about
+    1 / samples of a cell, so take more when there are few cells. Where either is NaN, nothing
+    is counted.
+
+    Args:
+        f: the truth, (n, d) -> (n,), or an `Exact`.
+    """
+    from scipy.stats import qmc
+
+    if whole_number("samples", samples, 1) & (samples - 1):
+        raise InputError(f"samples must be a power of two, not {samples}")
+    truth = as_model(f)
+    if not isinstance(truth, Exact):
+        raise InputError("mismatch needs the exact f, not a noisy model")
+    dim, threshold = result._domain.dim, result.threshold
+    # One fixed set of points, so that DOLFINx compiles its expression once.
+    local = qmc.Sobol(dim, rng=0).random(samples)
+    total = 0.0
+    for x, approximate, density in result._interpolant().sample(local):
+        exact = truth._values(x.reshape(-1, dim)).reshape(approximate.shape)
+        differ = (exact <= threshold) & (approximate > threshold)
+        differ |= (exact > threshold) & (approximate <= threshold)
+        total += float(np.broadcast_to(density, differ.shape)[differ].sum())
+    return total / samples

@@ -1,0 +1,167 @@
+"""The three kinds of model, and how each answers one batch of a request."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import InputError, ModelError, real_number, whole_number
+from .keys import axis_key, scramble
+from .request import Accuracy, Reply, Request
+
+_BATCHES = 256  # of one request to an estimator: enough to share, few enough to vectorise
+_LARGEST_BATCH = 2**16
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Exact values: `f(x)` maps (n, d) to (n,), or, if not `vectorized`, (d,) to a number."""
+
+    f: Callable[..., Any]
+    vectorized: bool = False
+
+    def __post_init__(self) -> None:
+        _require_callable(self.f)
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        return Accuracy("exact")
+
+    def _values(self, x: Floats) -> Floats:
+        if self.vectorized:
+            hint = "; wrap a function of one point in contourest.Exact(f, vectorized=False)"
+            return _checked(self.f(x), len(x), f"for points of shape {x.shape}", hint)
+        return np.concatenate([_checked(self.f(point), 1, "for one point") for point in x])
+
+    def _batches(self, request: Request) -> list[Ints]:
+        return _even_batches(len(request))
+
+    def _answer(self, batch: Request, seed: int) -> Reply:
+        return Reply(self._values(batch.x.copy()), np.zeros(len(batch)))
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """f(x) = E[g]: `g(x, n, rng)` returns `n` samples at one point `x` of shape (d,).
+
+    Args:
+        sampler: what shares the samples among ranks: "mpi", the built-in one, or "bluest".
+        block: the most samples in one call of `g`. Lower it when a sample takes seconds, so
+            that ranks and checkpoints get finer pieces. It changes the random streams.
+    """
+
+    g: Callable[[Floats, int, np.random.Generator], Any]
+    sampler: str = "mpi"
+    block: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_callable(self.g)
+        if self.sampler not in ("mpi", "bluest"):
+            raise InputError(f"sampler must be 'mpi' or 'bluest', not {self.sampler!r}")
+        if self.block is not None:
+            whole_number("block", self.block, 1)
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        return Accuracy("samples", 0.5, self.block)
+
+    def _samples(self, request: Request, row: int, seed: int) -> Floats:
+        count = int(request.cost[row])
+        rng = np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])
+        return _checked(self.g(request.x[row].copy(), count, rng), count, f"for {count} samples")
+
+    def _batches(self, request: Request) -> list[Ints]:
+        return _even_batches(len(request))
+
+    def _answer(self, batch: Request, seed: int) -> Reply:
+        moments = [block_moments(self._samples(batch, row, seed)) for row in range(len(batch))]
+        return Reply(*np.array(moments).T)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Any estimator whose error falls as cost**-beta: QMC, multilevel, a mesh size.
+
+    `fn(x, cost, rng)`, with `x` (n, d) and `cost` (n,), returns `values` or `(values, stderr)`.
+
+    Args:
+        batch_axis: points with the same coordinate on this axis come in the same call, so
+            that they can share set-up or random inputs.
+    """
+
+    fn: Callable[[Floats, Floats, np.random.Generator], Any]
+    beta: float = 0.5
+    batch_axis: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_callable(self.fn)
+        real_number("beta", self.beta, above=0)
+        if self.batch_axis is not None:
+            whole_number("batch_axis", self.batch_axis, 0)
+
+    @property
+    def _accuracy(self) -> Accuracy:
+        return Accuracy("estimator", self.beta)
+
+    def _batches(self, request: Request) -> list[Ints]:
+        # A batch shares one random stream, so the cuts depend on the request alone.
+        if self.batch_axis is None:
+            return _even_batches(len(request))
+        order = np.argsort(request.x[:, self.batch_axis], kind="stable")
+        return np.split(order, 1 + np.flatnonzero(np.diff(request.x[order, self.batch_axis])))
+
+    def _answer(self, batch: Request, seed: int) -> Reply:
+        asked = int(scramble(batch.key + axis_key(batch.cost, -1)).sum())
+        answer = self.fn(batch.x.copy(), batch.cost.copy(), np.random.default_rng([seed, asked]))
+        where = f"for points of shape {batch.x.shape}"
+        if not (isinstance(answer, tuple) and len(answer) == 2):
+            return Reply(_checked(answer, len(batch), where), np.full(len(batch), np.nan))
+        values, stderr = answer
+        if np.ndim(stderr) == 0:
+            stderr = np.full(len(batch), stderr)
+        stderr = _checked(stderr, len(batch), f"as the standard errors {where}")
+        if (stderr < 0).any():
+            raise ModelError(f"the model returned a negative standard error, {stderr.min():g}")
+        return Reply(_checked(values, len(batch), where), stderr)
+
+
+Model = Exact | MonteCarlo | Estimator
+
+
+def as_model(model: Any) -> Model:
+    """A plain callable is exact and vectorised."""
+    return model if isinstance(model, Model) else Exact(model, vectorized=True)
+
+
+def block_moments(samples: Floats) -> tuple[float, float]:
+    """Mean and sum of squared deviations; the latter is exactly 0 for equal samples."""
+    with np.errstate(invalid="ignore"):
+        offset = samples - samples[0]
+        shift = offset.sum() / len(samples)
+        offset -= shift
+        return samples[0] + shift, np.square(offset, out=offset).sum()
+
+
+def _even_batches(count: int) -> list[Ints]:
+    size = min(-(-count // _BATCHES), _LARGEST_BATCH)
+    return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def _require_callable(function: Any) -> None:
+    if not callable(function):
+        raise InputError(f"the model must be callable, not of type {type(function).__name__}")
+
+
+def _checked(answer: Any, count: int, where: str, hint: str = "") -> Floats:
+    try:
+        values = np.asarray(answer)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        kind = values.dtype if isinstance(answer, np.ndarray) else type(answer).__name__
+        raise ModelError(f"the model returned {kind} {where}, not real numbers")
+    if values.shape not in ((count,), (count, 1)) and (count, values.shape) != (1, ()):
+        raise ModelError(f"the model returned shape {values.shape} {where}, not ({count},){hint}")
+    return values.astype(float, copy=False).reshape(count)

@@ -1,0 +1,49 @@
+"""Named problems, which packages register under the entry-point group "contourest.problems"."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from typing import Any
+
+from .arrays import Floats
+from .errors import InputError
+
+GROUP = "contourest.problems"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model with its domain, as `contourest run NAME` finds it.
+
+    Args:
+        bounds: the `domain` of `estimate`.
+        axes: the parameters' names.
+        truth: the exact f, (n, d) -> (n,), if it is known.
+        settings: default keyword arguments of `estimate`. The command's flags override them,
+            and any flag that chooses the rule (--tol, --levels, --budget) drops the others.
+        options: what `--set NAME=VALUE` may change, with the current values.
+        configure: makes the problem again from changed options, given as keywords.
+    """
+
+    name: str
+    model: Any
+    bounds: Any
+    threshold: float = 0.0
+    axes: Sequence[str] | None = None
+    truth: Callable[[Floats], Floats] | None = None
+    description: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    configure: Callable[..., "Problem"] | None = None
+
+
+def registered_names() -> list[str]:
+    """The names of all installed problems."""
+    return sorted(entry_points(group=GROUP).names)
+
+
+def registered_problem(name: str) -> Problem:
+    """Import one installed problem."""
+    if name not in registered_names():
+        raise InputError(f"no problem is named {name!r}; there are {', '.join(registered_names())}")
+    return entry_points(group=GROUP)[name].load()
