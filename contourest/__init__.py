@@ -1,11 +1,13 @@
 """Find where an expensive or noisy function crosses a threshold."""
 
+from .bluest_estimator import MultilevelBLUE
 from .criteria.aposteriori import APosteriori
 from .criteria.apriori import APriori
 from .driver import estimate
 from .error_integral import mismatch
 from .errors import ContourestError
 from .models import Estimator, Exact, MonteCarlo
+from .multifidelity import Multifidelity
 from .problem import Problem
 from .result import Result
 from .storage import load
@@ -17,6 +19,8 @@ __all__ = [
     "Estimator",
     "Exact",
     "MonteCarlo",
+    "Multifidelity",
+    "MultilevelBLUE",
     "Problem",
     "Result",
     "estimate",

@@ -1,0 +1,96 @@
+"""`MonteCarlo(g, sampler="bluest")`: BLUEST shares the blocks of samples among ranks."""
+
+import pickle
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import ContourestError, ModelError
+from .models import block_moments
+
+INSTALL = "https://github.com/croci/bluest#dependencies-and-installation"
+
+_BUNDLES_PER_RANK = 8  # each of BLUEST's samples is as long as the list of blocks, so keep few
+
+
+def require() -> ModuleType:
+    """BLUEST, or an error that says how to install it."""
+    try:
+        import bluest
+    except (ImportError, RuntimeError) as error:  # mpi4py raises the latter if there is no MPI
+        cause = str(error).partition("\n")[0]
+        raise ContourestError(f"BLUEST cannot be imported ({cause}): see {INSTALL}") from error
+    return bluest
+
+
+def sample_blocks(
+    draw: Callable[[int], Floats], counts: Sequence[int] | Ints | Floats, comm: Any
+) -> tuple[Floats, Floats]:
+    """Each block's mean and sum of squared deviations, on every rank. Collective over `comm`.
+
+    `draw(i)` returns the `counts[i]` samples of block i. It is called once over all ranks.
+    """
+    bluest = require()
+    from mpi4py import MPI
+
+    if len(counts) == 0:
+        return np.empty(0), np.empty(0)
+    comm = MPI.COMM_SELF if comm is None else comm
+    blocks = _Blocks(draw, np.asarray(counts), comm)
+    sums, _, _ = bluest.blue_fn(
+        [0],
+        blocks.bundles,
+        blocks,
+        sampler=blocks.next_bundle,
+        inners=[lambda a, b: 0.0],
+        comm=comm,
+        verbose=False,
+    )
+    errors = comm.allgather(_portable(blocks.error))
+    for error in (blocks.error, *errors):
+        if error is not None:
+            raise error
+    mean, squares = sums[0][0].view(float).T.copy()
+    return mean, squares
+
+
+class _Blocks:
+    """A BLUEST problem whose one sample is a bundle of blocks.
+
+    BLUEST adds up its samples and redraws any that is not finite. So a sample holds the bits of
+    its own blocks' moments as integers, and zeros for the others: the sum is exact in any order,
+    and a NaN passes through.
+    """
+
+    def __init__(self, draw: Callable[[int], Floats], counts: Ints, comm: Any) -> None:
+        self.draw = draw
+        self.order = np.argsort(
+            -counts, kind="stable"
+        )  # dealt largest first, ranks finish together
+        self.bundles = min(len(counts), _BUNDLES_PER_RANK * comm.size)
+        self.mine = iter(range(comm.rank, self.bundles, comm.size))  # as many as BLUEST will ask
+        self.error: BaseException | None = None
+
+    def next_bundle(self, models: list[int]) -> list[Ints]:
+        return [self.order[next(self.mine) :: self.bundles]]
+
+    def evaluate(self, models: list[int], inputs: list[Ints]) -> list[list[Ints]]:
+        moments = np.zeros((len(self.order), 2))
+        if self.error is None:
+            try:
+                for block in np.sort(inputs[0]).tolist():
+                    moments[block] = block_moments(np.asarray(self.draw(block), dtype=float))
+            except BaseException as error:  # the other ranks are waiting in BLUEST's reduction
+                self.error = error
+        return [[moments.view(np.int64)]]
+
+
+def _portable(error: BaseException | None) -> BaseException | None:
+    """The error itself if it survives the trip to another rank, else its text."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return ModelError(f"the model raised {type(error).__name__}: {error}")
