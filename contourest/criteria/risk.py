@@ -1,0 +1,125 @@
+"""The mismatch to be expected in each cell, and how it depends on the errors there.
+
+The true f is taken to differ from the interpolant by a Laplace variable whose mean size
+comes from the interpolation error and the noise. Its tails are heavier than a Gaussian's,
+which allows for errors that are themselves estimates.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..basis import apply_along_axes, distance_from_zero, lagrange, node_offsets
+from .surplus import Surplus, error_shape, mean_square_shape
+
+_MEAN_SIZE = np.sqrt(2 / np.pi)  # of a Gaussian with deviation 1
+_FAR = 30  # errors away from the threshold: the chance of the other side is below 1e-13
+_PARTS = {1: 32, 2: 8, 3: 6, 4: 4, 5: 3, 6: 2}  # along each axis of a cell
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """By cell. Means over a cell are weighted by where its mismatch is expected.
+
+    Attributes:
+        mismatch: the expected fraction of the domain on the wrong side.
+        error: the mean squared interpolation error; `error_if_split` after one split.
+        weights: (n, m), the mean square of each basis function; (n, 0) for exact values.
+        margin: a generous bound on the interpolation error, in units of f.
+        flat: whether f equals the threshold at every node.
+    """
+
+    mismatch: Floats
+    error: Floats
+    error_if_split: Floats
+    weights: Floats
+    margin: Floats
+    flat: Bools
+
+    def __getitem__(self, rows: Any) -> "Risk":
+        return Risk(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def join(parts: "list[Risk]") -> "Risk":
+        names = [field.name for field in fields(Risk)]
+        return Risk(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def parts_per_cell(dim: int) -> int:
+    return (_PARTS[dim] + 1) ** dim
+
+
+@cache
+def _tables(dim: int, degree: int) -> tuple[Floats, Floats, Floats]:
+    """The basis at the parts' edges; its mean square on them; and that of the error's shape."""
+    parts = _PARTS[dim]
+    within = (np.arange(parts)[:, None] + (np.arange(8) + 0.5) / 8) / parts
+    shape = np.mean(error_shape(degree, within) ** 2, axis=1)
+    return (
+        lagrange(degree, np.linspace(0, 1, parts + 1)),
+        np.mean(lagrange(degree, within) ** 2, axis=1),
+        shape[node_offsets(dim, parts - 1)].T,
+    )
+
+
+def assess(
+    values: Floats, variance: Floats | None, surplus: Surplus, fraction: Floats, degree: int
+) -> Risk:
+    """From f - threshold and its variance at the nodes (n, m), and each cell's volume."""
+    count, dim = surplus.smooth.shape
+    edges, squares, shape = _tables(dim, degree)
+    smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
+    error = smooth + surplus.rough + surplus.hidden
+    noise = 0 if variance is None else variance.max(axis=1)
+    distance = distance_from_zero(values, dim, degree)
+    broken = np.isnan(values).any(axis=1)
+    flat = (np.abs(values) <= 0).all(axis=1) & (noise == 0)
+    near: Ints = np.flatnonzero((distance <= _FAR * np.sqrt(error + noise)) & ~flat & ~broken)
+
+    local = surplus.smooth[near] @ shape
+    total = local + (surplus.rough + surplus.hidden)[near, None]
+    if variance is not None:
+        total += apply_along_axes(squares, variance[near], dim)
+    low, high = _ranges(apply_along_axes(edges, values[near], dim), dim)
+    chance = _wrong_side(low, high, _MEAN_SIZE * np.sqrt(total))
+    mismatch = np.zeros(count)
+    mismatch[near] = fraction[near] * chance.mean(axis=1)
+
+    share = chance / np.maximum(chance.sum(axis=1, keepdims=True), 1e-280)
+    smooth[near] = (share * local).sum(axis=1)
+    weights = np.zeros((count, 0 if variance is None else values.shape[1]))
+    if variance is not None:
+        weights[near] = apply_along_axes(squares.T, share, dim)
+    rough = surplus.rough.copy()
+
+    # A cell on the edge of a skipped region hides the contour if its values come near the
+    # threshold. Otherwise it counts a little, so that the edge is drawn finely enough.
+    edge = np.where(distance == 0, 0.25, 0.1 * fraction ** (1 / dim)) * np.isfinite(distance)
+    mismatch[broken] = (fraction * edge)[broken]
+    smooth[broken], rough[broken], error[broken] = 0, 1, 0
+    after = smooth / 4 ** (degree + 1) + rough / 4
+    return Risk(mismatch, smooth + rough, after, weights, 5 * np.sqrt(error) * ~flat, flat)
+
+
+def _ranges(at_edges: Floats, dim: int) -> tuple[Floats, Floats]:
+    """The least and the greatest corner value of each part of each cell."""
+    parts = _PARTS[dim]
+    # Cells go last, so that the inner loops are long.
+    low = high = np.ascontiguousarray(at_edges.T).reshape(*(parts + 1,) * dim, len(at_edges))
+    for axis in range(dim):
+        left, right = ((slice(None),) * axis + (s,) for s in (slice(-1), slice(1, None)))
+        low, high = np.minimum(low[left], low[right]), np.maximum(high[left], high[right])
+    return low.reshape(parts**dim, -1).T, high.reshape(parts**dim, -1).T
+
+
+def _wrong_side(low: Floats, high: Floats, size: Floats) -> Floats:
+    """The mean of exp(-|t| / size) / 2 over t from `low` to `high`."""
+    low = low / size
+    high = np.maximum(high / size, low + 1e-6 * np.maximum(np.abs(low), 1))
+    above = np.maximum(high, 0) - np.maximum(low, 0)
+    gap = np.minimum(np.maximum(np.maximum(low, -high), 0), 600)
+    below = np.minimum(high, 0) - np.minimum(low, 0)
+    return np.exp(-gap) * (np.expm1(-above) + np.expm1(-below)) / (2 * (low - high))
