@@ -1,9 +1,10 @@
 """What a run found, as plain arrays."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,11 @@ from .domain import Domain
 from .engines import Interpolant
 from .errors import ContourestError, InputError, real_number
 from .loop import Level
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .contours.contour import Contour
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,3 +162,45 @@ class Result:
         from .storage import save
 
         save(self, path)
+
+    def contour(self, tolerance: float | None = None) -> "Contour":
+        """The boundary of the region: points, oriented segments or oriented triangles.
+
+        Args:
+            tolerance: about how far the flat pieces may stray from the approximation's level
+                set, as a fraction of the domain's sides. By default the result's own error, as
+                far as about a million pieces allow.
+        """
+        from .contours.marching import trace
+
+        return trace(self, tolerance)
+
+    def export(
+        self, path: str | PathLike[str], what: str = "contour", *, tolerance: float | None = None
+    ) -> None:
+        """Write the "contour" (.vtu, .stl, .ply, .csv) or the "grid" (.vtu), by the suffix."""
+        from .export import export
+
+        export(self, path, what, tolerance)
+
+    def plot(
+        self,
+        truth: Callable[[Floats], Floats] | None = None,
+        *,
+        kind: str = "region",
+        ax: Any = None,
+        at: Sequence[float | None] | None = None,
+    ) -> "Figure":
+        """A Matplotlib figure, made without a display. Write it with its `savefig`.
+
+        Args:
+            truth: the exact f, (n, d) -> (n,), whose contour is drawn too.
+            kind: "region" (the surface in three dimensions, slices in more), "grid", "slices"
+                or "convergence".
+            ax: axes to draw into, one for each panel. They get no figure title and no legend.
+            at: where to slice: a number for each fixed axis and None for each free one. With no
+                None, all slices through that point.
+        """
+        from .pictures import plot
+
+        return plot(self, truth, kind, ax, at)

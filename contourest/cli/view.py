@@ -1,0 +1,119 @@
+"""`contourest plot` and `contourest export`: pictures and mesh files of a saved result."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..errors import ContourestError, InputError
+
+_RESULT = "a result.npz, or the folder that `run --out` wrote"
+
+
+def add_commands(subparsers: Any) -> None:
+    """Add both subcommands to the main parser."""
+    about = "draw a saved result"
+    plot = subparsers.add_parser("plot", help=about, description=about)
+    plot.add_argument("result", help=_RESULT)
+    _add_target(plot, "the picture: .png, .pdf or .svg (default: KIND.png beside the result)")
+    kinds = ("region", "grid", "slices", "convergence")
+    plot.add_argument("--kind", choices=kinds, default="region", help="(default: region)")
+    plot.add_argument(
+        "--at",
+        nargs="+",
+        metavar="NAME=VALUE",
+        help="slice where these axes have these values; with all axes, the slices through a point",
+    )
+    plot.add_argument(
+        "--truth",
+        nargs="?",
+        const="",
+        metavar="PROBLEM",
+        help="also draw the true contour of a registered problem (default: the result's own)",
+    )
+    plot.add_argument("--dpi", type=int, default=150, help="dots for each inch (default: 150)")
+    plot.set_defaults(handler=_plot)
+
+    about = "write a saved result's contour or grid for other programs"
+    export = subparsers.add_parser("export", help=about, description=about)
+    export.add_argument("result", help=_RESULT)
+    _add_target(export, "the file: .vtu, .stl, .ply or .csv (default: WHAT.vtu beside the result)")
+    export.add_argument(
+        "--what", choices=("contour", "grid"), default="contour", help="(default: contour)"
+    )
+    export.add_argument(
+        "--tolerance",
+        type=float,
+        help="how closely the contour follows the result, as a fraction of the domain's sides",
+    )
+    export.set_defaults(handler=_export)
+
+
+def _add_target(parser: argparse.ArgumentParser, about: str) -> None:
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("file", nargs="?", help=about)
+    either.add_argument("-o", "--out", metavar="FILE", help="the same, as a flag")
+
+
+def _open(args: argparse.Namespace, default: str) -> tuple[Any, Path]:
+    """The result, and the path to write."""
+    from ..storage import load
+
+    source = Path(args.result)
+    source = source / "result.npz" if source.is_dir() else source
+    target = Path(args.out or args.file or source.parent)
+    return load(source), target / default if target.is_dir() else target
+
+
+def _plot(args: argparse.Namespace) -> int:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    from ..errors import whole_number
+
+    whole_number("--dpi", args.dpi, 10, 2400)
+    result, target = _open(args, f"{args.kind}.png")
+    if target.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"cannot draw to {target}: use .png, .pdf or .svg")
+    figure = result.plot(_truth(result, args.truth), kind=args.kind, at=_slice(result, args.at))
+    try:
+        figure.savefig(target, dpi=args.dpi)
+    except OSError as error:
+        raise ContourestError(f"cannot write {target}: {error.strerror}") from error
+    print(f"wrote {target}")
+    return 0
+
+
+def _truth(result: Any, name: str | None) -> Any:
+    from ..problem import registered_problem
+
+    if name is None:
+        return None
+    if not (name := name or result.info.get("problem")):
+        raise InputError("this result names no problem: give one, as in --truth drop-wave")
+    problem = registered_problem(name)
+    if problem.truth is None:
+        raise InputError(f"the problem {name} has no known truth")
+    return problem.truth
+
+
+def _slice(result: Any, fixed: list[str] | None) -> list[float | None] | None:
+    from ..pictures.scene import axis_names
+
+    if fixed is None:
+        return None
+    names = axis_names(result)
+    at: list[float | None] = [None] * len(names)
+    for entry in fixed:
+        name, _, value = entry.rpartition("=")
+        try:
+            at[names.index(name)] = float(value)
+        except ValueError:
+            axes = ", ".join(names)
+            raise InputError(f"--at takes NAME=NUMBER with one of {axes}, not {entry!r}") from None
+    return at
+
+
+def _export(args: argparse.Namespace) -> int:
+    result, target = _open(args, f"{args.what}.vtu")
+    result.export(target, args.what, tolerance=args.tolerance)
+    print(f"wrote {target}")
+    return 0

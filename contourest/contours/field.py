@@ -1,0 +1,86 @@
+"""f minus the threshold, as the contour sees it."""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..basis import lagrange, value_range
+from ..cells import Cells, chunks
+from ..result import Result
+
+ROUNDING = 1e-9  # this near to a vertex, as a fraction of the cell, the contour passes through it
+
+
+class Field:
+    """A result's polynomials, but for `rough` leaves, which are multilinear between their nodes.
+
+    A leaf is rough if a node failed, so that there is no polynomial, or if it meets a plateau on
+    the threshold, where the polynomial would ripple across it. `cut` leaves may hold contour.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self.domain, self.leaves, self.ids = result._domain, result._cells, result._ids
+        self.degree, self.dim = result.degree, result._domain.dim
+        self.values = result._values - result.threshold
+        self.rough, self.cut = np.zeros((2, len(self.leaves)), bool)
+        blocks = list(chunks(*self.ids.shape))
+        for rows in blocks:
+            self._round(self.ids[rows])
+        for rows in blocks:
+            self.rough[rows], self.cut[rows] = self._classify(self.values[self.ids[rows]])
+
+    def _round(self, ids: Ints) -> None:
+        values = self.values[ids]
+        low, high = value_range(values, self.dim, 1)
+        near = (values <= -ROUNDING * low[:, None]) & (values >= -ROUNDING * high[:, None])
+        self.values[ids[near]] = 0
+
+    def _classify(self, values: Floats) -> tuple[Bools, Bools]:
+        low, high = value_range(values, self.dim, self.degree)
+        rough, cut = np.isnan(low), (low <= 0) & (high > 0)
+        zero = values == 0
+        if self.degree > 1 and zero.any():
+            one_sided = (values >= 0).all(axis=1) | (values <= 0).all(axis=1)
+            zero = zero.reshape(-1, *(self.degree + 1,) * self.dim)
+            for axis in range(self.dim):
+                line = np.moveaxis(zero, 1 + axis, 1)
+                rough |= one_sided & (line[:, 1:] & line[:, :-1]).reshape(len(line), -1).any(axis=1)
+        cut[rough] = (values[rough] <= 0).any(axis=1) & (values[rough] > 0).any(axis=1)
+        return rough, cut
+
+    def in_leaf(self, leaf: Ints, pieces: Cells, local: Floats) -> Floats:
+        """Points (n, q, d) of pieces, in the coordinates of the leaves that hold them."""
+        depth = (pieces.level - self.leaves.level[leaf]).astype(np.int64)[:, None]
+        if not depth.any():
+            return local
+        corner = pieces.index - (self.leaves.index[leaf] << depth)
+        return (corner[:, None] + local) / (1 << depth)[:, None]
+
+    def at(self, leaf: Ints, local: Floats) -> Floats:
+        """Values (n, q) at local points (n, q, d) of leaves; NaN where a failed node counts."""
+        found = np.empty(local.shape[:2])
+        for rows in chunks(len(leaf), self.ids.shape[1] * local.shape[1], 2**18):
+            values, rough = self.values[self.ids[leaf[rows]]], self.rough[leaf[rows]]
+            weights = lagrange(self.degree, local[rows])
+            found[rows] = _contract(values, weights)
+            if rough.any():
+                gap = local[rows][rough, ..., None] * self.degree - np.arange(self.degree + 1)
+                hats = np.maximum(1 - np.abs(gap), 0)
+                failed = _contract(np.isnan(values[rough]) * 1.0, hats) > 0
+                between = _contract(np.nan_to_num(values[rough]), hats)
+                found[rows][rough] = np.where(failed, np.nan, between)
+        return found
+
+
+def _contract(values: Floats, weights: Floats) -> Floats:
+    """Sum nodal values (n, m) against each axis's weights (n, q, d, degree + 1)."""
+    n, q, dim, width = weights.shape
+    # With the cells on the last axis, NumPy's inner loops are long.
+    weights = np.ascontiguousarray(weights.transpose(2, 3, 1, 0))
+    partial = np.ascontiguousarray(values.T)[:, None, :]
+    for axis in range(dim):
+        partial = partial.reshape(width, -1, *partial.shape[-2:])
+        total = partial[0] * weights[axis, 0]
+        for j in range(1, width):
+            total += partial[j] * weights[axis, j]
+        partial = total
+    return partial.reshape(q, n).T

@@ -1,0 +1,74 @@
+"""Pictures of a result. None needs a display, and none touches pyplot's state."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..result import Result
+from .convergence import draw_convergence
+from .flat import draw_grid, draw_line, draw_region
+from .scene import Scene
+from .solid import draw_solid_grid, draw_surface
+
+KINDS = ("region", "grid", "slices", "convergence")
+
+
+def plot(
+    result: Result,
+    truth: Callable[..., Any] | None,
+    kind: str,
+    ax: Any,
+    at: Sequence[float | None] | None,
+) -> Figure:
+    """See `Result.plot`."""
+    if kind not in KINDS:
+        raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+    scene, dim = Scene(result, truth), result._domain.dim
+    planes = [] if kind == "convergence" else scene.planes(at, sliced=kind == "slices")
+    solid = kind != "convergence" and dim == 3 and not planes
+    if ax is None:
+        figure, panels = _layout(max(len(planes), 1), solid)
+        if result.info.get("problem"):
+            figure.suptitle(str(result.info["problem"]), parse_math=False)
+    else:
+        figure, panels = _given(ax, max(len(planes), 1), solid)
+
+    if kind == "convergence":
+        draw_convergence(panels[0], result)
+    elif solid:
+        (draw_solid_grid if kind == "grid" else draw_surface)(panels[0], scene)
+    elif dim == 1:
+        draw_line(panels[0], scene, grid=kind == "grid")
+    else:
+        for panel, plane in zip(panels, planes, strict=True):
+            (draw_grid if kind == "grid" else draw_region)(panel, scene, plane)
+    if ax is None and scene.legend:
+        entries = list(scene.legend.values()), list(scene.legend)
+        figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def _layout(count: int, solid: bool) -> tuple[Figure, list[Any]]:
+    columns = min(count, 3 if count < 10 else 5)
+    rows = -(-count // columns)
+    size = (5.6, 5.6) if count == 1 else (3.2 * columns, 3.1 * rows + 0.7)
+    figure = Figure(figsize=size, layout="constrained")
+    projection = "3d" if solid else None
+    return figure, [
+        figure.add_subplot(rows, columns, k + 1, projection=projection) for k in range(count)
+    ]
+
+
+def _given(ax: Any, count: int, solid: bool) -> tuple[Figure, list[Any]]:
+    panels = list(np.ravel(ax))
+    if len(panels) != count or not all(hasattr(panel, "add_collection") for panel in panels):
+        hint = "; choose one slice with `at`" * (count > 1)
+        raise InputError(f"ax must be {count} Matplotlib axes for this picture{hint}")
+    if any((panel.name == "3d") != solid for panel in panels):
+        raise InputError(
+            f"this picture needs axes {'with' if solid else 'without'} projection='3d'"
+        )
+    return panels[0].figure.figure, panels

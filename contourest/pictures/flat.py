@@ -1,0 +1,182 @@
+"""Pictures on flat axes: a function of one parameter, a region, a slice, a grid."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ..arrays import Bools, Floats
+from ..basis import node_offsets
+from ..box import Box
+from .scene import BAND, CONTOUR, FAILED, GRID, REGION, SKIPPED, TRUTH, Plane, Scene
+
+_MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
+_MOST_MARKS = 2_000
+LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.45, 64)))
+
+
+def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
+    """The interpolant over its one axis, or the cells' levels."""
+    result, roots = scene.result, scene.result.contour().points[:, 0]
+    ends = result._domain.points(result._cells, np.array([[0.0], [1.0]]))[..., 0]
+    x = np.unique(np.concatenate([np.linspace(*scene.bounds[0], 2001), roots, ends[:10_000, 0]]))
+    x = np.clip(x, *scene.bounds[0])
+    value, width = _sample(scene, x[:, None])
+    middle = result((x[1:] + x[:-1]) / 2)
+    shades = {"f ≤ threshold": (middle <= result.threshold, REGION)}
+    for label, (where, colour) in (shades | {"skipped": (np.isnan(middle), SKIPPED)}).items():
+        if where.any():
+            runs = x[np.flatnonzero(np.diff(np.r_[False, where, False]))].reshape(-1, 2)
+            bars = np.column_stack([runs[:, 0], runs[:, 1] - runs[:, 0]])
+            ax.broken_barh(bars, (0, 1), color=colour, lw=0, transform=ax.get_xaxis_transform())
+            scene.legend[label] = Patch(color=colour)
+    ax.set(xlim=scene.bounds[0], xlabel=scene.names[0], ylabel="level" if grid else "f")
+    if grid:
+        ax.hlines(result._cells.level, *ends.T, color=GRID)
+        ax.plot(ends.ravel(), np.repeat(result._cells.level, 2), "|", color=GRID)
+        ax.yaxis.get_major_locator().set_params(integer=True)
+        return
+    if width is not None:
+        scene.legend["95% band"] = ax.fill_between(x, value - width, value + width, color=BAND)
+    ax.axhline(result.threshold, color=GRID, lw=0.6)
+    scene.legend["estimate"] = ax.plot(x, value, color=CONTOUR)[0]
+    if scene.truth is not None:
+        scene.legend["truth"] = ax.plot(x, scene.true_values(x[:, None]), "--", color=TRUTH)[0]
+    ax.plot(roots, np.full(len(roots), result.threshold), "o", color=CONTOUR, ms=4)
+    mark_failures(ax, scene, np.insert(result.failures, 1, result.threshold, axis=1))
+
+
+def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
+    """The region, its contour and band, what was skipped, and the true contour."""
+    result = scene.result
+    u, v, x = _frame(ax, scene, plane)
+    value, width = _sample(scene, x)
+    offset = value - result.threshold
+    if _fill(ax, u, v, offset, REGION):
+        scene.legend["f ≤ threshold"] = Patch(color=REGION)
+    if width is not None and (np.abs(offset) < width).any():
+        _fill(ax, u, v, np.abs(offset) - width, BAND)
+        scene.legend["95% band"] = Patch(color=BAND)
+    _draw_skipped(ax, scene, u, v, x, np.isnan(value))
+    _draw_contours(ax, scene, u, v, x, offset)
+
+
+def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
+    """The cells, shaded by level, under the contour."""
+    result, domain, cells = scene.result, scene.result._domain, scene.result._cells
+    u, v, x = _frame(ax, scene, plane)
+    root, local = domain.locate(x.reshape(-1, scene.dim))
+    leaf = result._tree.locate(np.maximum(root, 0), local)[0]
+    limits = int(cells.level.min()), max(int(cells.level.max()), int(cells.level.min()) + 1)
+    if scene.dim == 2 and len(cells) <= _MOST_CELLS:
+        shown = cells
+    elif isinstance(domain, Box):
+        shown = cells[np.unique(leaf)]
+    else:
+        shown = None
+    if shown is None or len(shown) < len(cells):
+        level = np.where(root < 0, np.nan, cells.level[leaf]).reshape(x.shape[:2])
+        extent = scene.bounds[plane.axes].ravel()
+        style = {"cmap": LEVELS, "vmin": limits[0], "vmax": limits[1], "aspect": "auto"}
+        ax.imshow(level, origin="lower", extent=extent, interpolation="nearest", **style)
+    if shown is None:  # a plane cuts a mesh's cells into any shape: outline them dot by dot
+        leaf = np.where(root < 0, -1, leaf).reshape(x.shape[:2])
+        edge = (np.diff(leaf, axis=0, append=leaf[-1:]) != 0) | (
+            np.diff(leaf, axis=1, append=leaf[:, -1:]) != 0
+        )
+        _fill(ax, u, v, 0.6 - edge, GRID)
+    else:
+        square = np.zeros((4, scene.dim))
+        square[:, plane.axes] = node_offsets(2, 1)[[0, 1, 3, 2]]
+        outlines = domain.points(shown, square)[..., plane.axes]
+        widths = np.clip(30 * shown.size * domain.cell_size, 0.03, 0.4)
+        polygons = PolyCollection(outlines, array=shown.level, cmap=LEVELS, clim=limits)
+        polygons.set(edgecolor=GRID, linewidths=widths, rasterized=len(shown) > 20_000)
+        ax.add_collection(polygons)
+    for depth in limits:
+        if depth <= cells.level.max():
+            colour = LEVELS(float(depth == limits[1]))
+            scene.legend[f"level {depth}"] = Patch(facecolor=colour, edgecolor=GRID)
+    _draw_contours(ax, scene, u, v, x, result(x) - result.threshold, 0.6)
+
+
+def mark_failures(ax: Any, scene: Scene, points: Floats) -> None:
+    """Crosses on the points at which the model failed; on a sample of them, if there are many."""
+    if len(points):
+        shown = points[:: -(-len(points) // _MOST_MARKS)]
+        scene.legend["failed points"] = ax.plot(*shown.T, "x", color=FAILED, ms=3, mew=0.5)[0]
+
+
+def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]:
+    """Label the axes, and return the coordinates and points of the picture's dots."""
+    across, up = scene.bounds[plane.axes]
+    ratio = np.ptp(up) / np.ptp(across)
+    ax.set(xlim=across, ylim=up, box_aspect=ratio if 0.4 <= ratio <= 1.25 else 1)
+    ax.set(xlabel=scene.names[plane.axes[0]], ylabel=scene.names[plane.axes[1]])
+    fixed = [k for k in range(scene.dim) if k not in plane.axes]
+    if fixed:
+        ax.set_title(", ".join(f"{scene.names[k]} = {plane.through[k]:.3g}" for k in fixed), size=8)
+    dots = {2: 500, 3: 250}.get(scene.dim, 100)
+    u, v = np.linspace(*across, dots), np.linspace(*up, dots)
+    return u, v, plane.points(u, v)
+
+
+def _sample(scene: Scene, x: Floats) -> tuple[Floats, Floats | None]:
+    """Values, and the band's half-width if the result has one."""
+    if scene.result._margin is None:
+        return scene.result(x), None
+    return scene.result._evaluate(x, 0.95)
+
+
+def _fill(ax: Any, u: Floats, v: Floats, offset: Floats, colour: str) -> bool:
+    """Paint {offset <= 0}, and say whether there is any."""
+    if not (offset <= 0).any():
+        return False
+    finite = np.nan_to_num(offset, nan=np.nan, posinf=1e150, neginf=-1e150)
+    ax.contourf(u, v, finite, levels=[2 * np.nanmin(finite) - 1, 0], colors=[colour])
+    return True
+
+
+def _draw_skipped(ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, missing: Bools) -> None:
+    if not missing.any():
+        return
+    outside = np.zeros(missing.shape, bool)
+    outside[missing] = scene.result._domain.locate(x[missing])[0] < 0
+    if _fill(ax, u, v, 0.5 - (missing & ~outside), SKIPPED):
+        scene.legend["skipped"] = Patch(color=SKIPPED)
+    if outside.any() and scene.dim > 2:
+        ax.contour(u, v, outside * 1.0, levels=[0.5], colors=GRID, linewidths=0.8)
+
+
+def _draw_contours(
+    ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, offset: Floats, width: float = 1.2
+) -> None:
+    result, domain = scene.result, scene.result._domain
+    if scene.dim == 2 and not isinstance(domain, Box):
+        ax.add_collection(LineCollection(list(domain.outline()), colors=GRID, linewidths=0.8))  # type: ignore[attr-defined]
+    if scene.dim == 2 and result.n_cells <= _MOST_CELLS:
+        lines = result.contour(tolerance=1e-4).polylines()
+        ax.add_collection(LineCollection(lines, colors=CONTOUR, linewidths=width))
+        drawn = bool(lines)
+    else:
+        drawn = _outline(ax, u, v, offset, colors=CONTOUR, linewidths=width)
+    if drawn:
+        scene.legend["contour"] = Line2D([], [], color=CONTOUR)
+    if scene.truth is not None:
+        offset = scene.true_values(x) - result.threshold
+        if _outline(ax, u, v, offset, colors=TRUTH, linewidths=0.8 * width, linestyles="dashed"):
+            scene.legend["true contour"] = Line2D([], [], color=TRUTH, linestyle="dashed")
+    if scene.dim == 2:
+        mark_failures(ax, scene, result.failures)
+
+
+def _outline(ax: Any, u: Floats, v: Floats, offset: Floats, **style: Any) -> bool:
+    """Draw the boundary of {offset <= 0}, and say whether there is any."""
+    if not ((offset <= 0).any() and (offset > 0).any()):
+        return False
+    ax.contour(u, v, offset, levels=[0], **style)
+    return True

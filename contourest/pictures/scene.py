@@ -1,0 +1,114 @@
+"""What all pictures of a result share: names, colours, the truth and the slices."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.cbook import is_math_text
+
+from ..arrays import Floats
+from ..errors import InputError, real_number
+from ..models import Exact, as_model
+from ..result import Result
+
+REGION, CONTOUR, TRUTH = "#c6dbef", "#08519c", "#d95f02"
+BAND, SKIPPED, FAILED, GRID = "#fdd876", "#d0d0d0", "#b2182b", "#555555"
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Two axes that vary, through a point that fixes the others."""
+
+    axes: list[int]
+    through: Floats
+
+    def points(self, u: Floats, v: Floats) -> Floats:
+        """The grid (len(v), len(u), d) over these coordinates."""
+        x = np.tile(self.through, (len(v), len(u), 1))
+        x[..., self.axes[0]], x[..., self.axes[1]] = u, v[:, None]
+        return x
+
+
+class Scene:
+    """`legend` collects a handle for each thing drawn."""
+
+    def __init__(self, result: Result, truth: Callable[..., Any] | None) -> None:
+        self.result, self.bounds, self.dim = result, result.bounds, result._domain.dim
+        self.legend: dict[str, Any] = {}
+        self.truth: Exact | None = None
+        if truth is not None:
+            model = as_model(truth)
+            if not isinstance(model, Exact):
+                raise InputError("truth must be the exact f, not a noisy model")
+            self.truth = model
+        self.names = [_printable(name) for name in axis_names(result)]
+
+    def true_values(self, x: Floats) -> Floats:
+        """The truth at points (..., d); NaN outside the domain, where it is never called."""
+        assert self.truth is not None
+        flat = x.reshape(-1, self.dim)
+        inside, values = self.result._domain.locate(flat)[0] >= 0, np.full(len(flat), np.nan)
+        if inside.any():
+            with np.errstate(all="ignore"):
+                values[inside] = self.truth._values(flat[inside])
+        return np.where(np.isfinite(values), values, np.nan).reshape(x.shape[:-1])
+
+    def planes(self, at: Sequence[float | None] | None, sliced: bool) -> list[Plane]:
+        """The flat views to draw: none for a line, or for a solid that is not sliced."""
+        if at is None:
+            if self.dim == 3 and not sliced:
+                return []
+            through, free = self._focus(), list(range(self.dim))
+        else:
+            through, free = self._checked(at)
+        return [Plane(list(pair), through) for pair in combinations(free, 2)]
+
+    def _checked(self, at: Sequence[float | None]) -> tuple[Floats, list[int]]:
+        if not np.iterable(at) or len(at) != self.dim:
+            raise InputError(f"at must have {self.dim} entries: a number, or None for a free axis")
+        through, free = self.bounds.mean(axis=1), [k for k, x in enumerate(at) if x is None]
+        for axis, (low, high) in enumerate(self.bounds):
+            if axis not in free:
+                through[axis] = real_number("each entry of at", at[axis])
+                if not low <= through[axis] <= high:
+                    name = self.names[axis]
+                    raise InputError(f"at has {name} = {at[axis]}, outside ({low:g}, {high:g})")
+        if len(free) == 1 and self.dim > 1:
+            raise InputError("at must leave at least two axes free, or none for all slices")
+        return through, free or list(range(self.dim))
+
+    def _focus(self) -> Floats:
+        """The centre, or, if that is on the larger side, a point deep in the smaller one."""
+        centre = self.bounds.mean(axis=1)
+        if self.dim <= 2:
+            return centre
+        unit = np.random.default_rng(0).random((4096, self.dim))
+        x = np.vstack([centre, self.bounds[:, 0] + unit * np.diff(self.bounds)[:, 0]])
+        offset = self.result(x) - self.result.threshold
+        if np.sum(offset <= 0) > np.sum(offset > 0):
+            offset = -offset
+        smaller = x[offset <= 0]
+        if offset[0] <= 0 or not len(smaller):
+            return centre
+        return x[np.nanargmin(offset)]
+
+
+def axis_names(result: Result) -> list[str]:
+    """The parameters' names: the problem's, or x, y, z, or x1, x2 and so on."""
+    dim = result._domain.dim
+    plain = "xyz"[:dim] if dim <= 3 else [f"x{k + 1}" for k in range(dim)]
+    return [str(name) for name in result.info.get("axes") or plain]
+
+
+def _printable(name: str) -> str:
+    """Leave a name such as $r$ to Mathtext, unless Mathtext cannot read it."""
+    if is_math_text(name):
+        from matplotlib.mathtext import MathTextParser
+
+        try:
+            MathTextParser("path").parse(name)
+        except ValueError:
+            return name.replace("$", r"\$")
+    return name
