@@ -1,6 +1,5 @@
 """`MonteCarlo(g, sampler="bluest")`: BLUEST shares the blocks of samples among ranks."""
 
-import pickle
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Ints
-from .errors import ContourestError, ModelError
+from .errors import ContourestError
+from .evaluation.ranks import together
 from .models import block_moments
 
 INSTALL = "https://github.com/croci/bluest#dependencies-and-installation"
@@ -49,10 +49,9 @@ def sample_blocks(
         comm=comm,
         verbose=False,
     )
-    errors = comm.allgather(_portable(blocks.error))
-    for error in (blocks.error, *errors):
-        if error is not None:
-            raise error
+    with together(comm):
+        if blocks.error is not None:
+            raise blocks.error
     mean, squares = sums[0][0].view(float).T.copy()
     return mean, squares
 
@@ -67,9 +66,7 @@ class _Blocks:
 
     def __init__(self, draw: Callable[[int], Floats], counts: Ints, comm: Any) -> None:
         self.draw = draw
-        self.order = np.argsort(
-            -counts, kind="stable"
-        )  # dealt largest first, ranks finish together
+        self.order = np.argsort(-counts, kind="stable")  # largest first, to even out the ranks
         self.bundles = min(len(counts), _BUNDLES_PER_RANK * comm.size)
         self.mine = iter(range(comm.rank, self.bundles, comm.size))  # as many as BLUEST will ask
         self.error: BaseException | None = None
@@ -86,11 +83,3 @@ class _Blocks:
             except BaseException as error:  # the other ranks are waiting in BLUEST's reduction
                 self.error = error
         return [[moments.view(np.int64)]]
-
-
-def _portable(error: BaseException | None) -> BaseException | None:
-    """The error itself if it survives the trip to another rank, else its text."""
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return ModelError(f"the model raised {type(error).__name__}: {error}")

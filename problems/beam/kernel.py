@@ -9,6 +9,7 @@ answer is turned forward. The fixed point is that of the full nonlinear residual
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numba
@@ -65,11 +66,12 @@ def _layout(beam: Beam) -> _Layout:
     mesh = Mesh.of(beam, 1.0)
     grid, centre = mesh.grid, beam.cells_across
     tree = []
-    for previous, column in zip(grid, grid[1:], strict=False):
+    for previous, column in pairwise(grid):
         tree.append((column[centre], previous[centre]))
         tree += [(column[i], column[i + 1]) for i in reversed(range(centre))]
         tree += [(column[i], column[i - 1]) for i in range(centre + 1, len(column))]
-    return _Layout(mesh.cells.astype(np.int32), np.int32(tree), analyse(mesh.cells, grid[0]))
+    pattern = analyse(mesh.cells, grid[0])
+    return _Layout(mesh.cells.astype(np.int32), np.array(tree, np.int32), pattern)
 
 
 @lru_cache(maxsize=64)
@@ -136,7 +138,7 @@ def _solve(
             for lane in range(used):
                 size, change, series = measures[0, lane], measures[1, lane], measures[2, lane]
                 if step > 0 and pending >> lane & 1:
-                    converged = change <= TOLERANCE**2 * size
+                    converged = change <= TOLERANCE**2 * size < np.inf
                     if converged and series <= _SERIES_LIMIT:
                         largest[start + lane] = np.sqrt(size)
                     if converged or not size < np.inf:

@@ -16,7 +16,7 @@ from .parameters import Beam
 if TYPE_CHECKING:
     from .samples import Fields
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 SOLVERS = ("multifidelity", "kernel", "dolfinx", "blue")
 SAMPLERS = ("mpi", "bluest", "shared")

@@ -21,11 +21,13 @@ _NEWTON = {
     "snes_rtol": 1e-8,
     "snes_atol": 1e-8,
     "snes_max_it": 100,
+    # A good step on a slender beam can raise the residual by far more than PETSc's 1e4.
+    "snes_divergence_tolerance": 1e30,
     **_DIRECT,
 }
 _SETTLED = 1e-6  # a residual, over the total load
 _SMALLEST_LOAD_STEP = 2.0**-14
-_MAX_LOAD_STEPS = 400
+_MAX_LOAD_STEPS = 200
 
 
 def require() -> None:
@@ -147,7 +149,11 @@ class Solver:
 
     def _converges(self) -> bool:
         self.newton.solve()
-        return self.newton.solver.getConvergedReason() > 0
+        snes = self.newton.solver
+        if snes.getConvergedReason() == snes.ConvergedReason.CONVERGED_SNORM_RELATIVE:
+            # PETSc also gives this reason when its first step turns a cell inside out.
+            return snes.getIterationNumber() > 0 and np.isfinite(self.newton.b.array_r).all()
+        return snes.getConvergedReason() > 0
 
     def _step_load(self, traction: float) -> bool:
         """Raise the load from zero, halving the step after a failure and growing it otherwise."""

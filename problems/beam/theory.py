@@ -12,7 +12,6 @@ from numpy.polynomial.legendre import leggauss
 
 from . import field, modulus
 from .field import Singles
-from .mesh import Floats
 from .parameters import Beam
 
 MODES = 48
@@ -52,13 +51,13 @@ def _sections(beam: Beam, r: float, count: int) -> tuple[Singles, Singles]:
     arm = beam.length - x
     moments = thickness * np.array([arm, -beam.gravity * arm**2 / 2])
     rigidity = beam.modulus_mean / (1 - beam.poisson_ratio**2) * (thickness / 2) ** 3
-    return np.float32(modes), np.float32(moments * arm * dx / rigidity)
+    return modes.astype(np.float32), (moments * arm * dx / rigidity).astype(np.float32)
 
 
 @lru_cache(maxsize=8)
 def _table(beam: Beam) -> Singles:
     z = (np.arange(2 * _TABLE_REACH * _TABLE_STEPS + 1) + 0.5) / _TABLE_STEPS - _TABLE_REACH
-    return np.float32(modulus.exact(beam, z) / beam.modulus_mean)
+    return (modulus.exact(beam, z) / beam.modulus_mean).astype(np.float32)
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
