@@ -225,4 +225,4 @@ class APosterioriRule:
     def uncertainty(self, leaves: Leaves, nodes: Nodes) -> Uncertainty:
         risk = self.survey.risk
         comparisons = len(np.unique(leaves.ids[risk.mismatch > 1e-3 * risk.mismatch.mean()]))
-        return Uncertainty(np.sqrt(self.survey.variance), risk.margin, comparisons)
+        return Uncertainty(np.sqrt(self.survey.variance), self.survey.margin(leaves), comparisons)

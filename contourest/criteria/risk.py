@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..basis import apply_along_axes, distance_from_zero, lagrange, node_offsets
 from .surplus import Surplus, error_shape, mean_square_shape
+from .touching import touching_fraction
 
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a Gaussian with deviation 1
 _FAR = 30  # errors away from the threshold: the chance of the other side is below 1e-13
@@ -30,6 +31,7 @@ class Risk:
         weights: (n, m), the mean square of each basis function; (n, 0) for exact values.
         margin: a generous bound on the interpolation error, in units of f.
         flat: whether f equals the threshold at every node.
+        rough, hint: as in `Surplus`.
     """
 
     mismatch: Floats
@@ -37,7 +39,9 @@ class Risk:
     error_if_split: Floats
     weights: Floats
     margin: Floats
+    rough: Floats
     flat: Bools
+    hint: Floats
 
     def __getitem__(self, rows: Any) -> "Risk":
         return Risk(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -66,13 +70,19 @@ def _tables(dim: int, degree: int) -> tuple[Floats, Floats, Floats]:
 
 
 def assess(
-    values: Floats, variance: Floats | None, surplus: Surplus, fraction: Floats, degree: int
+    values: Floats,
+    variance: Floats | None,
+    surplus: Surplus,
+    concealment: float,
+    fraction: Floats,
+    degree: int,
 ) -> Risk:
     """From f - threshold and its variance at the nodes (n, m), and each cell's volume."""
     count, dim = surplus.smooth.shape
     edges, squares, shape = _tables(dim, degree)
     smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
-    error = smooth + surplus.rough + surplus.hidden
+    hidden = concealment * surplus.unseen
+    error = smooth + surplus.rough + hidden
     noise = 0 if variance is None else variance.max(axis=1)
     distance = distance_from_zero(values, dim, degree)
     broken = np.isnan(values).any(axis=1)
@@ -80,13 +90,15 @@ def assess(
     near: Ints = np.flatnonzero((distance <= _FAR * np.sqrt(error + noise)) & ~flat & ~broken)
 
     local = surplus.smooth[near] @ shape
-    total = local + (surplus.rough + surplus.hidden)[near, None]
+    total = local + (surplus.rough + hidden)[near, None]
     if variance is not None:
         total += apply_along_axes(squares, variance[near], dim)
     low, high = _ranges(apply_along_axes(edges, values[near], dim), dim)
-    chance = _wrong_side(low, high, _MEAN_SIZE * np.sqrt(total))
+    size = _MEAN_SIZE * np.sqrt(total)
+    chance = _wrong_side(low, high, size)
     mismatch = np.zeros(count)
-    mismatch[near] = fraction[near] * chance.mean(axis=1)
+    touching = touching_fraction(values[near], size.mean(axis=1), dim, degree, 1 / _PARTS[dim])
+    mismatch[near] = fraction[near] * np.maximum(chance.mean(axis=1), touching)
 
     share = chance / np.maximum(chance.sum(axis=1, keepdims=True), 1e-280)
     smooth[near] = (share * local).sum(axis=1)
@@ -99,9 +111,11 @@ def assess(
     # threshold. Otherwise it counts a little, so that the edge is drawn finely enough.
     edge = np.where(distance == 0, 0.25, 0.1 * fraction ** (1 / dim)) * np.isfinite(distance)
     mismatch[broken] = (fraction * edge)[broken]
-    smooth[broken], rough[broken], error[broken] = 0, 1, 0
+    smooth[broken], rough[broken] = 0, 1
     after = smooth / 4 ** (degree + 1) + rough / 4
-    return Risk(mismatch, smooth + rough, after, weights, 5 * np.sqrt(error) * ~flat, flat)
+    # Errors peak well above their mean, most of all at a kink, seen or concealed.
+    margin = 4 * np.sqrt(error) + 6 * np.sqrt(hidden) + 0.2 * np.sqrt(surplus.unseen)
+    return Risk(mismatch, smooth + rough, after, weights, margin, surplus.rough, flat, surplus.hint)
 
 
 def _ranges(at_edges: Floats, dim: int) -> tuple[Floats, Floats]:

@@ -24,12 +24,14 @@ class Surplus:
 
     `smooth` (n, d) is the squared difference along each axis; it multiplies `error_shape`
     squared. `rough` (n,) is the further error of a kink, a jump or an unresolved wave.
-    `hidden` (n,) is the error that noise could conceal.
+    `unseen` (n,) is the squared difference that noise could conceal. `hint` (n,) is positive
+    on average where something rough is concealed.
     """
 
     smooth: Floats
     rough: Floats
-    hidden: Floats
+    unseen: Floats
+    hint: Floats
 
 
 @cache
@@ -74,6 +76,8 @@ def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degr
 
     `size` (n,) is the magnitude at which the values were rounded.
     """
+    from scipy.special import chdtri
+
     operator, lines = differences(degree), values.shape[2]
     flat, shape = (-1, values.shape[-1]), (*values.shape[:-1], 4)
     square = (values.reshape(flat) @ operator).reshape(shape) ** 2
@@ -89,15 +93,28 @@ def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degr
     total = weight.sum(axis=2)
     square = (weight * np.where(broken, 0, square)).sum(axis=2) / np.maximum(total, 1e-280)
     noise = (weight * noise).sum(axis=2) / np.maximum(total, 1e-280)
-    chance = np.sqrt(2 / lines)  # the relative spread of a mean of squared noise
-    smooth = np.maximum(square[..., 0] - (1 + 2 * chance) * noise[..., 0], 0)
-    highest = np.maximum(square[..., 1] - (1 + 6 * chance) * noise[..., 1], 0)
+    excess = square - noise
+    # What noise alone exceeds once in a thousand cells, and once in ten thousand.
+    seen = square[..., :2] > noise[..., :2] * chdtri(lines, np.array([1e-3, 1e-4])) / lines
+    smooth, highest = np.moveaxis(np.where(seen, excess[..., :2], 0), -1, 0)
     smooth = np.where(total[..., 0] > 0, smooth, step**2)
+    unseen = np.where(seen[..., 0], noise[..., 0], (noise[..., 0] + square[..., 0]) / 2).sum(axis=1)
 
     # Successive differences of a resolved function shrink. At a kink or a jump they do not,
     # and the error is then about a third of the difference, and less than the largest step.
     growth = highest / np.maximum(square[..., 2:].max(axis=-1), highest + 1e-280)
-    rough = growth**4 * np.minimum(0.3**2 * smooth, 0.5**2 * step**2)
+    rough = growth**4 * np.minimum(0.3**2 * (smooth + highest / 9), 0.5**2 * step**2)
     smooth += highest * growth / 16  # the own difference may vanish by chance
-    hidden = mean_square_shape(degree) * noise[..., 0].sum(axis=1)
-    return Surplus(smooth, rough.sum(axis=1), hidden + rounding)
+    hint = excess[..., 1] - excess[..., 2:].mean(axis=-1) / 2
+    hint /= np.maximum(noise[..., 1], square[..., 1:].max(axis=-1) / 6) + 1e-280
+    return Surplus(smooth, rough.sum(axis=1), unseen + rounding, hint.mean(axis=1))
+
+
+def concealment(degree: int, hint: Floats, weight: Floats, lines: int) -> float:
+    """The squared error that goes with a difference of 1 which noise conceals.
+
+    A kink along the contour can hide in every single cell, and still show in their mean.
+    """
+    weight = weight / max(weight.sum(), 1e-280)
+    evidence = weight @ hint - 2 * np.linalg.norm(weight) * np.sqrt(2 / lines)
+    return mean_square_shape(degree) + 0.1**2 * float(np.clip(evidence / 0.2, 0, 1))

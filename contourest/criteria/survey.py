@@ -10,7 +10,7 @@ from .allocation import Market
 from .noise import unit_variance
 from .protocol import Leaves, Task
 from .risk import Risk, assess, parts_per_cell
-from .surplus import differences, estimate_surplus, mean_square_shape, stencils
+from .surplus import concealment, differences, estimate_surplus, mean_square_shape, stencils
 
 _HUGE = 1e100  # values are clipped here, so that their squares stay finite
 
@@ -27,8 +27,14 @@ class Survey:
         self._stencils = stencils(task.domain.dim, task.degree)
         self._families: Ints = np.empty((0, (2 * task.degree + 1) ** task.domain.dim), np.int32)
         self._family: Ints = np.empty(0, np.intp)  # by leaf
+        self._concealment = mean_square_shape(task.degree)
 
     def drop(self, split: Bools) -> None:
+        if self.noisy:
+            lines = self._stencils.shape[1] * self._stencils.shape[2]
+            self._concealment = concealment(
+                self.task.degree, self.risk.hint, self.risk.mismatch, lines
+            )
         self._family, self.risk = self._family[~split], self.risk[~split]
 
     def update(self, leaves: Leaves, nodes: Nodes) -> None:
@@ -52,8 +58,23 @@ class Survey:
             on_lines, own = (self.variance[at] if self.noisy else None for at in (lines, ids))
             surplus = estimate_surplus(offset[lines], on_lines, size, task.degree)
             fraction = cell_fractions(task.domain, leaves.cells[rows])
-            parts.append(assess(values, own, surplus, fraction, task.degree))
+            parts.append(assess(values, own, surplus, self._concealment, fraction, task.degree))
         self.risk = Risk.join(parts)
+
+    def margin(self, leaves: Leaves) -> Floats:
+        """By leaf, a generous bound on the interpolation error.
+
+        A kink can slip into a cell between its nodes, so a cell takes on its neighbours' too.
+        """
+
+        def around(by_cell: Floats) -> Floats:
+            by_node = np.zeros(len(self.variance))
+            np.maximum.at(by_node, leaves.ids, by_cell[:, None])
+            return by_node[leaves.ids].max(axis=1)
+
+        kink, size = 5 * np.sqrt(self.risk.rough), leaves.cells.size
+        kink = np.minimum(around(kink), size * around(kink / size))
+        return (self.risk.margin + kink) * ~self.risk.flat
 
     def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
         """Node ids (n, d, lines, length) of the stencils of some leaves."""
@@ -72,7 +93,7 @@ class Survey:
         if self.noisy:
             # Noise on a stencil conceals interpolation error, so quieting it is worth something.
             lines = self._lines(leaves, rows)[..., : degree + 2]
-            conceals = mean_square_shape(degree) * differences(degree)[: degree + 2, 0] ** 2
+            conceals = self._concealment * differences(degree)[: degree + 2, 0] ** 2
             on_lines = np.broadcast_to(conceals / lines.shape[2], lines.shape)
             data = np.hstack([risk.weights, on_lines.reshape(len(rows), -1)])
             ids = np.hstack([leaves.ids[rows], lines.reshape(len(rows), -1)])
