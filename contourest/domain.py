@@ -1,6 +1,7 @@
 """Domains: a first grid of root cells, each the image of the unit cell."""
 
 import math
+from os import PathLike
 from typing import Any, Protocol
 
 import numpy as np
@@ -64,6 +65,10 @@ def cell_fractions(domain: Domain, cells: Cells) -> Floats:
 
 def read_domain(domain: Any, base: Any) -> Domain:
     """Check the user's `domain` and `base`. With no `base`, a box has one root."""
+    from .meshes.sources import library_of
+
+    if isinstance(domain, str | PathLike) or library_of(domain):
+        return _read_mesh(domain, base)
     bounds = _checked_bounds(domain)
     if base is None:
         base = 1
@@ -75,11 +80,30 @@ def read_domain(domain: Any, base: Any) -> Domain:
 
 def restore_domain(arrays: dict[str, Any]) -> Domain:
     """The inverse of `Domain.arrays`."""
+    if "vertices" in arrays:
+        from .meshes.roots import restore_mesh
+
+        return restore_mesh(arrays["vertices"], arrays["corners"])
     return read_domain(arrays["bounds"], arrays["base"])
 
 
+def _read_mesh(source: Any, base: Any) -> Domain:
+    from .memory import require_memory
+    from .meshes.roots import build_mesh
+    from .meshes.sources import read_source
+
+    if np.iterable(base) and not isinstance(base, str):
+        if len(counts := list(base)) != 1:
+            raise InputError("on a mesh, base is one number: the parts into which each edge is cut")
+        base = counts[0]
+    count = 1 if base is None else whole_number("base", base, 1, 2**20)
+    mesh = build_mesh(*read_source(source))
+    require_memory(mesh.n_roots * float(count) ** mesh.dim, 1000 * mesh.dim, "the first grid")
+    return mesh if count == 1 else mesh.subdivided(count)
+
+
 def _checked_bounds(domain: Any) -> Floats:
-    expected = "the domain must be one (low, high) pair for each axis, such as [(0, 1), (-5, 5)]"
+    expected = "the domain must be a mesh, or one (low, high) pair for each axis, such as [(0, 1)]"
     try:
         bounds = np.array(domain, dtype=float, ndmin=2)
     except (TypeError, ValueError):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .arrays import Bools, Floats, Ints
 from .basis import tabulate
 from .cells import Cells, Tree, chunks
 from .domain import Domain
-from .engines import Interpolant
+from .engines import Interpolant, require_fem
 from .errors import ContourestError, InputError, real_number
 from .loop import Level
 
@@ -204,3 +205,29 @@ class Result:
         from .pictures import plot
 
         return plot(self, truth, kind, ax, at)
+
+    def probability(self, distributions: Sequence[Any]) -> float:
+        """The probability that a point lies in the region, given each axis's SciPy distribution.
+
+        The axes are independent. What lies outside the domain does not count, and a warning
+        says so when that could matter.
+        """
+        from .probability import probability
+
+        return probability(self, distributions)
+
+    def to_dolfinx(self) -> Any:
+        """The approximation as a discontinuous `dolfinx.fem.Function`, on a serial mesh."""
+        return self._replay().to_dolfinx(self)
+
+    def to_mfem(self) -> tuple[Any, Any]:
+        """The grid as a nonconforming `mfem.ser.Mesh`, and the approximation as a function on it."""
+        return self._replay().to_mfem(self)
+
+    def _replay(self) -> ModuleType:
+        if self._domain.dim > 3:
+            raise ContourestError(f"MFEM and DOLFINx take 1 to 3 axes, not {self._domain.dim}")
+        require_fem()
+        from .engines import replay
+
+        return replay

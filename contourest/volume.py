@@ -1,8 +1,10 @@
 """The measure of {interpolant <= threshold}: exact along lines, by quadrature across them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .basis import lagrange, tabulate, value_range
 from .cells import chunks
 from .result import Result
@@ -14,23 +16,31 @@ _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 def region_fraction(result: Result) -> float:
     """The region's fraction of the domain."""
-    domain, degree, dim = result._domain, result.degree, result._domain.dim
+    domain, dim = result._domain, result._domain.dim
     gauss = np.stack(np.meshgrid(*[_GAUSS] * dim), axis=-1).reshape(-1, dim)
     total, cut = 0.0, []
-    for rows in chunks(result.n_cells, result._ids.shape[1]):
-        values = result._values[result._ids[rows]] - result.threshold
-        low, high = value_range(values, dim, degree)
-        inside = np.where(np.isnan(low), (values <= 0).mean(axis=1), high <= 0)
-        total += float(inside @ domain.density(result._cells[rows], gauss).mean(axis=1))
-        cut.append(rows.start + np.flatnonzero((low <= 0) & (high > 0)))
+    for rows, share, _, crossed in sides(result):
+        total += float(share @ domain.density(result._cells[rows], gauss).mean(axis=1))
+        cut.append(rows.start + np.flatnonzero(crossed))
     cells = np.concatenate(cut)
     lines = 1 if dim == 1 else 2 ** int(np.clip(np.log2(_LINES / max(len(cells), 1)), 3, 14))
     for seed, rows in enumerate(chunks(len(cells), max(lines * _PIECES, result._ids.shape[1]))):
-        total += _cut_fraction(result, cells[rows], _across(dim - 1, lines, seed))
+        total += _cut_fraction(result, cells[rows], across(dim - 1, lines, seed))
     return total
 
 
-def _across(dim: int, count: int, seed: int) -> Floats:
+def sides(result: Result) -> Iterator[tuple[slice, Floats, Floats, Bools]]:
+    """For chunks of cells: the share that is plainly inside, the share known, whether cut."""
+    for rows in chunks(*result._ids.shape):
+        values = result._values[result._ids[rows]] - result.threshold
+        low, high = value_range(values, result._domain.dim, result.degree)
+        share, known, broken = (high <= 0) * 1.0, np.ones(len(low)), np.isnan(low)
+        share[broken] = (values[broken] <= 0).mean(axis=1)
+        known[broken] = 1 - np.isnan(values[broken]).mean(axis=1)
+        yield rows, share, known, (low <= 0) & (high > 0)
+
+
+def across(dim: int, count: int, seed: int) -> Floats:
     """Where the lines cross a face."""
     if dim < 2:
         return ((np.arange(count) + 0.5) / count)[:, None][:, :dim]
@@ -39,28 +49,39 @@ def _across(dim: int, count: int, seed: int) -> Floats:
     return qmc.Sobol(dim, rng=seed).random(count)
 
 
-def _cut_fraction(result: Result, cells: Ints, across: Floats) -> float:
-    degree, dim = result.degree, result._domain.dim
-    values = result._values[result._ids[cells]] - result.threshold
-    values = values.reshape(-1, *(degree + 1,) * dim)
+def by_steepest_axis(result: Result, cells: Ints) -> Iterator[tuple[int, Ints, Floats]]:
+    """Each axis, the cells that vary most along it, and their values (n, face, degree + 1)."""
+    width, dim = result.degree + 1, result._domain.dim
+    values = (result._values[result._ids[cells]] - result.threshold).reshape(-1, *(width,) * dim)
     slopes = [
         np.abs(np.diff(values, axis=1 + a)).reshape(len(cells), -1).sum(1) for a in range(dim)
     ]
-    steepest, table, total = np.argmax(slopes, axis=0), tabulate(degree, across), 0.0
-    for axis in np.unique(steepest):
+    steepest = np.argmax(slopes, axis=0)
+    for axis in np.unique(steepest).tolist():
         chosen = steepest == axis
-        faces = np.moveaxis(values[chosen], 1 + axis, -1).reshape(chosen.sum(), -1, degree + 1)
-        length, middle = _inside_part((table @ faces).reshape(-1, degree + 1))
-        shape = (chosen.sum(), len(across))
-        local = np.insert(np.broadcast_to(across, (*shape, dim - 1)), axis, 0, axis=2)
-        local[..., axis] = middle.reshape(shape)
-        density = result._domain.density(result._cells[cells[chosen]], local)
-        total += float((length.reshape(shape) * density).sum()) / len(across)
+        faces = np.moveaxis(values[chosen], 1 + axis, -1).reshape(chosen.sum(), -1, width)
+        yield axis, cells[chosen], faces
+
+
+def _cut_fraction(result: Result, cells: Ints, places: Floats) -> float:
+    table, total = tabulate(result.degree, places), 0.0
+    for axis, chosen, faces in by_steepest_axis(result, cells):
+        line, root, sign, ends_inside = crossings((table @ faces).reshape(-1, result.degree + 1))
+        length = ends_inside + np.bincount(line, sign * root, len(ends_inside))
+        moment = (ends_inside + np.bincount(line, sign * root**2, len(ends_inside))) / 2
+        shape = (len(chosen), len(places))
+        local = np.insert(np.broadcast_to(places, (shape[0], *places.shape)), axis, 0, axis=2)
+        local[..., axis] = np.clip(moment / np.maximum(length, 1e-300), 0, 1).reshape(shape)
+        density = result._domain.density(result._cells[chosen], local)
+        total += float((length.reshape(shape) * density).sum()) / len(places)
     return total
 
 
-def _inside_part(nodal: Floats) -> tuple[Floats, Floats]:
-    """Length and centroid of {p <= 0} in [0, 1], for polynomials given by nodal values."""
+def crossings(nodal: Floats) -> tuple[Ints, Floats, Floats, Bools]:
+    """Where polynomials on [0, 1], given by nodal values, leave (1) or enter (-1) {p <= 0}.
+
+    Returns each crossing's polynomial, place and sign, and whether each polynomial ends inside.
+    """
     degree = nodal.shape[1] - 1
     knots = np.linspace(0, 1, _PIECES + 1)
     values = nodal @ lagrange(degree, knots).T
@@ -76,7 +97,4 @@ def _inside_part(nodal: Floats) -> tuple[Floats, Floats]:
         left, at_left = np.where(same, middle, left), np.where(same, at_middle, at_left)
         right, at_right = np.where(same, right, middle), np.where(same, at_right, at_middle)
     root = left + (right - left) * at_left / (at_left - at_right)
-    sign = np.where(leaving, 1.0, -1.0)
-    length = inside[:, -1] + np.bincount(line, sign * root, len(nodal))
-    moment = (inside[:, -1] + np.bincount(line, sign * root**2, len(nodal))) / 2
-    return length, np.clip(moment / np.maximum(length, 1e-300), 0, 1)
+    return line, root, np.where(leaving, 1.0, -1.0), inside[:, -1]

@@ -61,17 +61,17 @@ class Field:
         for rows in chunks(len(leaf), self.ids.shape[1] * local.shape[1], 2**18):
             values, rough = self.values[self.ids[leaf[rows]]], self.rough[leaf[rows]]
             weights = lagrange(self.degree, local[rows])
-            found[rows] = _contract(values, weights)
+            found[rows] = contract(values, weights)
             if rough.any():
                 gap = local[rows][rough, ..., None] * self.degree - np.arange(self.degree + 1)
                 hats = np.maximum(1 - np.abs(gap), 0)
-                failed = _contract(np.isnan(values[rough]) * 1.0, hats) > 0
-                between = _contract(np.nan_to_num(values[rough]), hats)
+                failed = contract(np.isnan(values[rough]) * 1.0, hats) > 0
+                between = contract(np.nan_to_num(values[rough]), hats)
                 found[rows][rough] = np.where(failed, np.nan, between)
         return found
 
 
-def _contract(values: Floats, weights: Floats) -> Floats:
+def contract(values: Floats, weights: Floats) -> Floats:
     """Sum nodal values (n, m) against each axis's weights (n, q, d, degree + 1)."""
     n, q, dim, width = weights.shape
     # With the cells on the last axis, NumPy's inner loops are long.
@@ -83,4 +83,4 @@ def _contract(values: Floats, weights: Floats) -> Floats:
         for j in range(1, width):
             total += partial[j] * weights[axis, j]
         partial = total
-    return partial.reshape(q, n).T
+    return np.broadcast_to(partial.reshape(-1, n).T, (n, q))

@@ -35,8 +35,10 @@ def trace(result: Result, tolerance: float | None = None) -> Contour:
     # In one dimension halving is free, and it separates roots that lie close together.
     pieces = subdivide(field, min(tolerance, 1e-12) if dim == 1 else tolerance, most)
 
-    names, points = [np.empty(0, np.int64)], [np.empty((0, dim))]
-    cells, count = [np.empty((0, dim), np.int32)], 0
+    names: list[Ints] = [np.empty(0, np.int64)]
+    points: list[Floats] = [np.empty((0, dim))]
+    cells: list[Ints] = [np.empty((0, dim), np.int32)]
+    count = 0
     for simplices in cut_simplices(field, pieces):
         name, x, facets = _march(field, pieces, simplices)
         names.append(name)
@@ -127,8 +129,9 @@ def _root(start: Floats, third: Floats, two_thirds: Floats, end: Floats) -> Floa
         value = t - chord + t * (1 - t) * (a + b * t)
         root[going], far_off = t, np.abs(value) > 1e-13
         if not far_off.all():
-            going, t, low, high, chord, a, b, value = (
-                array[far_off] for array in (going, t, low, high, chord, a, b, value)
+            going = going[far_off]
+            t, low, high, chord, a, b, value = (
+                array[far_off] for array in (t, low, high, chord, a, b, value)
             )
         if not len(going):
             break

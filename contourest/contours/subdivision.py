@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Keys
 from ..basis import apply_along_axes, children_nodes, lagrange, node_offsets, value_range
 from ..cells import Cells, chunks
+from ..domain import cell_fractions
 from .field import ROUNDING, Field
 
 _DEEPEST = 24  # halvings of one leaf
@@ -171,5 +172,6 @@ def _bend(field: Field, cells: Cells, values: Floats) -> Floats:
 
 
 def side(field: Field, cells: Cells) -> Floats:
-    """Each cell's side in the unit cube, if it were a cube with the largest root's diameter."""
-    return cells.size * (field.domain.cell_size / np.sqrt(field.dim))
+    """Each cell's side in the unit cube, if it were a cube."""
+    filled = field.domain.measure / np.diff(field.domain.bounds).prod()
+    return (cell_fractions(field.domain, cells) * filled) ** (1 / field.dim)

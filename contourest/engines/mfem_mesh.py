@@ -1,16 +1,20 @@
 """A domain's first grid as an MFEM mesh."""
 
 import mfem.ser as mfem
+import numpy as np
 
 from ..box import Box
 from ..domain import Domain
+from ..meshes.mesh import Mesh
+from ..meshes.roots import ROUND_CORNER
 
-# MFEM's number for each of our corners: it goes round each face, and we count in binary.
-MFEM_CORNER = {1: [0, 1], 2: [0, 3, 1, 2], 3: [0, 4, 3, 7, 1, 5, 2, 6]}
+MFEM_CORNER = ROUND_CORNER
 
 
 def first_grid(domain: Domain) -> mfem.Mesh:
     """The roots, in their order, scaled so that the bounding box is the unit cube."""
+    if isinstance(domain, Mesh):
+        return _unstructured(domain)
     assert isinstance(domain, Box)
     base = domain.base.tolist()
     if domain.dim == 1:
@@ -18,3 +22,16 @@ def first_grid(domain: Domain) -> mfem.Mesh:
     if domain.dim == 2:
         return mfem.Mesh.MakeCartesian2D(*base, mfem.Element.QUADRILATERAL, True, 1.0, 1.0, False)
     return mfem.Mesh.MakeCartesian3D(*base, mfem.Element.HEXAHEDRON, 1.0, 1.0, 1.0, False)
+
+
+def _unstructured(domain: Mesh) -> mfem.Mesh:
+    low, high = domain.bounds.T
+    mesh = mfem.Mesh(domain.dim, len(domain.vertices), domain.n_roots)
+    for vertex in ((domain.vertices - low) / (high - low)).tolist():
+        mesh.AddVertex(*vertex)
+    add = (mesh.AddSegment, mesh.AddQuad, mesh.AddHex)[domain.dim - 1]
+    for corners in domain.corners[:, np.argsort(MFEM_CORNER[domain.dim])].tolist():
+        add(*corners)
+    mesh.FinalizeTopology()
+    mesh.Finalize(False, False)
+    return mesh

@@ -47,7 +47,13 @@ def plot(
             (draw_grid if kind == "grid" else draw_region)(panel, scene, plane)
     if ax is None and scene.legend:
         entries = list(scene.legend.values()), list(scene.legend)
-        figure.legend(*entries, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+        figure.legend(
+            *entries,
+            loc="outside lower center",
+            ncols=3 if len(entries[0]) > 4 else 4,
+            frameon=False,
+            fontsize=9,
+        )
     return figure
 
 

@@ -12,10 +12,12 @@ from matplotlib.patches import Patch
 from ..arrays import Bools, Floats
 from ..basis import node_offsets
 from ..box import Box
+from ..meshes.mesh import Mesh
 from .scene import BAND, CONTOUR, FAILED, GRID, REGION, SKIPPED, TRUTH, Plane, Scene
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
 _MOST_MARKS = 2_000
+_DASHES = (0, (4, 4))
 LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.45, 64)))
 
 
@@ -23,8 +25,8 @@ def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
     """The interpolant over its one axis, or the cells' levels."""
     result, roots = scene.result, scene.result.contour().points[:, 0]
     ends = result._domain.points(result._cells, np.array([[0.0], [1.0]]))[..., 0]
-    x = np.unique(np.concatenate([np.linspace(*scene.bounds[0], 2001), roots, ends[:10_000, 0]]))
-    x = np.clip(x, *scene.bounds[0])
+    low, high = scene.bounds[0]
+    x = np.unique(np.r_[np.linspace(low, high, 2001), roots, ends[:10_000, 0]].clip(low, high))
     value, width = _sample(scene, x[:, None])
     middle = result((x[1:] + x[:-1]) / 2)
     shades = {"f ≤ threshold": (middle <= result.threshold, REGION)}
@@ -101,7 +103,7 @@ def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
         if depth <= cells.level.max():
             colour = LEVELS(float(depth == limits[1]))
             scene.legend[f"level {depth}"] = Patch(facecolor=colour, edgecolor=GRID)
-    _draw_contours(ax, scene, u, v, x, result(x) - result.threshold, 0.6)
+    _draw_contours(ax, scene, u, v, x, result(x) - result.threshold, 0.9)
 
 
 def mark_failures(ax: Any, scene: Scene, points: Floats) -> None:
@@ -121,7 +123,9 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     if fixed:
         ax.set_title(", ".join(f"{scene.names[k]} = {plane.through[k]:.3g}" for k in fixed), size=8)
     dots = {2: 500, 3: 250}.get(scene.dim, 100)
-    u, v = np.linspace(*across, dots), np.linspace(*up, dots)
+    if isinstance(scene.result._domain, Mesh):  # finding a point takes several times longer
+        dots = dots * 2 // 3
+    u, v = np.linspace(across[0], across[1], dots), np.linspace(up[0], up[1], dots)
     return u, v, plane.points(u, v)
 
 
@@ -153,11 +157,11 @@ def _draw_skipped(ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, missin
 
 
 def _draw_contours(
-    ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, offset: Floats, width: float = 1.2
+    ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, offset: Floats, width: float = 1.5
 ) -> None:
     result, domain = scene.result, scene.result._domain
-    if scene.dim == 2 and not isinstance(domain, Box):
-        ax.add_collection(LineCollection(list(domain.outline()), colors=GRID, linewidths=0.8))  # type: ignore[attr-defined]
+    if scene.dim == 2 and isinstance(domain, Mesh):
+        ax.add_collection(LineCollection(list(domain.outline()), colors=GRID, linewidths=0.8))
     if scene.dim == 2 and result.n_cells <= _MOST_CELLS:
         lines = result.contour(tolerance=1e-4).polylines()
         ax.add_collection(LineCollection(lines, colors=CONTOUR, linewidths=width))
@@ -168,7 +172,7 @@ def _draw_contours(
         scene.legend["contour"] = Line2D([], [], color=CONTOUR)
     if scene.truth is not None:
         offset = scene.true_values(x) - result.threshold
-        if _outline(ax, u, v, offset, colors=TRUTH, linewidths=0.8 * width, linestyles="dashed"):
+        if _outline(ax, u, v, offset, colors=TRUTH, linewidths=0.6 * width, linestyles=[_DASHES]):
             scene.legend["true contour"] = Line2D([], [], color=TRUTH, linestyle="dashed")
     if scene.dim == 2:
         mark_failures(ax, scene, result.failures)

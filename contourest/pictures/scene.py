@@ -80,19 +80,25 @@ class Scene:
         return through, free or list(range(self.dim))
 
     def _focus(self) -> Floats:
-        """The centre, or, if that is on the larger side, a point deep in the smaller one."""
+        """The centre, unless slices through the lowest or highest point show much more."""
         centre = self.bounds.mean(axis=1)
         if self.dim <= 2:
             return centre
-        unit = np.random.default_rng(0).random((4096, self.dim))
-        x = np.vstack([centre, self.bounds[:, 0] + unit * np.diff(self.bounds)[:, 0]])
-        offset = self.result(x) - self.result.threshold
-        if np.sum(offset <= 0) > np.sum(offset > 0):
-            offset = -offset
-        smaller = x[offset <= 0]
-        if offset[0] <= 0 or not len(smaller):
-            return centre
-        return x[np.nanargmin(offset)]
+        unit = np.random.default_rng(0).random((2048, self.dim))
+        x = self.bounds[:, 0] + unit * np.diff(self.bounds)[:, 0]
+        value, extremes = self.result(x), (np.nanargmin, np.nanargmax)
+        points = [centre] + [x[pick(value)] for pick in extremes if np.isfinite(value).any()]
+        shown = [self._crossings(point) for point in points]
+        return centre if 2 * shown[0] >= max(shown) else points[int(np.argmax(shown))]
+
+    def _crossings(self, through: Floats) -> int:
+        """How often the side changes along coarse lines in the slices through a point."""
+        count, lines = 0, np.linspace(self.bounds[:, 0], self.bounds[:, 1], 16).T
+        for pair in combinations(range(self.dim), 2):
+            value = self.result(Plane(list(pair), through).points(*lines[list(pair)]))
+            side = (value > self.result.threshold) * 1 - (value <= self.result.threshold)
+            count += int(np.sum(side[1:] * side[:-1] < 0))
+        return count
 
 
 def axis_names(result: Result) -> list[str]:

@@ -15,6 +15,7 @@ from ..basis import node_offsets
 from ..box import Box
 from ..cells import Cells
 from ..contours.contour import Contour
+from ..meshes.mesh import Mesh
 from .flat import LEVELS, mark_failures
 from .scene import GRID, TRUTH, Scene
 
@@ -29,6 +30,10 @@ def draw_surface(ax: Any, scene: Scene) -> None:
     if contour is None or len(contour.cells) > _MOST_TRIANGLES:
         contour = _resampled(scene, result)
     _frame(ax, scene)
+    ax.computed_zorder = False
+    if isinstance(result._domain, Mesh):
+        edges = Line3DCollection(result._domain.outline(), colors="0.6", linewidths=0.5, zorder=0.9)
+        ax.add_collection3d(edges, autolim=False)
     triangles = contour.points[contour.cells]
     colours = np.tile(to_rgb(_SURFACE), (len(triangles), 1)) * _light(scene, triangles)
     if len(triangles):
@@ -88,10 +93,6 @@ def _frame(ax: Any, scene: Scene) -> None:
     sides = np.diff(scene.bounds)[:, 0]
     ax.set_box_aspect(sides if sides.max() <= 2.5 * sides.min() else (1, 1, 1), zoom=0.88)
     ax.locator_params(nbins=5)
-    domain = scene.result._domain
-    if not isinstance(domain, Box):
-        edges = Line3DCollection(domain.outline(), colors=GRID, linewidths=0.5)  # type: ignore[attr-defined]
-        ax.add_collection3d(edges, autolim=False)
 
 
 def _eye(ax: Any) -> Floats:
@@ -133,5 +134,5 @@ def _ribbons(scene: Scene, contour: Contour, ax: Any) -> Floats:
         a, b = triangles[crossed], ahead[crossed]
         ends = a + (height - a[:, 2:]) / (b[:, 2:] - a[:, 2:]) * (b - a)
         start, end = (ends + 0.025 * _eye(ax) * sides).reshape(-1, 2, 3).transpose(1, 0, 2)
-        ribbons.append(np.stack([start, end, end + [0, 0, 1e-3] * sides], axis=1))
+        ribbons.append(np.stack([start, end, end + sides * np.array([0, 0, 1e-3])], axis=1))
     return np.concatenate(ribbons)
