@@ -6,6 +6,7 @@ from .criteria.apriori import APriori
 from .driver import estimate
 from .error_integral import mismatch
 from .errors import ContourestError
+from .evaluation.stopping import Interrupted
 from .models import Estimator, Exact, MonteCarlo
 from .multifidelity import Multifidelity
 from .problem import Problem
@@ -18,6 +19,7 @@ __all__ = [
     "ContourestError",
     "Estimator",
     "Exact",
+    "Interrupted",
     "MonteCarlo",
     "Multifidelity",
     "MultilevelBLUE",

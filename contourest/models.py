@@ -9,10 +9,16 @@ import numpy as np
 from .arrays import Floats, Ints
 from .errors import InputError, ModelError, real_number, whole_number
 from .keys import axis_key, scramble
-from .request import Accuracy, Reply, Request
+from .request import Accuracy, Request
 
 _BATCHES = 256  # of one request to an estimator: enough to share, few enough to vectorise
 _LARGEST_BATCH = 2**16
+ONE_POINT_HINT = "; wrap a function of one point in contourest.Exact(f, vectorized=False)"
+
+# Batch i is the rows `order[edges[i]:edges[i + 1]]`. No order means the request's own.
+Batches = tuple[Ints | None, Ints]
+# The value and the spread of each row of a batch, as in `Reply`.
+Answer = tuple[Floats | float, Floats | float]
 
 
 @dataclass(frozen=True)
@@ -31,15 +37,20 @@ class Exact:
 
     def _values(self, x: Floats) -> Floats:
         if self.vectorized:
-            hint = "; wrap a function of one point in contourest.Exact(f, vectorized=False)"
-            return _checked(self.f(x), len(x), f"for points of shape {x.shape}", hint)
-        return np.concatenate([_checked(self.f(point), 1, "for one point") for point in x])
+            return _checked(self.f(x), len(x), f"for points of shape {x.shape}", ONE_POINT_HINT)
+        return np.array([self._value(point) for point in x])
 
-    def _batches(self, request: Request) -> list[Ints]:
-        return _even_batches(len(request))
+    def _value(self, point: Floats) -> float:
+        value = self.f(point)
+        return value if isinstance(value, float) else _checked(value, 1, "for one point")[0]
 
-    def _answer(self, batch: Request, seed: int) -> Reply:
-        return Reply(self._values(batch.x.copy()), np.zeros(len(batch)))
+    def _batches(self, request: Request) -> Batches:
+        return _even_batches(request) if self.vectorized else (None, np.arange(len(request) + 1))
+
+    def _answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        if self.vectorized:
+            return self._values(request.x[start:stop].copy()), 0.0
+        return self._value(request.x[start].copy()), 0.0
 
 
 @dataclass(frozen=True)
@@ -72,12 +83,11 @@ class MonteCarlo:
         rng = np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])
         return _checked(self.g(request.x[row].copy(), count, rng), count, f"for {count} samples")
 
-    def _batches(self, request: Request) -> list[Ints]:
-        return _even_batches(len(request))
+    def _batches(self, request: Request) -> Batches:
+        return None, np.arange(len(request) + 1)
 
-    def _answer(self, batch: Request, seed: int) -> Reply:
-        moments = [block_moments(self._samples(batch, row, seed)) for row in range(len(batch))]
-        return Reply(*np.array(moments).T)
+    def _answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        return block_moments(self._samples(request, start, seed))
 
 
 @dataclass(frozen=True)
@@ -105,26 +115,28 @@ class Estimator:
     def _accuracy(self) -> Accuracy:
         return Accuracy("estimator", self.beta)
 
-    def _batches(self, request: Request) -> list[Ints]:
+    def _batches(self, request: Request) -> Batches:
         # A batch shares one random stream, so the cuts depend on the request alone.
         if self.batch_axis is None:
-            return _even_batches(len(request))
+            return _even_batches(request)
         order = np.argsort(request.x[:, self.batch_axis], kind="stable")
-        return np.split(order, 1 + np.flatnonzero(np.diff(request.x[order, self.batch_axis])))
+        steps = np.diff(request.x[order, self.batch_axis], prepend=-np.inf, append=np.inf)
+        return order, np.flatnonzero(steps)
 
-    def _answer(self, batch: Request, seed: int) -> Reply:
+    def _answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        batch = request[start:stop]
         asked = int(scramble(batch.key + axis_key(batch.cost, -1)).sum())
         answer = self.fn(batch.x.copy(), batch.cost.copy(), np.random.default_rng([seed, asked]))
         where = f"for points of shape {batch.x.shape}"
         if not (isinstance(answer, tuple) and len(answer) == 2):
-            return Reply(_checked(answer, len(batch), where), np.full(len(batch), np.nan))
+            return _checked(answer, len(batch), where), np.nan
         values, stderr = answer
         if np.ndim(stderr) == 0:
             stderr = np.full(len(batch), stderr)
         stderr = _checked(stderr, len(batch), f"as the standard errors {where}")
         if (stderr < 0).any():
             raise ModelError(f"the model returned a negative standard error, {stderr.min():g}")
-        return Reply(_checked(values, len(batch), where), stderr)
+        return _checked(values, len(batch), where), stderr
 
 
 Model = Exact | MonteCarlo | Estimator
@@ -144,9 +156,15 @@ def block_moments(samples: Floats) -> tuple[float, float]:
         return samples[0] + shift, np.square(offset, out=offset).sum()
 
 
-def _even_batches(count: int) -> list[Ints]:
+def _even_batches(request: Request) -> Batches:
+    count, dim = request.x.shape
     size = min(-(-count // _BATCHES), _LARGEST_BATCH)
-    return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
+    # A function of one point, mistaken for a vectorised one, returns the right shape for d
+    # rows and may for one row. Other sizes expose it, in the very first call.
+    if size == dim > 1:
+        size += 1
+    first = dim + 1 if size == 1 else size
+    return None, np.concatenate([[0], np.arange(first, count, size), [count]])
 
 
 def _require_callable(function: Any) -> None:
@@ -155,6 +173,8 @@ def _require_callable(function: Any) -> None:
 
 
 def _checked(answer: Any, count: int, where: str, hint: str = "") -> Floats:
+    if isinstance(answer, np.ma.MaskedArray) and answer.dtype.kind in "biuf":
+        answer = answer.astype(float).filled(np.nan)
     try:
         values = np.asarray(answer)
     except ValueError:

@@ -6,7 +6,7 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from .arrays import Floats
-from .errors import InputError
+from .errors import ContourestError, InputError
 
 GROUP = "contourest.problems"
 
@@ -46,4 +46,12 @@ def registered_problem(name: str) -> Problem:
     """Import one installed problem."""
     if name not in registered_names():
         raise InputError(f"no problem is named {name!r}; there are {', '.join(registered_names())}")
-    return entry_points(group=GROUP)[name].load()
+    entry = entry_points(group=GROUP)[name]
+    try:
+        problem = entry.load()
+    except Exception as error:
+        reason = " ".join(f"{type(error).__name__}: {error}".split())
+        raise ContourestError(f"the problem {name!r} cannot be imported ({reason})") from error
+    if not isinstance(problem, Problem):
+        raise ContourestError(f"{entry.value}, registered as {name!r}, is not a contourest.Problem")
+    return problem

@@ -1,0 +1,70 @@
+"""The `contourest` command."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any, NoReturn
+
+from ..errors import ContourestError, InputError, ModelError
+from ..evaluation.ranks import is_first, launched_ranks
+from ..evaluation.remote_errors import original_traceback
+from ..evaluation.stopping import Interrupted
+from . import browse, run, view
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(**options | {"allow_abbrev": False})
+        # By itself argparse takes -1e-3, -inf and -5:5 for flags.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    description = "Find where an expensive or noisy function crosses a threshold."
+    parser = _Parser(prog="contourest", description=description)
+    version = f"contourest {metadata.version('contourest')}"
+    parser.add_argument("--version", action="version", version=version)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    run.add_commands(commands)
+    browse.add_commands(commands)
+    view.add_commands(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    comm = None
+    try:
+        comm = launched_ranks()
+        args = _parser().parse_args(arguments)
+        status = args.handler(args) if is_first(comm) or args.command == "run" else 0
+        sys.stdout.flush()
+        return status
+    except ContourestError as error:
+        if is_first(comm):
+            _report(error)
+        if isinstance(error, Interrupted):
+            return error.exit_status
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print("contourest: error: out of memory: lower base, degree or levels", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as under `| head`; Python would complain again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _report(error: ContourestError) -> None:
+    if isinstance(error, ModelError) and (traceback := original_traceback(error)):
+        print(traceback, file=sys.stderr)
+    label = "" if isinstance(error, Interrupted) else "error: "
+    print(f"contourest: {label}{' '.join(str(error).splitlines())}", file=sys.stderr, flush=True)

@@ -1,0 +1,43 @@
+"""`contourest list` and `contourest show`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from ..errors import ContourestError
+from ..problem import registered_names, registered_problem
+from ..storage import load
+from .summary import summarise, text
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser("list", help="list the installed problems")
+    parser.set_defaults(handler=_list)
+    parser = commands.add_parser("show", help="print a saved result's figures")
+    parser.add_argument("result", metavar="RESULT", help="a result file, or a run's --out folder")
+    parser.add_argument("--json", action="store_true", help="print them as in summary.json")
+    parser.set_defaults(handler=_show)
+
+
+def _list(args: argparse.Namespace) -> int:
+    names = registered_names()
+    width = max(map(len, names), default=0)
+    for name in names:
+        try:
+            problem = registered_problem(name)
+        except ContourestError as error:  # one broken package must not hide the others
+            print(f"{name:<{width}}  unavailable: {error}")
+            continue
+        print(f"{name:<{width}}  {problem.description}".rstrip())
+        if problem.options:
+            options = ", ".join(f"{option}={value}" for option, value in problem.options.items())
+            print(f"{'':<{width}}  --set {options}")
+    return 0
+
+
+def _show(args: argparse.Namespace) -> int:
+    path = Path(args.result)
+    summary = summarise(load(path / "result.npz" if path.is_dir() else path))
+    print(json.dumps(summary, indent=2) if args.json else text(summary))
+    return 0

@@ -1,0 +1,118 @@
+"""The flags of `contourest run`, and how they combine with a problem's own settings."""
+
+import argparse
+import inspect
+import re
+from dataclasses import fields, replace
+from typing import Any
+
+from ..criteria.aposteriori import APosteriori
+from ..criteria.apriori import APriori
+from ..driver import estimate
+from ..engines import ENGINES
+from ..errors import InputError
+from ..nodes import FAILURE_SIDE
+from ..problem import Problem
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Every default is None, so that a problem's own settings show through."""
+    add = parser.add_argument_group("the problem").add_argument
+    add("problem", metavar="PROBLEM", help="a listed name, FILE.py:NAME, MODULE:NAME or a URL")
+    add("--bounds", nargs="+", metavar="LOW HIGH", help="for each axis: -5 5 0 1, or -5:5 0:1")
+    add("--mesh", metavar="FILE", help="a mesh as the domain")
+    add("--threshold", type=float, help="the level to find (0, or the problem's)")
+    add("--set", action="append", metavar="NAME=VALUE", help="change an option of the problem")
+    add("--pointwise", action="store_true", help="the function takes one point at a time")
+
+    add = parser.add_argument_group("accuracy").add_argument
+    add("--tol", type=float, help="the fraction of the domain that may be on the wrong side")
+    add("--budget", type=float, help="the most evaluations, samples or cost to spend")
+    add("--base", type=int, nargs="+", metavar="N", help="cells along each axis of the first grid")
+    add("--degree", type=int, help="of the polynomial on each cell")
+    add("--lipschitz", type=float, help="a bound on the slope of f, for the automatic rule")
+
+    add = parser.add_argument_group("the paper's rule (any of these chooses it)").add_argument
+    add("--levels", type=int, help="how often a cell may be split (L); else set by --tol")
+    add("--c", type=float, help="scales the distance within which cells are split (1)")
+    add("--R", type=float, help="strictness, between 1 and alpha p / (p + 1)")
+    add("--p", type=float, help="the highest finite moment of the noise (inf)")
+    add("--alpha", type=float, help="the rate of interpolation (degree + 1)")
+    add("--uniform-levels", type=int, metavar="N", help="how often every cell is split (l_0)")
+    add("--base-cost", type=float, metavar="COST", help="of a point on the first grid (M_0)")
+
+    add = parser.add_argument_group("running").add_argument
+    add("--engine", choices=ENGINES, help="what holds the cells (auto: fem where it runs)")
+    add("--seed", type=int, help="fixes the model's random numbers (0)")
+    add("--workers", type=int, metavar="N", help="evaluate in N local processes, without mpirun")
+    add("--checkpoint", metavar="FILE", help="keep evaluations here, and resume from them")
+    add("--max-time", type=_seconds, metavar="TIME", help="stop after 90, 20m, 12h or H:MM:SS")
+    add("--on-error", choices=list(FAILURE_SIDE), help="what a failure of the model means (raise)")
+    add("--retries", type=int, metavar="N", help="try a failed evaluation again N times (0)")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="DIR", help="write result.npz, summary.json and picture.png here")
+    add("--overwrite", action="store_true", help="replace another run's result in DIR")
+    add("--no-picture", action="store_true", help="do not draw picture.png")
+    add("--no-mismatch", action="store_true", help="do not measure the error against a known f")
+    add("--quiet", "-q", action="store_true", help="print only errors and warnings")
+
+
+def _seconds(text: str) -> float:
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return ((24 * days + hours) * 60 + minutes) * 60 + seconds
+    units = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+    if amount := re.fullmatch(r"(\d+\.?\d*(?:e\d+)?|\.\d+) ?(s|m|min|h|d|)", text):
+        return float(amount[1]) * units[amount[2]]
+    raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90, 20m, 12h or 11:50:00")
+
+
+def read_bounds(words: list[str]) -> list[tuple[float, float]]:
+    """Pairs of numbers, however they are separated or bracketed."""
+    text = " ".join(words).replace("\N{MINUS SIGN}", "-")
+    try:
+        numbers = [float(word) for word in re.findall(r"[^\s,:;()\[\]]+", text)]
+    except ValueError:
+        numbers = []
+    if not numbers or len(numbers) % 2:
+        raise InputError(f"--bounds takes LOW HIGH for each axis, such as -5 5 0 1, not {text!r}")
+    return list(zip(numbers[::2], numbers[1::2], strict=True))
+
+
+def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
+    """All keyword arguments of `estimate`: its defaults, then the problem's, then the flags."""
+    parameters = inspect.signature(estimate).parameters.values()
+    settings = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    if unknown := problem.settings.keys() - (settings.keys() - {"comm"}):
+        raise InputError(f"{problem.name} has the setting {min(unknown)!r}, which run cannot take")
+    settings |= {"threshold": problem.threshold, **problem.settings}
+    flags = _given(args, list(settings))
+    if len(flags.get("base", ())) == 1:
+        flags["base"] = flags["base"][0]
+
+    paper, automatic = (_given(args, _names(rule)) for rule in (APriori, APosteriori))
+    if paper and automatic:
+        raise InputError("--lipschitz is for the automatic rule, and cannot go with the paper's")
+    criterion = settings["criterion"]
+    if "levels" in paper or "tol" in flags or "budget" in flags:
+        settings |= {"tol": None, "budget": None}
+        if isinstance(criterion, APriori):
+            # The problem's other constants stay, if the flags keep to the paper's rule.
+            levels = None if "tol" in flags else paper.get("levels", criterion.levels)
+            uniform = criterion.uniform_levels
+            fits = uniform is None or levels is None or uniform <= levels
+            criterion = replace(criterion, levels=levels, uniform_levels=uniform if fits else None)
+            criterion = criterion if paper else None
+    for rule, changes in ((APriori, paper), (APosteriori, automatic)):
+        if changes:
+            criterion = replace(criterion if isinstance(criterion, rule) else rule(), **changes)
+    return settings | flags | {"criterion": criterion}
+
+
+def _names(rule: Any) -> list[str]:
+    return [field.name for field in fields(rule)]
+
+
+def _given(args: argparse.Namespace, names: list[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}

@@ -1,0 +1,88 @@
+"""The folder of `--out`."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ..atomic import replacing
+from ..errors import ContourestError
+from ..evaluation.remote_errors import describe
+from ..problem import Problem
+from ..result import Result
+from ..run import Run
+from ..storage import read_header
+
+
+class Output:
+    """Only the same run, which gives the same result, replaces a result without `overwrite`."""
+
+    def __init__(self, folder: str, overwrite: bool) -> None:
+        self.folder, self._overwrite = Path(folder), overwrite
+        self.written: list[Path] = []
+        self._run: dict[str, Any] = {}
+
+    def claim(self, run: Run, identity: dict[str, Any]) -> None:
+        """Before any work: make sure that the result can be written."""
+        task = run.task
+        fixed = identity | run.settings | {"threshold": task.threshold, "degree": task.degree}
+        self._run = json.loads(json.dumps(fixed))
+        if difference := self._other_run():
+            raise ContourestError(
+                f"{self.folder} holds {difference}: choose another --out, or add --overwrite"
+            )
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            raise ContourestError(f"cannot write in {self.folder}: {error.strerror}") from None
+
+    def _other_run(self) -> str | None:
+        path = self.folder / "result.npz"
+        if self._overwrite or not path.exists():
+            return None
+        try:
+            stored = dict(read_header(path)["info"]["run"])
+        except (ContourestError, KeyError, TypeError, ValueError):
+            return "a result.npz that this command did not write"
+        for name, value in self._run.items():
+            if stored.get(name) != value:
+                return f"another run's result, with {name} {stored.get(name)!r} and not {value!r}"
+        return None
+
+    def save(self, result: Result) -> None:
+        result.info["run"] = self._run
+        if not self.written:
+            if self._other_run():  # it finished while this one ran
+                self.folder = Path(tempfile.mkdtemp(prefix="run-", dir=self.folder))
+                warn(f"another run has written its result first; this one is in {self.folder}")
+            self.written.append(self.folder / "result.npz")
+        result.save(self.written[0])
+
+    def discard_companions(self) -> None:
+        """An earlier run's summary and picture must not be taken for this result's."""
+        for name in ("summary.json", "picture.png"):
+            (self.folder / name).unlink(missing_ok=True)
+
+    def save_summary(self, summary: dict[str, Any]) -> None:
+        with replacing(self.folder / "summary.json") as file:
+            file.write(json.dumps(summary, indent=2).encode() + b"\n")
+        self.written.append(self.folder / "summary.json")
+
+    def save_picture(self, result: Result, problem: Problem) -> None:
+        try:
+            import matplotlib
+
+            matplotlib.use("agg")
+            figure = result.plot(truth=problem.truth)
+            with replacing(self.folder / "picture.png") as file:
+                figure.savefig(file, format="png", dpi=150)
+        except Exception as error:
+            warn(f"no picture was drawn ({describe(error)}); the result is saved")
+        else:
+            self.written.append(self.folder / "picture.png")
+
+
+def warn(message: str) -> None:
+    print(f"contourest: warning: {message}", file=sys.stderr, flush=True)

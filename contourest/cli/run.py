@@ -1,0 +1,114 @@
+"""`contourest run`."""
+
+import argparse
+import json
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..error_integral import mismatch
+from ..errors import InputError
+from ..evaluation.job import PLAN, Job, run_job
+from ..evaluation.ranks import launched_ranks, together
+from ..evaluation.remote_errors import describe
+from ..evaluation.stopping import Stop
+from ..models import Exact, Model
+from ..problem import Problem
+from ..result import Result
+from .flags import add_flags, read_bounds, read_settings
+from .output import Output, warn
+from .sources import find_problem
+from .summary import failures, summarise, text
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser(
+        "run",
+        help="find a level set",
+        usage="%(prog)s PROBLEM [flags]",
+        epilog="Exit status: 0 finished, 1 failed, 2 bad arguments, 75 stopped: run it again.",
+    )
+    add_flags(parser)
+    parser.set_defaults(handler=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    comm = launched_ranks()
+    output = None if args.out is None else Output(args.out, args.overwrite)
+    with ExitStack() as stack:
+        with together(comm):
+            # Listen from the start: a signal during a slow import must also say "resume me".
+            stop = Stop(args.checkpoint is not None, args.max_time)
+            stack.enter_context(stop.listening())
+            problem = find_problem(args.problem, args.set or [])
+            job = _job(args, problem, output)
+        with ExitStack() as pool:
+            if args.workers is not None:
+                from .workers import local_workers
+
+                executor = pool.enter_context(local_workers(args.workers, args.problem))
+                job = replace(job, executor=executor)
+            result = run_job(job, comm, stop)
+        with together(comm):
+            if result is not None:
+                result.info.update(job.problem or {}, workers=args.workers)
+                _report(args, problem, result, output)
+    return 0
+
+
+def _job(args: argparse.Namespace, problem: Problem, output: Output | None) -> Job:
+    if args.bounds and args.mesh:
+        raise InputError("give either --bounds or --mesh, not both")
+    domain = read_bounds(args.bounds) if args.bounds else problem.bounds
+    domain = Path(args.mesh) if args.mesh else domain
+    if domain is None:
+        raise InputError(f"{args.problem} needs a domain: give --bounds LOW HIGH ... or --mesh")
+    if args.bounds and isinstance(problem.bounds, list | tuple):
+        given, needed = len(domain), len(problem.bounds)
+        if given != needed and isinstance(problem.bounds[0], list | tuple):
+            raise InputError(f"{problem.name} has {needed} axes, but --bounds gives {given}")
+    if args.pointwise and isinstance(problem.model, Model):
+        raise InputError("--pointwise is for a plain function; this model says how it is called")
+    settings = read_settings(args, problem)
+    options = json.loads(json.dumps(dict(problem.options), default=str))
+    job = Job(
+        Exact(problem.model) if args.pointwise else problem.model,
+        domain,
+        {name: settings[name] for name in PLAN},
+        **{name: settings[name] for name in ("seed", "retries", "executor", "group", "checkpoint")},
+        progress=not args.quiet,
+        problem={"name": problem.name, "options": options},
+    )
+    return job if output is None else replace(job, approve=output.claim)
+
+
+def _report(
+    args: argparse.Namespace, problem: Problem, result: Result, output: Output | None
+) -> None:
+    info = result.info
+    info.update(problem=info.pop("name"), axes=problem.axes and list(problem.axes))
+    if output is not None:  # first, so that nothing below can lose it
+        output.save(result)
+        output.discard_companions()
+    if problem.truth is not None and not args.no_mismatch:
+        try:
+            info["mismatch"] = mismatch(result, problem.truth)
+        except Exception as error:
+            warn(f"the true mismatch was not measured ({describe(error)})")
+        if output is not None:
+            output.save(result)
+    summary = summarise(result)
+    if output is not None:
+        output.save_summary(summary)
+    if not args.quiet:
+        print(text(summary), flush=True)
+    else:
+        for problem_seen in filter(
+            None, [failures(summary), not result.converged and result.message]
+        ):
+            warn(problem_seen)
+    if output is not None and not args.no_picture:
+        output.save_picture(result, problem)
+    if output is not None and not args.quiet:
+        print(f"{'written':<16} {', '.join(map(str, output.written))}", flush=True)

@@ -1,0 +1,1 @@
+"""Answers the loop's requests: from a checkpoint, in this process, on ranks or on an executor."""

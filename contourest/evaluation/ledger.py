@@ -1,0 +1,53 @@
+"""Assembles the reply to each request from the checkpoint and from fresh pieces."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..progress import Progress
+from ..request import Reply, Request
+from .checkpoint import Checkpoint
+from .evaluator import Evaluator
+from .work import Deliver, Piece, Work
+
+
+class Ledger:
+    """`reused` is the work that came from the checkpoint; `excuse`, a tolerated failure."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        answer: Callable[[Work, Deliver], None],
+        checkpoint: Checkpoint | None,
+        progress: Progress,
+    ) -> None:
+        self._evaluator, self._answer = evaluator, answer
+        self._checkpoint, self._progress = checkpoint, progress
+        self.reused = 0.0
+        self.excuse: str | None = None
+
+    def reply(self, request: Request) -> Reply:
+        """Answer every row, or raise the reason to stop."""
+        evaluator, checkpoint = self._evaluator, self._checkpoint
+        evaluator.stop.check()
+        reply = Reply(np.empty(len(request)), np.empty(len(request)))
+        known = np.zeros(len(request), bool)
+        if checkpoint is not None:
+            known = checkpoint.recall(request, reply, failures=evaluator.policy.tolerant)
+            self.reused += float(request.cost[known].sum())
+
+        def deliver(piece: Piece) -> None:
+            if not piece.batches:
+                return
+            reply.value[piece.rows], reply.spread[piece.rows] = piece.value, piece.spread
+            self.excuse = self.excuse or piece.excuse
+            if checkpoint is not None:
+                checkpoint.append(request, piece.rows, piece.value, piece.spread)
+            self._progress.advance(float(request.cost[piece.rows].sum()))
+
+        if not known.all():
+            work = Work.of(evaluator.model, request, ~known)
+            self._progress.begin(float(work.request.cost.sum()))
+            self._answer(work, deliver)
+            evaluator.stop.check()
+        return reply

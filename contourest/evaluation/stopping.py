@@ -1,0 +1,131 @@
+"""Ending a run early: on a signal, at a time limit, or because something failed."""
+
+import _thread
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from ..errors import ContourestError, InputError, real_number
+
+RESUME_STATUS = 75  # EX_TEMPFAIL of sysexits.h
+GRACE_SECONDS = 2.0  # that a call of the model has left once the run is to stop
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
+]
+
+T = TypeVar("T")
+
+
+class Interrupted(ContourestError):
+    """A signal or `max_time` stopped the run.
+
+    Attributes:
+        exit_status: 75 if there is a checkpoint to resume from, else 128 + the signal.
+    """
+
+    def __init__(self, message: str, exit_status: int = RESUME_STATUS) -> None:
+        super().__init__(message)
+        self.exit_status = exit_status
+
+
+class Abandoned(BaseException):
+    """Raised inside a call that outlasts the grace period. A model's `except` lets it pass."""
+
+
+class Stop:
+    """Holds the first reason to stop, as the `error` that the run will raise."""
+
+    def __init__(self, resumable: bool = False, max_time: float | None = None) -> None:
+        self.error: BaseException | None = None
+        self.may_abandon = True
+        self._resumable, self._max_time = resumable, max_time
+        self._deadline = self._requested = math.inf
+        if max_time is not None:
+            self._deadline = time.monotonic() + real_number("max_time", max_time, above=0)
+            if not resumable:
+                raise InputError("max_time needs a checkpoint, or all the work would be lost")
+        self._exposed = self._listening = False
+
+    def request(self, error: BaseException) -> None:
+        """Stop, from any thread. Later reasons are mostly effects of the first, and are dropped."""
+        if self.error is None:
+            self.error, self._requested = error, time.monotonic()
+
+    def check(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+    @property
+    def seconds(self) -> float:
+        """Since the request; negative if there was none."""
+        return time.monotonic() - self._requested
+
+    def exposed(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Make a call that may be abandoned: then `Abandoned` comes out of it."""
+        self._exposed = self.may_abandon
+        try:
+            return function(*arguments)
+        finally:
+            self._exposed = False
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Turn signals and the time limit into requests, and enforce the grace period."""
+        process = os.getpid()
+
+        def handle(number: int, frame: Any) -> None:
+            if os.getpid() != process:  # a forked worker has no run to stop
+                signal.signal(number, signal.SIG_DFL)
+                signal.raise_signal(number)
+            self._interrupt(signal.Signals(number).name, number)
+            if self._exposed and self.seconds > GRACE_SECONDS:
+                self._exposed = False
+                raise Abandoned
+
+        self._listening = threading.current_thread() is threading.main_thread()
+        earlier = {number: signal.signal(number, handle) for number in _SIGNALS if self._listening}
+        try:
+            with repeating(self._watch, 0.05):
+                yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _interrupt(self, cause: str, number: int) -> None:
+        if self._resumable:
+            message = "the checkpoint is complete, and the same run resumes from it"
+            self.request(Interrupted(f"stopped by {cause}; {message}"))
+        else:
+            self.request(Interrupted(f"stopped by {cause}, with no checkpoint", 128 + number))
+
+    def _watch(self) -> None:
+        if time.monotonic() > self._deadline:
+            self._interrupt(f"the time limit of {self._max_time:g} s", 0)
+        if self._listening and self._exposed and self.seconds > GRACE_SECONDS:
+            if hasattr(signal, "pthread_kill"):  # only a real signal ends a sleep or a wait
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+            else:
+                _thread.interrupt_main()
+
+
+@contextmanager
+def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
+    """Call `action` at this interval in a thread, whatever the main thread is busy with."""
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            action()
+
+    thread = threading.Thread(target=repeat, name="contourest", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
