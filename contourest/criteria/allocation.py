@@ -7,6 +7,7 @@ searched. It has no units of f or x, so scaling either changes no decision.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,16 +33,17 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """The cells at risk and their nodes. A cell's mismatch is proportional to its total error.
+    """The cells at risk and their nodes.
 
     Attributes:
-        mismatch, error, error_if_split: by cell, as in `Risk`.
+        mismatch, elasticity, error, error_if_split: by cell, as in `Risk`.
         split_work: by cell, the work of its children's first values; infinite if it cannot split.
         weights: sparse (cells, nodes); times the nodes' variances it gives the cells' noise.
         unit_variance, cost: by node.
     """
 
     mismatch: Floats
+    elasticity: Floats
     error: Floats
     error_if_split: Floats
     split_work: Floats
@@ -69,34 +71,48 @@ class Market:
     def _noise(self, cost: Floats) -> Floats:
         return self.weights @ (self.unit_variance * cost ** (-2 * self.accuracy.beta)) + 1e-300
 
-    def _costs(self, price: float, slope: Floats, total: Floats) -> Floats:
+    @cached_property
+    def _total(self) -> Floats:
+        return self.error + self._noise(self.cost)
+
+    def _forecast(self, total: Floats) -> Floats:
+        """Each cell's mismatch if its squared error were `total`."""
+        return self.mismatch * (total / self._total) ** (self.elasticity / 2)
+
+    def _slope(self, total: Floats) -> Floats:
+        """The derivative of the forecast."""
+        return self._forecast(total) * self.elasticity / (2 * total)
+
+    def _costs(self, price: float, slope: Floats) -> Floats:
         """Where the gain from more work at each node falls to the price."""
         beta = self.accuracy.beta
-        gain = beta * self.unit_variance * (self.weights.T @ (slope / total))
-        wanted = (gain / price) ** (1 / (2 * beta + 1))
+        gain = 2 * beta * self.unit_variance * (self.weights.T @ slope)
+        wanted = gain ** (1 / (2 * beta + 1)) / price ** (1 / (2 * beta + 1))
         return np.clip(wanted, self.cost, MOST_GROWTH * self.cost)
 
     def _at(self, rung: int) -> Plan:
         price, beta = _RUNG**rung / 1.01, self.accuracy.beta
-        cost, noise = self.cost, self._noise(self.cost)
-        slope = self.mismatch / np.sqrt(self.error + noise)
-        for _ in range(3 if len(cost) else 0):
-            noise = self._noise(self._costs(price, slope, np.sqrt(self.error + noise)))
-        whole, halved = np.sqrt(self.error + noise), np.sqrt(self.error_if_split + noise)
+        noise = self._noise(self.cost)
+        for _ in range(3 if len(self.cost) else 0):
+            step = self._noise(self._costs(price, self._slope(self.error + noise))) / noise
+            noise = noise * step ** (1 / (0.75 + self.elasticity / 4))  # damped where steep
+        whole = self._forecast(self.error + noise)
+        halved = self._forecast(self.error_if_split + noise)
+        slope = self._slope(self.error + noise)
 
         # Children need their parent's accuracy on 2**(d - 1) times as many nodes.
-        resampling = (2 ** (self.dim - 1) - 0.5) * beta * slope * noise / whole / price
-        split = slope * (whole - halved) > price * (self.split_work + resampling)
+        resampling = (2 ** (self.dim - 1) - 0.5) * 2 * beta * slope * noise
+        split = whole - halved > price * self.split_work + resampling
 
         # Powers of two suit QMC and multilevel estimators, and let a deeper run reuse values.
-        wanted = self._costs(price, slope * ~split, whole)
+        wanted = self._costs(price, slope * ~split)
         cost = np.exp2(np.round(np.log2(wanted)))
         if self.accuracy.kind == "estimator":  # the old value is lost, so a small step is no gain
             cost = np.where(wanted > 2 * self.cost, cost, self.cost)
         paid = cost - self.cost * (self.accuracy.kind == "samples")
-        work = paid[cost > self.cost].sum() + (self.split_work + resampling)[split].sum()
-        total = np.where(split, halved, np.sqrt(self.error + self._noise(cost)))
-        return Plan(split, cost, float(work), float(slope @ total))
+        work = paid[cost > self.cost].sum() + (self.split_work + resampling / price)[split].sum()
+        mismatch = np.where(split, halved, self._forecast(self.error + self._noise(cost)))
+        return Plan(split, cost, float(work), float(mismatch.sum()))
 
 
 def _first_rung(holds: Callable[[int], bool]) -> int:

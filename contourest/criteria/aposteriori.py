@@ -193,7 +193,9 @@ class APosterioriRule:
         work = np.where(possible, split_work[rows], np.inf)
         market, used = self.survey.market(leaves, nodes, rows, work)
         plan = market.plan(goal, min(goal, target), self.task.budget - nodes.work)
-        raised = plan.cost > market.cost
+        # While splits matter much, the forecast is poor: see what they bring before sampling.
+        settled = market.mismatch[plan.split].sum() < 0.25 * mismatch
+        raised = (plan.cost > market.cost) & settled
         self._upgrades = used[raised], plan.cost[raised]
         split = np.zeros(len(by_cell), bool)
         split[rows] = plan.split

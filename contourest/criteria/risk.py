@@ -27,6 +27,8 @@ class Risk:
 
     Attributes:
         mismatch: the expected fraction of the domain on the wrong side.
+        exposure: the mismatch for each unit of error.
+        elasticity: the power of the error with which it falls: 1 on the contour, more off it.
         error: the mean squared interpolation error; `error_if_split` after one split.
         weights: (n, m), the mean square of each basis function; (n, 0) for exact values.
         margin: a generous bound on the interpolation error, in units of f.
@@ -35,6 +37,8 @@ class Risk:
     """
 
     mismatch: Floats
+    exposure: Floats
+    elasticity: Floats
     error: Floats
     error_if_split: Floats
     weights: Floats
@@ -96,11 +100,14 @@ def assess(
     low, high = _ranges(apply_along_axes(edges, values[near], dim), dim)
     size = _MEAN_SIZE * np.sqrt(total)
     chance = _wrong_side(low, high, size)
-    mismatch = np.zeros(count)
-    touching = touching_fraction(values[near], size.mean(axis=1), dim, degree, 1 / _PARTS[dim])
-    mismatch[near] = fraction[near] * np.maximum(chance.mean(axis=1), touching)
-
     share = chance / np.maximum(chance.sum(axis=1, keepdims=True), 1e-280)
+    typical = (share * size).sum(axis=1).clip(1e-140)
+    touching = touching_fraction(values[near], typical, dim, degree, 1 / _PARTS[dim])
+
+    mismatch, exposure, elasticity = np.zeros(count), np.zeros(count), np.ones(count)
+    mismatch[near] = fraction[near] * np.maximum(chance.mean(axis=1), touching)
+    exposure[near] = mismatch[near] / typical
+    elasticity[near] += (share * np.clip(np.maximum(low, -high) / size, 0, 5)).sum(axis=1)
     smooth[near] = (share * local).sum(axis=1)
     weights = np.zeros((count, 0 if variance is None else values.shape[1]))
     if variance is not None:
@@ -114,8 +121,19 @@ def assess(
     smooth[broken], rough[broken] = 0, 1
     after = smooth / 4 ** (degree + 1) + rough / 4
     # Errors peak well above their mean, most of all at a kink, seen or concealed.
-    margin = 4 * np.sqrt(error) + 6 * np.sqrt(hidden) + 0.2 * np.sqrt(surplus.unseen)
-    return Risk(mismatch, smooth + rough, after, weights, margin, surplus.rough, flat, surplus.hint)
+    margin = 4 * np.sqrt(error) + 9 * np.sqrt(hidden) + 0.2 * np.sqrt(surplus.unseen)
+    return Risk(
+        mismatch,
+        exposure,
+        elasticity,
+        smooth + rough,
+        after,
+        weights,
+        margin,
+        surplus.rough,
+        flat,
+        surplus.hint,
+    )
 
 
 def _ranges(at_edges: Floats, dim: int) -> tuple[Floats, Floats]:

@@ -42,7 +42,7 @@ def stencils(dim: int, degree: int) -> Ints:
     """
     side = 2 * degree + 1
     family = np.arange(side**dim).reshape((side,) * dim)
-    length = degree + 1 + min(degree, 2)
+    length = len(differences(degree))
     table = np.empty((2**dim, dim, (degree + 1) ** (dim - 1), length), np.intp)
     for child, corner in enumerate(node_offsets(dim, 1)):
         mirrored = np.flip(family, np.flatnonzero(corner).tolist())
@@ -64,11 +64,15 @@ def mean_square_shape(degree: int) -> float:
 
 @cache
 def differences(degree: int) -> Floats:
-    """Columns that take a line to: its own difference, the highest, and the two below that."""
-    identity = np.eye(degree + 1 + min(degree, 2))
-    below = np.diff(identity, len(identity) - 2, axis=1)
-    own = np.diff(identity, degree + 1, axis=1)[:, 0]
-    return np.column_stack([own, below[:, 1] - below[:, 0], below])
+    """Columns that take a line to five differences.
+
+    They are its own; a higher one; a still higher one, for the kink that the last is blind to;
+    and the two that the second is the difference of. Low degrees make do with what they have.
+    """
+    identity = np.eye(degree + 1 + min(degree, 3))
+    below = np.diff(identity, degree + min(degree, 2) - 1, axis=1)[:, :2]
+    own, highest = (np.diff(identity, n, axis=1)[:, 0] for n in (degree + 1, len(identity) - 1))
+    return np.column_stack([own, below[:, 1] - below[:, 0], highest / np.sqrt(2), below])
 
 
 def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degree: int) -> Surplus:
@@ -79,7 +83,7 @@ def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degr
     from scipy.special import chdtri
 
     operator, lines = differences(degree), values.shape[2]
-    flat, shape = (-1, values.shape[-1]), (*values.shape[:-1], 4)
+    flat, shape = (-1, values.shape[-1]), (*values.shape[:-1], 5)
     square = (values.reshape(flat) @ operator).reshape(shape) ** 2
     rounding = np.maximum((_ROUNDING * size) ** 2, 1e-280)
     noise = rounding[:, None, None, None] * (operator**2).sum(axis=0)
@@ -95,18 +99,19 @@ def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degr
     noise = (weight * noise).sum(axis=2) / np.maximum(total, 1e-280)
     excess = square - noise
     # What noise alone exceeds once in a thousand cells, and once in ten thousand.
-    seen = square[..., :2] > noise[..., :2] * chdtri(lines, np.array([1e-3, 1e-4])) / lines
-    smooth, highest = np.moveaxis(np.where(seen, excess[..., :2], 0), -1, 0)
+    seen = square[..., :3] > noise[..., :3] * chdtri(lines, np.array([1e-3, 1e-4, 1e-4])) / lines
+    smooth, higher, highest = np.moveaxis(np.where(seen, excess[..., :3], 0), -1, 0)
     smooth = np.where(total[..., 0] > 0, smooth, step**2)
     unseen = np.where(seen[..., 0], noise[..., 0], (noise[..., 0] + square[..., 0]) / 2).sum(axis=1)
 
     # Successive differences of a resolved function shrink. At a kink or a jump they do not,
     # and the error is then about a third of the difference, and less than the largest step.
-    growth = highest / np.maximum(square[..., 2:].max(axis=-1), highest + 1e-280)
-    rough = growth**4 * np.minimum(0.3**2 * (smooth + highest / 9), 0.5**2 * step**2)
-    smooth += highest * growth / 16  # the own difference may vanish by chance
-    hint = excess[..., 1] - excess[..., 2:].mean(axis=-1) / 2
-    hint /= np.maximum(noise[..., 1], square[..., 1:].max(axis=-1) / 6) + 1e-280
+    top = np.maximum(higher, highest)
+    growth = top / np.maximum(square[..., 3:].max(axis=-1), top + 1e-280)
+    rough = growth**4 * np.minimum(0.3**2 * (smooth + higher / 9), 0.5**2 * step**2)
+    smooth += higher * growth / 16  # the own difference may vanish by chance
+    hint = excess[..., 1] - excess[..., 3:].mean(axis=-1) / 2
+    hint /= np.maximum(noise[..., 1], square[..., [1, 3, 4]].max(axis=-1) / 6) + 1e-280
     return Surplus(smooth, rough.sum(axis=1), unseen + rounding, hint.mean(axis=1))
 
 

@@ -33,7 +33,7 @@ class Survey:
         if self.noisy:
             lines = self._stencils.shape[1] * self._stencils.shape[2]
             self._concealment = concealment(
-                self.task.degree, self.risk.hint, self.risk.mismatch, lines
+                self.task.degree, self.risk.hint, self.risk.exposure, lines
             )
         self._family, self.risk = self._family[~split], self.risk[~split]
 
@@ -103,7 +103,7 @@ class Survey:
             weights = csr_array((data.ravel(), columns, starts), (len(rows), len(used)))
             weights.sum_duplicates()
         market = Market(
-            *(risk.mismatch, risk.error, risk.error_if_split, split_work, weights),
+            *(risk.mismatch, risk.elasticity, risk.error, risk.error_if_split, split_work, weights),
             *(self.unit_variance[used], nodes.cost[used], self.task.accuracy, leaves.cells.dim),
         )
         return market, used
