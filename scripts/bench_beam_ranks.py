@@ -1,4 +1,4 @@
-"""The beam's first two levels with DOLFINx, on one rank and on two."""
+"""A level of the beam's study with DOLFINx, on one rank and on two."""
 
 import argparse
 import json
@@ -20,7 +20,7 @@ def study(ranks: int, level: int, sampler: str) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--level", type=int, default=2)
+    parser.add_argument("--level", type=int, default=1)
     parser.add_argument("--sampler", choices=["mpi", "bluest"], default="mpi")
     args = parser.parse_args()
     one, two = (study(ranks, args.level, args.sampler) for ranks in (1, 2))

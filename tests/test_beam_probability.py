@@ -49,7 +49,8 @@ def test_no_failure_seen_is_not_a_zero_error(sampler):
 
 
 def test_three_levels_find_the_tongue_with_about_the_papers_work():
-    result = ce.estimate(beam.BEAM.model, beam.BEAM.bounds, threshold=0.05, **beam.paper_rule(3))
+    model = beam.model(sampler="shared")
+    result = ce.estimate(model, beam.BEAM.bounds, threshold=0.05, **beam.paper_rule(3))
     assert result.history[0].work == 1296
     assert 0.5 < result.work / 2_207_664 < 2
     for r, traction in BOUNDARY:

@@ -17,20 +17,21 @@ def paper_rule(levels: int) -> dict[str, Any]:
     return {"base": 8, "criterion": ce.APriori(levels - 1, uniform_levels=0, base_cost=16)}
 
 
-def problem(solver: str = "multifidelity", sampler: str = "auto", **physics: Any) -> ce.Problem:
+def problem(solver: str = "multifidelity", sampler: str = "mpi", **physics: Any) -> ce.Problem:
     """The paper's study. `physics` changes fields of `Beam`; `model` describes the others."""
     if unknown := physics.keys() - asdict(Beam()).keys():
         raise ce.ContourestError(f"the beam has no parameter {min(unknown)!r}")
     beam = Beam(**physics)
-    best = "shared" if solver == "multifidelity" else "mpi"
+    # Each solver's default run takes a few minutes at most.
+    levels = 3 if solver == "kernel" else 2
     return ce.Problem(
         "beam",
-        model(solver, best if sampler == "auto" else sampler, beam),
+        model(solver, sampler, beam),
         bounds=[(25, 75), (-100, 100)],
         threshold=0.05,
         axes=("r", "traction"),
         description="where a hyperelastic beam with a random modulus fails with probability 0.05",
-        settings=paper_rule({"dolfinx": 2, "kernel": 3, "blue": 3}.get(solver, 4)),
+        settings={"tol": 1.5e-3} if solver == "multifidelity" else paper_rule(levels),
         options={"solver": solver, "sampler": sampler, **asdict(beam)},
         configure=problem,
     )

@@ -1,6 +1,6 @@
 """The reference solver: DOLFINx with P2 elements, and PETSc's Newton method."""
 
-import fcntl
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -29,6 +29,8 @@ _SETTLED = 1e-6  # a residual, over the total load
 _SMALLEST_LOAD_STEP = 2.0**-14
 _MAX_LOAD_STEPS = 200
 
+_in_use = threading.Lock()  # an executor's threads would share one Solver
+
 
 def require() -> None:
     """Raise unless DOLFINx and its PETSc interface can be imported."""
@@ -44,8 +46,9 @@ def require() -> None:
 
 def solve(beam: Beam, r: float, traction: float, modulus: Floats) -> Floats:
     """The largest nodal displacement for each `modulus` (n, cell, point); NaN if not converged."""
-    moved = (solver(beam).displacement(r, traction, each) for each in modulus)
-    return np.array([np.hypot(*u.T).max() for u in moved])
+    with _in_use:
+        moved = (solver(beam).displacement(r, traction, each) for each in modulus)
+        return np.array([np.hypot(*u.T).max() for u in moved])
 
 
 @lru_cache(maxsize=4)
@@ -179,6 +182,8 @@ def _compile_lock() -> Iterator[None]:
     cache = Path(jit.get_options()["cache_dir"])
     cache.mkdir(parents=True, exist_ok=True)
     with open(cache / "beam.lock", "w") as lock:
-        with suppress(OSError):
+        with suppress(ImportError, OSError):
+            import fcntl
+
             fcntl.flock(lock, fcntl.LOCK_EX)
         yield
