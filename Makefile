@@ -1,0 +1,51 @@
+# Every target first builds .venv, if it is missing or out of date. See docs/install.md.
+
+RANKS ?= 2
+MPIRUN ?= mpirun -n $(RANKS)
+OUT ?= out
+ENGINE ?= $(if $(findstring Linux x86_64,$(shell uname -sm)),fem,lattice)
+
+INSTALL := bash scripts/install.sh
+# Set in each recipe: an exported PATH would hide the user's Pythons from the installer.
+VENV := PATH="$$PWD/.venv/bin:$$PATH"
+SHELL_FILES := .ci/run $(wildcard scripts/*.sh scripts/slurm/*.sbatch scripts/slurm/*.sh docker/*.sh)
+
+.PHONY: help install demo test lint paper bench pins
+.NOTPARALLEL:
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
+
+install: ## build .venv from pinned versions
+	@$(INSTALL) test
+
+demo: ## find the noisy drop-wave's level set on 2 ranks, into out/demo
+	@$(INSTALL)
+	$(VENV) $(MPIRUN) contourest run drop-wave --engine $(ENGINE) --out "$(OUT)/demo" --overwrite
+
+test: install ## run the tests; ARGS go to pytest
+	$(VENV) python -m pytest $(ARGS)
+
+lint: ## check style, types, shell files and the Dockerfile
+	@$(INSTALL) test lint
+	$(VENV) ruff check .
+	$(VENV) ruff format --check .
+	$(VENV) mypy
+	$(VENV) shellcheck --external-sources $(SHELL_FILES)
+	$(VENV) hadolint docker/Dockerfile
+
+paper: ## write the paper's figures and tables into out/paper; FULL=1 for its full size
+	@$(INSTALL)
+	$(VENV) MPIRUN="$(MPIRUN)" bash scripts/paper.sh --out "$(OUT)/paper" $(if $(filter-out 0,$(FULL)),--full)
+
+bench: ## compare with other libraries, into out/bench
+	@$(INSTALL) bench
+	$(VENV) python scripts/bench_peers.py --out "$(OUT)/bench"
+
+pins: ## rewrite constraints.txt with the newest versions that fit together
+	@$(INSTALL)
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	.venv/bin/python -m venv "$$scratch"; \
+	"$$scratch/bin/pip" install --quiet --upgrade pip setuptools ".[mpi,test,lint,bench]"; \
+	{ grep '^#' constraints.txt; "$$scratch/bin/pip" freeze --all --exclude contourest; } >"$$scratch/pins"; \
+	cp "$$scratch/pins" constraints.txt
