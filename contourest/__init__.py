@@ -1,6 +1,7 @@
 """Find where an expensive or noisy function crosses a threshold."""
 
 from .bluest_estimator import MultilevelBLUE
+from .ask_tell import AskTell
 from .criteria.aposteriori import APosteriori
 from .criteria.apriori import APriori
 from .driver import estimate
@@ -12,10 +13,12 @@ from .multifidelity import Multifidelity
 from .problem import Problem
 from .result import Result
 from .storage import load
+from .umbridge_model import UMBridge
 
 __all__ = [
     "APosteriori",
     "APriori",
+    "AskTell",
     "ContourestError",
     "Estimator",
     "Exact",
@@ -25,6 +28,7 @@ __all__ = [
     "MultilevelBLUE",
     "Problem",
     "Result",
+    "UMBridge",
     "estimate",
     "load",
     "mismatch",

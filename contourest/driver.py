@@ -81,7 +81,12 @@ def estimate(
         comm = checked_comm("comm", comm)
     elif not type(executor).__module__.startswith("mpi4py"):  # whose ranks never come here
         comm = launched_ranks()
-    plan = {"threshold": threshold, "tol": tol, "criterion": criterion, "base": base}
+    plan: dict[str, Any] = {
+        "threshold": threshold,
+        "tol": tol,
+        "criterion": criterion,
+        "base": base,
+    }
     plan |= {"degree": degree, "budget": budget, "engine": engine, "on_error": on_error}
     job = Job(model, domain, plan, seed, retries, executor, group, checkpoint, progress)
     with together(comm):

@@ -144,6 +144,10 @@ Model = Exact | MonteCarlo | Estimator
 
 def as_model(model: Any) -> Model:
     """A plain callable is exact and vectorised."""
+    if type(model).__module__.startswith("umbridge.") and hasattr(model, "url"):
+        from .umbridge_model import UMBridge
+
+        return UMBridge(model.url, model.name)
     return model if isinstance(model, Model) else Exact(model, vectorized=True)
 
 
@@ -174,7 +178,7 @@ def _require_callable(function: Any) -> None:
 
 def _checked(answer: Any, count: int, where: str, hint: str = "") -> Floats:
     if isinstance(answer, np.ma.MaskedArray) and answer.dtype.kind in "biuf":
-        answer = answer.astype(float).filled(np.nan)
+        answer = np.ma.filled(answer.astype(float), np.nan)
     try:
         values = np.asarray(answer)
     except ValueError:

@@ -32,7 +32,9 @@ def save(result: Result, path: str | PathLike[str]) -> None:
         "history": [asdict(level) for level in result.history],
         "comparisons": result._comparisons,
     }
-    arrays = {f"domain_{name}": array for name, array in result._domain.arrays().items()} | {
+    arrays: dict[str, Any] = {
+        f"domain_{name}": array for name, array in result._domain.arrays().items()
+    } | {
         "header": np.array(json.dumps(header, default=_plain)),
         "root": result._cells.root,
         "level": result._cells.level,

@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import json
 import re
 from dataclasses import fields, replace
 from typing import Any
@@ -24,6 +25,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--threshold", type=float, help="the level to find (0, or the problem's)")
     add("--set", action="append", metavar="NAME=VALUE", help="change an option of the problem")
     add("--pointwise", action="store_true", help="the function takes one point at a time")
+
+    add = parser.add_argument_group("an UM-Bridge server (PROBLEM is its URL)").add_argument
+    add("--name", help="of the model, if the server has several")
+    add("--config", metavar="JSON", help="passed to the model")
+    add("--output-index", dest="output", type=int, metavar="N", help="the output that is f (0)")
+    add("--timeout", type=_seconds, metavar="TIME", help="for one evaluation (1h)")
+    add("--reconnects", type=int, metavar="N", help="tries to regain a lost connection (3)")
 
     add = parser.add_argument_group("accuracy").add_argument
     add("--tol", type=float, help="the fraction of the domain that may be on the wrong side")
@@ -84,7 +92,7 @@ def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     """All keyword arguments of `estimate`: its defaults, then the problem's, then the flags."""
     parameters = inspect.signature(estimate).parameters.values()
     settings = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
-    if unknown := problem.settings.keys() - (settings.keys() - {"comm"}):
+    if unknown := problem.settings.keys() - (settings.keys() - {"comm", "checkpoint", "max_time"}):
         raise InputError(f"{problem.name} has the setting {min(unknown)!r}, which run cannot take")
     settings |= {"threshold": problem.threshold, **problem.settings}
     flags = _given(args, list(settings))
@@ -108,6 +116,24 @@ def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
         if changes:
             criterion = replace(criterion if isinstance(criterion, rule) else rule(), **changes)
     return settings | flags | {"criterion": criterion}
+
+
+def read_server(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `UMBridge`."""
+    options = _given(args, ["name", "config", "output", "timeout", "reconnects"])
+    if options and "://" not in args.problem:
+        raise InputError(
+            f"the flag for {min(options)} is for an UM-Bridge server, named by its URL"
+        )
+    if "config" in options:
+        try:
+            options["config"] = json.loads(args.config)
+        except ValueError:
+            example = '{"level": 2}'
+            raise InputError(
+                f"--config takes JSON such as '{example}', not {args.config}"
+            ) from None
+    return options
 
 
 def _names(rule: Any) -> list[str]:

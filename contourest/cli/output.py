@@ -3,8 +3,11 @@
 import json
 import sys
 import tempfile
+from itertools import count
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..atomic import replacing
 from ..errors import ContourestError
@@ -12,11 +15,11 @@ from ..evaluation.remote_errors import describe
 from ..problem import Problem
 from ..result import Result
 from ..run import Run
-from ..storage import read_header
+from ..storage import load, read_header
 
 
 class Output:
-    """Only the same run, which gives the same result, replaces a result without `overwrite`."""
+    """Without `overwrite`, a result is replaced only by the same result."""
 
     def __init__(self, folder: str, overwrite: bool) -> None:
         self.folder, self._overwrite = Path(folder), overwrite
@@ -52,18 +55,20 @@ class Output:
         return None
 
     def save(self, result: Result) -> None:
-        result.info["run"] = self._run
-        if not self.written:
-            if self._other_run():  # it finished while this one ran
-                self.folder = Path(tempfile.mkdtemp(prefix="run-", dir=self.folder))
-                warn(f"another run has written its result first; this one is in {self.folder}")
-            self.written.append(self.folder / "result.npz")
-        result.save(self.written[0])
-
-    def discard_companions(self) -> None:
-        """An earlier run's summary and picture must not be taken for this result's."""
-        for name in ("summary.json", "picture.png"):
-            (self.folder / name).unlink(missing_ok=True)
+        """Write the result, and clear away the summary and picture of an earlier one."""
+        path, result.info["run"] = self.folder / "result.npz", self._run
+        try:
+            if not self.written and not self._overwrite and not _holds(path, result):
+                # The model has changed under the same name, or another run finished meanwhile.
+                names = (path.with_name(f"result-{number}.npz") for number in count(1))
+                aside = path.rename(next(name for name in names if not name.exists()))
+                warn(f"{path} held a different result, which is now {aside}")
+            result.save(path)
+            for name in ("summary.json", "picture.png"):
+                (self.folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise ContourestError(f"cannot write in {self.folder}: {error.strerror}") from None
+        self.written = [path]
 
     def save_summary(self, summary: dict[str, Any]) -> None:
         with replacing(self.folder / "summary.json") as file:
@@ -72,9 +77,6 @@ class Output:
 
     def save_picture(self, result: Result, problem: Problem) -> None:
         try:
-            import matplotlib
-
-            matplotlib.use("agg")
             figure = result.plot(truth=problem.truth)
             with replacing(self.folder / "picture.png") as file:
                 figure.savefig(file, format="png", dpi=150)
@@ -82,6 +84,14 @@ class Output:
             warn(f"no picture was drawn ({describe(error)}); the result is saved")
         else:
             self.written.append(self.folder / "picture.png")
+
+
+def _holds(path: Path, result: Result) -> bool:
+    """Whether replacing this file by the result loses nothing."""
+    try:
+        return np.array_equal(load(path)._values, result._values, equal_nan=True)
+    except ContourestError:
+        return not path.exists()
 
 
 def warn(message: str) -> None:

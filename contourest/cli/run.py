@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..domain import read_domain
 from ..error_integral import mismatch
 from ..errors import InputError
 from ..evaluation.job import PLAN, Job, run_job
@@ -16,7 +17,8 @@ from ..evaluation.stopping import Stop
 from ..models import Exact, Model
 from ..problem import Problem
 from ..result import Result
-from .flags import add_flags, read_bounds, read_settings
+from ..run import Run
+from .flags import add_flags, read_bounds, read_server, read_settings
 from .output import Output, warn
 from .sources import find_problem
 from .summary import failures, summarise, text
@@ -41,7 +43,10 @@ def _run(args: argparse.Namespace) -> int:
             # Listen from the start: a signal during a slow import must also say "resume me".
             stop = Stop(args.checkpoint is not None, args.max_time)
             stack.enter_context(stop.listening())
-            problem = find_problem(args.problem, args.set or [])
+            if comm is not None and args.workers is not None:
+                raise InputError("use either mpirun or --workers, not both")
+            source = args.problem, args.set or [], read_server(args)
+            problem = stop.unless_stopped(find_problem, *source)
             job = _job(args, problem, output)
         with ExitStack() as pool:
             if args.workers is not None:
@@ -52,8 +57,13 @@ def _run(args: argparse.Namespace) -> int:
             result = run_job(job, comm, stop)
         with together(comm):
             if result is not None:
-                result.info.update(job.problem or {}, workers=args.workers)
-                _report(args, problem, result, output)
+                stop.reprieve()
+                axes = None if problem.axes is None else list(problem.axes)
+                result.info.update(problem=problem.name, axes=axes, workers=args.workers)
+                result.info["options"] = _options(problem)
+                if output is not None:  # first, so that nothing below can lose it
+                    output.save(result)
+                stop.unless_stopped(_report, args, problem, result, output)
     return 0
 
 
@@ -64,36 +74,39 @@ def _job(args: argparse.Namespace, problem: Problem, output: Output | None) -> J
     domain = Path(args.mesh) if args.mesh else domain
     if domain is None:
         raise InputError(f"{args.problem} needs a domain: give --bounds LOW HIGH ... or --mesh")
-    if args.bounds and isinstance(problem.bounds, list | tuple):
-        given, needed = len(domain), len(problem.bounds)
-        if given != needed and isinstance(problem.bounds[0], list | tuple):
-            raise InputError(f"{problem.name} has {needed} axes, but --bounds gives {given}")
     if args.pointwise and isinstance(problem.model, Model):
         raise InputError("--pointwise is for a plain function; this model says how it is called")
+
+    def approve(run: Run, identity: dict[str, Any]) -> None:
+        if domain is not problem.bounds and problem.bounds is not None:
+            given, needed = run.task.domain.dim, read_domain(problem.bounds, None).dim
+            if given != needed:
+                raise InputError(f"{problem.name} has {needed} axes, but this domain has {given}")
+        if output is not None:
+            output.claim(run, identity)
+
     settings = read_settings(args, problem)
-    options = json.loads(json.dumps(dict(problem.options), default=str))
-    job = Job(
+    return Job(
         Exact(problem.model) if args.pointwise else problem.model,
         domain,
         {name: settings[name] for name in PLAN},
         **{name: settings[name] for name in ("seed", "retries", "executor", "group", "checkpoint")},
         progress=not args.quiet,
-        problem={"name": problem.name, "options": options},
+        problem={"name": problem.name, "options": _options(problem)},
+        approve=approve,
     )
-    return job if output is None else replace(job, approve=output.claim)
+
+
+def _options(problem: Problem) -> dict[str, Any]:
+    return json.loads(json.dumps(dict(problem.options), default=str))
 
 
 def _report(
     args: argparse.Namespace, problem: Problem, result: Result, output: Output | None
 ) -> None:
-    info = result.info
-    info.update(problem=info.pop("name"), axes=problem.axes and list(problem.axes))
-    if output is not None:  # first, so that nothing below can lose it
-        output.save(result)
-        output.discard_companions()
     if problem.truth is not None and not args.no_mismatch:
         try:
-            info["mismatch"] = mismatch(result, problem.truth)
+            result.info["mismatch"] = mismatch(result, problem.truth)
         except Exception as error:
             warn(f"the true mismatch was not measured ({describe(error)})")
         if output is not None:
@@ -103,11 +116,10 @@ def _report(
         output.save_summary(summary)
     if not args.quiet:
         print(text(summary), flush=True)
-    else:
-        for problem_seen in filter(
-            None, [failures(summary), not result.converged and result.message]
-        ):
-            warn(problem_seen)
+    if args.quiet and not result.converged:
+        warn(f"not converged: {result.message}")
+    if args.quiet and (lost := failures(summary)):
+        warn(lost)
     if output is not None and not args.no_picture:
         output.save_picture(result, problem)
     if output is not None and not args.quiet:

@@ -1,5 +1,6 @@
 """From what the user typed to a `Problem`."""
 
+import ast
 import os
 import sys
 from collections.abc import Mapping
@@ -12,17 +13,18 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import ContourestError, InputError, ModelError
-from ..evaluation.remote_errors import describe
-from ..models import Model
+from ..evaluation.remote_errors import describe, users_frames
+from ..models import Model, as_model
 from ..problem import Problem, registered_problem
+from ..umbridge_model import UMBridge
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def find_problem(source: str, assignments: list[str]) -> Problem:
-    """A registered name, `file.py:name` or `module:name`, with its options changed."""
+def find_problem(source: str, assignments: list[str], server: dict[str, Any]) -> Problem:
+    """A registered name, `file.py:name`, `module:name` or a URL, with its options changed."""
     changes = dict(_assignment(text) for text in assignments)
-    problem = import_problem(source)
+    problem = _served_problem(source, server) if "://" in source else import_problem(source)
     if not changes:
         return problem
     if problem.configure is None or (changes.keys() - problem.options.keys()):
@@ -30,7 +32,20 @@ def find_problem(source: str, assignments: list[str]) -> Problem:
         known = ", ".join(problem.options) if problem.configure else ""
         raise InputError(f"{problem.name} has no option {unknown!r}; it has {known or 'none'}")
     options = {name: _like(problem.options, name, text) for name, text in changes.items()}
-    return problem.configure(**options)
+    try:
+        return problem.configure(**options)
+    except ContourestError:
+        raise
+    except Exception as error:
+        raise ModelError(f"configuring {problem.name} failed: {describe(error)}") from error
+
+
+def _served_problem(url: str, server: dict[str, Any]) -> Problem:
+    model = UMBridge(url, **server)
+    client: Any = model.f
+    # The address is left out: a resumed job often finds its server on another host.
+    options = {"config": client.config, "output": server.get("output", 0)}
+    return Problem(f"umbridge:{client.name}", model, None, options=options)
 
 
 def import_problem(source: str) -> Problem:
@@ -46,6 +61,7 @@ def import_problem(source: str) -> Problem:
     except ContourestError:
         raise
     except (Exception, SystemExit) as error:
+        error.__traceback__ = users_frames(error)
         raise ModelError(f"importing {place} failed: {describe(error)}") from error
     try:
         found: Any = reduce(getattr, name.split("."), module)
@@ -53,6 +69,8 @@ def import_problem(source: str) -> Problem:
         raise InputError(f"{place} defines no {name!r}") from None
     if isinstance(found, Problem):
         return found
+    if type(found).__module__.startswith("umbridge."):
+        found = as_model(found)
     if not (callable(found) or isinstance(found, Model)):
         raise InputError(f"{source} is of type {type(found).__name__}, not a function or a model")
     return Problem(
@@ -110,8 +128,6 @@ def _like(options: Mapping[str, Any], name: str, text: str) -> Any:
 
 
 def _literal(text: str) -> Any:
-    import ast
-
     try:
         return ast.literal_eval({"none": "None", "true": "True", "false": "False"}.get(text, text))
     except (ValueError, SyntaxError):

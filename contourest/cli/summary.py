@@ -42,10 +42,11 @@ def table(history: list[dict[str, Any]]) -> str:
 def text(summary: dict[str, Any]) -> str:
     """The table by level, and then the findings."""
     get, fraction = summary.get, summary["volume_fraction"]
-    ranks = f"{get('workers')} workers" if get("workers") else f"{get('ranks', 1)} rank(s)"
+    ranks = _count(get("workers"), "worker") if get("workers") else _count(get("ranks", 1), "rank")
+    seed = "" if get("seed") is None else f"seed {get('seed')}, "
     facts = {
         "problem": get("problem"),
-        "run": f"{get('engine')} engine, degree {get('degree')}, seed {get('seed')}, {ranks}",
+        "run": f"{get('engine')} engine, degree {get('degree')}, {seed}{ranks}",
         "converged" if get("converged") else "not converged": get("message"),
         "volume": f"{get('volume'):.6g} where f <= {get('threshold'):g} "
         f"({fraction:.4%} of the domain)",
@@ -69,6 +70,10 @@ def failures(summary: dict[str, Any]) -> str | None:
     fate = "skipped" if policy == "skip" else f"counted as {policy}"
     count = f"{summary['failures']:,} of {summary['evaluations']:,} points failed and were {fate}"
     return f"{count}; for one, {cause}" if cause else count
+
+
+def _count(number: Any, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _share(fraction: float | None) -> str | None:

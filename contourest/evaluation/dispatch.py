@@ -73,7 +73,7 @@ class Dispatcher(_Post):
             raise
         finally:
             self._end()
-            wait_until(lambda: self._poll() or not (self._held or self._sending))
+            wait_until(lambda: not (self._held or self._sending), self._poll)
             meet(self.comm)
 
     def answer(self, work: Work, deliver: Deliver) -> None:
@@ -91,7 +91,7 @@ class Dispatcher(_Post):
                 self._backlog, self._deliver, share = backlog, deliver, backlog.take()
                 self._poll()
             self.evaluator.answer(share, deliver_own)
-        wait_until(lambda: self._poll() or self.stop.error or not any(self._held.values()))
+        wait_until(lambda: self.stop.error or not any(self._held.values()), self._poll)
 
     def summon(self, work: Work) -> bool:
         """Send the same work to all ranks, to be done collectively, unless they have left."""
@@ -158,12 +158,12 @@ class Worker(_Post):
         """Evaluate until rank 0 ends the run. It has then been told of any error here."""
         with self._in_background(self._poll, 0.05):
             while not self._ending or self._shares:
-                wait_until(lambda: self._poll() or self._shares or self._ending)
+                wait_until(lambda: self._shares or self._ending, self._poll)
                 if self._shares:
                     self._evaluate(self._shares.popleft())
         self._poll()
         self._send(0, _END)
-        wait_until(lambda: self._poll() or not self._sending)
+        wait_until(lambda: not self._sending, self._poll)
         meet(self.comm, self._poll)
 
     def _evaluate(self, share: Work) -> None:
@@ -180,7 +180,7 @@ class Worker(_Post):
     def _deliver(self, piece: Piece) -> None:
         self._send(0, piece)
         # A long message moves only while its sender is in MPI.
-        wait_until(lambda: self._poll() or not self._sending)
+        wait_until(lambda: not self._sending, self._poll)
 
     def _poll(self) -> None:
         with self._lock:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ModelError
 from ..models import ONE_POINT_HINT, Answer, Exact, Model
 from ..request import Request
-from .remote_errors import describe
+from .remote_errors import describe, users_frames
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work
 
@@ -137,6 +137,8 @@ class Evaluator:
 
     def _fail(self, message: str, cause: BaseException | None) -> None:
         if not self.policy.tolerant:
+            if cause is not None:
+                cause.__traceback__ = users_frames(cause)
             raise ModelError(message) from cause
         self._excuse = self._excuse or message
 

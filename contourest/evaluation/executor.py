@@ -101,8 +101,8 @@ class ExecutorPool:
 
 def _count_workers(executor: Any) -> int:
     # The interface has no way to ask. A wrong count costs speed only.
-    if hasattr(client := getattr(executor, "_client", None), "nthreads"):
-        return sum(client.nthreads().values()) or _UNKNOWN_WORKERS
+    if nthreads := getattr(getattr(executor, "_client", None), "nthreads", None):
+        return sum(nthreads().values()) or _UNKNOWN_WORKERS
     known = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
     return known if isinstance(known, int) else _UNKNOWN_WORKERS
 

@@ -57,7 +57,8 @@ class Group:
         return answer
 
     def _call(self, batch: Request) -> tuple[Any, list[BaseException]]:
-        answer, failure = None, None
+        answer = None
+        failure: BaseException | None = None
         try:
             answer = self._model._answer(batch, 0, len(batch), self._seed)
         except ModelError as error:  # only the leader's value counts: others may return anything

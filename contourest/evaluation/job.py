@@ -20,7 +20,7 @@ from .executor import ExecutorPool, checked_executor
 from .group import Group, require_within
 from .ledger import Ledger
 from .ranks import Comm, checked_comm, is_first, isolate_petsc, meet, together
-from .stopping import Abandoned, Stop
+from .stopping import Stop
 from .threads import cores_of_rank, thread_limit
 from .work import Deliver, Work
 
@@ -60,7 +60,10 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> Result | None:
             evaluator, group = _check(job, comm, stop)
         with together(comm):
             if is_first(comm):
-                run, progress = _plan(job, evaluator), as_progress(job.progress)
+                run, progress = (
+                    stop.unless_stopped(_plan, job, evaluator),
+                    as_progress(job.progress),
+                )
                 identity = run_identity(run.task, evaluator.policy.seed, job.problem)
                 job.approve(run, identity)
                 checkpoint = None
@@ -156,11 +159,8 @@ def _take_role(
 def _converse(run: Run, ledger: Ledger, progress: Progress, stop: Stop) -> Result:
     steps = run.steps(progress.level)
     try:
-        request = stop.exposed(next, steps)
+        request = stop.unless_stopped(next, steps)
         while True:
-            request = stop.exposed(steps.send, ledger.reply(request))
+            request = stop.unless_stopped(steps.send, ledger.reply(request))
     except StopIteration as end:
         return end.value
-    except Abandoned:
-        assert stop.error is not None
-        raise stop.error from stop.error.__cause__

@@ -71,18 +71,18 @@ def is_first(comm: Comm) -> bool:
     return comm is None or comm.rank == 0
 
 
-def wait_until(ready: Callable[[], Any]) -> Any:
-    """Poll, and return the first true answer. MPI's own waits would spin on a core."""
+def wait_until(ready: Callable[[], Any], meanwhile: Callable[[], None] = lambda: None) -> None:
+    """Poll, ever more slowly. MPI's own waits would spin on a core."""
     began = time.perf_counter()
-    while not (answer := ready()):
+    meanwhile()
+    while not ready():
         time.sleep(min(0.01, (time.perf_counter() - began) / 16))
-    return answer
+        meanwhile()
 
 
 def meet(comm: Comm, meanwhile: Callable[[], None] = lambda: None) -> None:
     """A barrier at which early ranks sleep."""
-    barrier = comm.Ibarrier()
-    wait_until(lambda: barrier.Test() or meanwhile())
+    wait_until(comm.Ibarrier().Test, meanwhile)
 
 
 @contextmanager

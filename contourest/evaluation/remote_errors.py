@@ -2,6 +2,7 @@
 
 import pickle
 import traceback
+from types import TracebackType
 from typing import Any
 
 from ..errors import ContourestError
@@ -38,6 +39,14 @@ def original_traceback(error: BaseException) -> str:
         return str(error.__cause__).strip()
     original = error.__cause__ if isinstance(error, ContourestError) else error
     return "" if original is None else "".join(traceback.format_exception(original)).strip()
+
+
+def users_frames(error: BaseException) -> TracebackType | None:
+    """The traceback from where it leaves this package."""
+    entry, ours = error.__traceback__, ("contourest.", "importlib.", "_frozen_importlib")
+    while entry is not None and entry.tb_frame.f_globals.get("__name__", "").startswith(ours):
+        entry = entry.tb_next
+    return entry
 
 
 def describe(error: BaseException) -> str:

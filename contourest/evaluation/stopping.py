@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ..errors import ContourestError, InputError, real_number
@@ -49,7 +49,8 @@ class Stop:
             self._deadline = time.monotonic() + real_number("max_time", max_time, above=0)
             if not resumable:
                 raise InputError("max_time needs a checkpoint, or all the work would be lost")
-        self._exposed = self._listening = False
+        self._exposed = False
+        self._handler: Callable[[int, Any], None] | None = None
 
     def request(self, error: BaseException) -> None:
         """Stop, from any thread. Later reasons are mostly effects of the first, and are dropped."""
@@ -67,11 +68,30 @@ class Stop:
 
     def exposed(self, function: Callable[..., T], *arguments: Any) -> T:
         """Make a call that may be abandoned: then `Abandoned` comes out of it."""
+        self._install()
         self._exposed = self.may_abandon
         try:
             return function(*arguments)
         finally:
             self._exposed = False
+
+    def unless_stopped(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Make a call; if it is abandoned, raise the reason to stop."""
+        with suppress(Abandoned):
+            return self.exposed(function, *arguments)
+        assert self.error is not None
+        raise self.error
+
+    def reprieve(self) -> None:
+        """The evaluations are all done: only a new signal stops what remains."""
+        self._deadline = self._requested = math.inf
+        self.error, self.may_abandon = None, True
+
+    def _install(self) -> None:
+        # Again and again, because a library that the model imports may install its own.
+        if self._handler is not None:
+            for number in _SIGNALS:
+                signal.signal(number, self._handler)
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -87,12 +107,19 @@ class Stop:
                 self._exposed = False
                 raise Abandoned
 
-        self._listening = threading.current_thread() is threading.main_thread()
-        earlier = {number: signal.signal(number, handle) for number in _SIGNALS if self._listening}
+        # Started meanwhile, as DOLFINx starts it, PETSc would take SIGTERM for a crash.
+        petsc_options, earlier = os.environ.get("PETSC_OPTIONS", ""), {}
+        os.environ["PETSC_OPTIONS"] = f"{petsc_options} -no_signal_handler"
+        if threading.current_thread() is threading.main_thread():
+            self._handler, earlier = handle, {n: signal.getsignal(n) for n in _SIGNALS}
+        self._install()
         try:
             with repeating(self._watch, 0.05):
                 yield
         finally:
+            self._handler, os.environ["PETSC_OPTIONS"] = None, petsc_options
+            if not petsc_options:
+                del os.environ["PETSC_OPTIONS"]
             for number, handler in earlier.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
@@ -106,7 +133,7 @@ class Stop:
     def _watch(self) -> None:
         if time.monotonic() > self._deadline:
             self._interrupt(f"the time limit of {self._max_time:g} s", 0)
-        if self._listening and self._exposed and self.seconds > GRACE_SECONDS:
+        if self._handler and self._exposed and self.seconds > GRACE_SECONDS:
             if hasattr(signal, "pthread_kill"):  # only a real signal ends a sleep or a wait
                 signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
             else:
