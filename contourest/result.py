@@ -221,7 +221,7 @@ class Result:
         return self._replay().to_dolfinx(self)
 
     def to_mfem(self) -> tuple[Any, Any]:
-        """The grid as a nonconforming `mfem.ser.Mesh`, and the approximation as a function on it."""
+        """The grid as a nonconforming `mfem.ser.Mesh`, and f on it as a `GridFunction`."""
         return self._replay().to_mfem(self)
 
     def _replay(self) -> ModuleType:

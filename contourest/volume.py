@@ -6,7 +6,9 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints
 from .basis import lagrange, tabulate, value_range
+from .box import Box
 from .cells import chunks
+from .domain import cell_fractions
 from .result import Result
 
 _LINES = 2**19  # shared among the cells that the contour may cut
@@ -64,16 +66,19 @@ def by_steepest_axis(result: Result, cells: Ints) -> Iterator[tuple[int, Ints, F
 
 
 def _cut_fraction(result: Result, cells: Ints, places: Floats) -> float:
-    table, total = tabulate(result.degree, places), 0.0
+    table, lines, total = tabulate(result.degree, places), len(places), 0.0
     for axis, chosen, faces in by_steepest_axis(result, cells):
         line, root, sign, ends_inside = crossings((table @ faces).reshape(-1, result.degree + 1))
-        length = ends_inside + np.bincount(line, sign * root, len(ends_inside))
-        moment = (ends_inside + np.bincount(line, sign * root**2, len(ends_inside))) / 2
-        shape = (len(chosen), len(places))
-        local = np.insert(np.broadcast_to(places, (shape[0], *places.shape)), axis, 0, axis=2)
-        local[..., axis] = np.clip(moment / np.maximum(length, 1e-300), 0, 1).reshape(shape)
-        density = result._domain.density(result._cells[chosen], local)
-        total += float((length.reshape(shape) * density).sum()) / len(places)
+        # A line's part is a signed sum of stretches that begin at 0.
+        whole = np.flatnonzero(ends_inside)
+        line, length = np.append(line, whole), np.append(sign * root, np.ones(len(whole)))
+        if isinstance(result._domain, Box):
+            density = cell_fractions(result._domain, result._cells[chosen])[line // lines]
+        else:  # quadratic along a line, so that two points are exact
+            local = np.insert(places, axis, 0, axis=1)[line % lines, None].repeat(2, axis=1)
+            local[..., axis] = np.abs(length)[:, None] * _GAUSS
+            density = result._domain.density(result._cells[chosen[line // lines]], local).mean(1)
+        total += float(length @ density) / lines
     return total
 
 

@@ -92,6 +92,9 @@ def _truth(result: Any, name: str | None) -> Any:
     problem = registered_problem(name)
     if problem.truth is None:
         raise InputError(f"the problem {name} has no known truth")
+    if isinstance(problem.bounds, list | tuple) and len(problem.bounds) != len(result.bounds):
+        axes = len(problem.bounds), len(result.bounds)
+        raise InputError("the problem {} has {} axes, and this result {}".format(name, *axes))
     return problem.truth
 
 

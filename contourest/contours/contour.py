@@ -90,4 +90,4 @@ class Contour:
         used[self.cells] = True
         if self.cells.shape[1] == 1:
             return Contour(np.sort(self.points[used], axis=0), np.arange(used.sum())[:, None])
-        return Contour(self.points[used], (np.cumsum(used) - 1)[self.cells])
+        return Contour(self.points.compress(used, axis=0), (np.cumsum(used) - 1).take(self.cells))

@@ -22,11 +22,14 @@ class Field:
         self.degree, self.dim = result.degree, result._domain.dim
         self.values = result._values - result.threshold
         self.rough, self.cut = np.zeros((2, len(self.leaves)), bool)
-        blocks = list(chunks(*self.ids.shape))
+        blocks, plateau = list(chunks(*self.ids.shape)), np.zeros(len(self.values), bool)
         for rows in blocks:
             self._round(self.ids[rows])
+        if self.degree > 1 and (self.values == 0).any():
+            for rows in blocks:
+                plateau[self._plateau_nodes(self.ids[rows])] = True
         for rows in blocks:
-            self.rough[rows], self.cut[rows] = self._classify(self.values[self.ids[rows]])
+            self.rough[rows], self.cut[rows] = self._classify(self.ids[rows], plateau)
 
     def _round(self, ids: Ints) -> None:
         values = self.values[ids]
@@ -34,16 +37,24 @@ class Field:
         near = (values <= -ROUNDING * low[:, None]) & (values >= -ROUNDING * high[:, None])
         self.values[ids[near]] = 0
 
-    def _classify(self, values: Floats) -> tuple[Bools, Bools]:
+    def _plateau_nodes(self, ids: Ints) -> Ints:
+        """The zeros of leaves in which a line of nodes stays at zero, and then leaves it."""
+        values = self.values[ids]
+        zero = (values == 0).reshape(-1, *(self.degree + 1,) * self.dim)
+        rim = np.zeros(len(ids), bool)
+        for axis in range(self.dim):
+            line = np.moveaxis(zero, 1 + axis, 1)
+            stays = (line[:, 1:] & line[:, :-1]).any(axis=1) & ~line.all(axis=1)
+            rim |= stays.reshape(len(ids), -1).any(axis=1)
+        return ids[(values == 0) & (rim & _is_one_sided(values))[:, None]]
+
+    def _classify(self, ids: Ints, plateau: Bools) -> tuple[Bools, Bools]:
+        values = self.values[ids]
         low, high = value_range(values, self.dim, self.degree)
         rough, cut = np.isnan(low), (low <= 0) & (high > 0)
-        zero = values == 0
-        if self.degree > 1 and zero.any():
-            one_sided = (values >= 0).all(axis=1) | (values <= 0).all(axis=1)
-            zero = zero.reshape(-1, *(self.degree + 1,) * self.dim)
-            for axis in range(self.dim):
-                line = np.moveaxis(zero, 1 + axis, 1)
-                rough |= one_sided & (line[:, 1:] & line[:, :-1]).reshape(len(line), -1).any(axis=1)
+        if self.degree > 1:
+            touching = np.flatnonzero(plateau[ids].any(axis=1))
+            rough[touching] |= _is_one_sided(values[touching])
         cut[rough] = (values[rough] <= 0).any(axis=1) & (values[rough] > 0).any(axis=1)
         return rough, cut
 
@@ -59,7 +70,8 @@ class Field:
         """Values (n, q) at local points (n, q, d) of leaves; NaN where a failed node counts."""
         found = np.empty(local.shape[:2])
         for rows in chunks(len(leaf), self.ids.shape[1] * local.shape[1], 2**18):
-            values, rough = self.values[self.ids[leaf[rows]]], self.rough[leaf[rows]]
+            values = self.values.take(self.ids.take(leaf[rows], axis=0))
+            rough = self.rough[leaf[rows]]
             weights = lagrange(self.degree, local[rows])
             found[rows] = contract(values, weights)
             if rough.any():
@@ -69,6 +81,10 @@ class Field:
                 between = contract(np.nan_to_num(values[rough]), hats)
                 found[rows][rough] = np.where(failed, np.nan, between)
         return found
+
+
+def _is_one_sided(values: Floats) -> Bools:
+    return (values >= 0).all(axis=1) | (values <= 0).all(axis=1)
 
 
 def contract(values: Floats, weights: Floats) -> Floats:

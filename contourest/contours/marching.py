@@ -5,23 +5,25 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import ContourestError, real_number
+from ..arrays import Bools, Floats, Ints, Keys
+from ..errors import ContourestError, InputError, real_number
+from ..keys import scramble
+from ..memory import memory_limit
+from ..meshes.multilinear import determinant
 from ..result import Result
 from .contour import Contour
 from .field import ROUNDING, Field
+from .lookup import distinct
 from .simplices import Simplices, cut_simplices
-from .subdivision import Pieces, distinct, side, subdivide
+from .subdivision import Pieces, pieces_needed, side, subdivide
 
 # Cut pieces beyond which the default tolerance gives way, by dimension.
-_ENOUGH = {1: 2**19, 2: 2**19, 3: 2**17}
+_ENOUGH = {1: 2**20, 2: 2**18, 3: 2**17}
 _BYTES_A_PIECE = 2**13  # at the peak, for each cut piece of a surface of degree 4
 
 
-def trace(result: Result, tolerance: float | None = None) -> Contour:
-    """The contour of a result; see `Result.contour`."""
-    from ..memory import memory_limit
-
+def trace(result: Result, tolerance: float | None, most: float | None = None) -> Contour:
+    """See `Result.contour`. A given tolerance gives way at `most` cut pieces, if that is given."""
     dim = result._domain.dim
     if dim > 3:
         raise ContourestError(
@@ -30,25 +32,28 @@ def trace(result: Result, tolerance: float | None = None) -> Contour:
     if tolerance is not None:
         tolerance = real_number("tolerance", tolerance, above=0)
     field = Field(result)
-    most = _ENOUGH[dim] if tolerance is None else memory_limit() / _BYTES_A_PIECE
-    tolerance = tolerance or _own_error(result, field)
+    if tolerance is None:
+        tolerance, most = _own_error(result, field), _ENOUGH[dim]
+    elif most is None:
+        most = memory_limit() / _BYTES_A_PIECE
+        if (needed := pieces_needed(field, tolerance)) > most:
+            raise InputError(
+                f"tolerance={tolerance:g} would cut the contour into about {needed:.2g} pieces, "
+                f"and only {most:.2g} fit in memory"
+            )
     # In one dimension halving is free, and it separates roots that lie close together.
     pieces = subdivide(field, min(tolerance, 1e-12) if dim == 1 else tolerance, most)
 
-    names: list[Ints] = [np.empty(0, np.int64)]
-    points: list[Floats] = [np.empty((0, dim))]
-    cells: list[Ints] = [np.empty((0, dim), np.int32)]
-    count = 0
-    for simplices in cut_simplices(field, pieces):
-        name, x, facets = _march(field, pieces, simplices)
-        names.append(name)
-        points.append(x)
-        cells.append(facets + count)
-        count += len(name)
-    name, first, number = distinct(np.concatenate(names))
-    x, facets = np.concatenate(points)[first], number[np.concatenate(cells)]
-    on_vertex = name >> 32 == name & (2**32 - 1)
-    return Contour(x, _without_sheets(facets, on_vertex))._compact()
+    parts = [_march(field, pieces, simplices) for simplices in cut_simplices(field, pieces)]
+    if not parts:
+        return Contour(np.empty((0, dim)), np.empty((0, dim), np.int64))
+    names, on_vertex, points, facets = zip(*parts, strict=True)
+    # Chunks share the points on their borders. The first copy stays where it is.
+    _, first, number = distinct(np.concatenate(names))
+    same = np.split(first[number], np.cumsum([len(part) for part in names]))
+    cells = np.concatenate([row.take(part) for row, part in zip(same, facets, strict=False)])
+    cells = _without_sheets(cells, np.concatenate(on_vertex))
+    return Contour(np.concatenate(points), cells)._compact()
 
 
 def _own_error(result: Result, field: Field) -> float:
@@ -59,17 +64,18 @@ def _own_error(result: Result, field: Field) -> float:
     extent = sides ** (field.dim - 1)
     if result.error_estimate is None or not np.isfinite(result.error_estimate):
         spacing = float(np.average(sides, weights=extent)) / field.degree
-        return min(spacing ** (field.degree + 1), 1e-3)
-    # An interpolant can be exact, and flat pieces cannot.
-    error = max(result.error_estimate, (result.info.get("settings", {}).get("tol") or 0) / 8, 1e-12)
-    return min(error / float(extent.sum()), 1e-3)
+        error = spacing ** (field.degree + 1)
+    else:  # an interpolant can be exact, and flat pieces cannot
+        tol = result.info.get("settings", {}).get("tol") or 0
+        error = max(result.error_estimate, tol / 8) / float(extent.sum())
+    return min(max(error, 1e-10), 1e-3)
 
 
 @cache
 def _cases(dim: int) -> Ints:
     """For each set of inner vertices, up to two facets of d edges (inner end, outer end), or -1.
 
-    They face outwards in a simplex of positive volume.
+    They face outwards: in the first half for a simplex of positive volume, then for its mirror.
     """
     table = np.full((2 ** (dim + 1), 2, dim, 2), -1, np.int8)
     corner = np.eye(dim + 1)[:, 1:]
@@ -81,38 +87,38 @@ def _cases(dim: int) -> Ints:
             middle = corner[facet].mean(axis=1)
             frame = np.vstack([corner[facet[0, 1]] - middle[0], middle[1:] - middle[0]])
             table[case, slot] = facet if np.linalg.det(frame) > 0 else facet[::-1]
-    return table
+    return np.concatenate([table, table[:, :, ::-1]])
 
 
-def _is_mirrored(local: Floats) -> np.ndarray:
-    edge = (local[:, 1:] - local[:, :1]).transpose(1, 2, 0)
-    if len(edge) == 3:
-        return (np.cross(edge[0], edge[1], axis=0) * edge[2]).sum(axis=0) < 0
-    return edge[0, 0] * edge[-1, -1] < edge[0, -1] * edge[-1, 0]
+def _is_mirrored(local: Floats | Ints) -> Bools:
+    corner = np.ascontiguousarray(local.transpose(1, 2, 0))
+    return determinant(list(corner[1:] - corner[0])) < 0
 
 
-def _march(field: Field, pieces: Pieces, simplices: Simplices) -> tuple[Ints, Floats, Ints]:
-    """Names and positions of the contour's vertices, and its facets as rows of those."""
+def _march(field: Field, pieces: Pieces, simplices: Simplices) -> tuple[Keys, Bools, Floats, Ints]:
+    """The contour's points, as names, whether on a vertex, and places; and its facets."""
     dim, values, vertices = field.dim, simplices.values.ravel(), simplices.vertices.ravel()
-    case = (simplices.values <= 0) @ 2 ** np.arange(dim + 1)
-    simplex, slot = np.nonzero((_cases(dim)[:, :, 0, 0] >= 0)[case])
-    ends = _cases(dim)[case[simplex], slot] + (dim + 1) * simplex[:, None, None]
-    mirrored = _is_mirrored(simplices.local)[simplex]
-    ends[mirrored] = ends[mirrored, ::-1]
-    inner, outer = ends.reshape(-1, 2).T
+    case = sum((simplices.values[:, k] <= 0) << k for k in range(dim + 1))
+    case += _is_mirrored(simplices.local) << dim + 1
+    edges = _cases(dim).take(case, axis=0).reshape(-1, dim, 2)
+    real = np.flatnonzero(edges[:, 0, 0] >= 0)
+    edges, offset = edges.take(real, axis=0), np.repeat(real // 2 * (dim + 1), dim)
+    inner, outer = edges.reshape(-1, 2).T + offset
     # A point is named for its edge, or for the vertex if that is on the threshold.
     far = np.where(values[inner] == 0, inner, outer)
-    names, first, facets = distinct(vertices[inner].astype(np.int64) << 32 | vertices[far])
+    pairs = vertices[inner].astype(np.int64) << 32 | vertices[far]
+    names, first, facets = distinct(scramble(pairs.view(np.uint64)))
     inner, outer = inner[first], outer[first]
 
-    piece, local = simplices.piece[inner // (dim + 1)], simplices.local.reshape(-1, dim)
+    piece, local = simplices.piece[inner // (dim + 1)], simplices.local.reshape(-1, 1, dim)
     cells, leaf = pieces.cells[piece], pieces.leaf[piece]
-    start, step = local[inner][:, None], (local[outer] - local[inner])[:, None]
+    start = local.take(inner, axis=0) * 1.0
+    step = local.take(outer, axis=0) - start
     thirds = start + np.array([[1 / 3], [2 / 3]]) * step
     between = field.at(leaf, field.in_leaf(leaf, cells, thirds))
     along = _root(values[inner], between[:, 0], between[:, 1], values[outer])
     x = field.domain.points(cells, start + along[:, None, None] * step)[:, 0]
-    return names, np.clip(x, *field.domain.bounds.T), facets.reshape(-1, dim)
+    return names, values[inner] == 0, np.clip(x, *field.domain.bounds.T), facets.reshape(-1, dim)
 
 
 def _root(start: Floats, third: Floats, two_thirds: Floats, end: Floats) -> Floats:
@@ -141,7 +147,7 @@ def _root(start: Floats, third: Floats, two_thirds: Floats, end: Floats) -> Floa
     return np.where(start == 0, 0, np.clip(root, ROUNDING, 1 - ROUNDING))
 
 
-def _without_sheets(facets: Ints, on_vertex: np.ndarray) -> Ints:
+def _without_sheets(facets: Ints, on_vertex: Bools) -> Ints:
     """Drop facets that have collapsed, and pairs that bound a region of no thickness."""
     if not on_vertex.any():
         return facets

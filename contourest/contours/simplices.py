@@ -15,7 +15,8 @@ from ..arrays import Bools, Floats, Ints
 from ..basis import children_nodes, node_offsets
 from ..cells import Cells, chunks
 from .field import ROUNDING, Field
-from .subdivision import Pieces, distinct, join
+from .lookup import distinct
+from .subdivision import Pieces, join
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Simplices:
     piece: Ints
     vertices: Ints
     values: Floats
-    local: Floats
+    local: Floats | Ints
 
 
 def cut_simplices(field: Field, pieces: Pieces) -> Iterator[Simplices]:
@@ -33,13 +34,15 @@ def cut_simplices(field: Field, pieces: Pieces) -> Iterator[Simplices]:
     hanging, mixed = _survey(field, pieces)
     plain = np.flatnonzero(mixed & ~hanging)
     for rows in chunks(len(plain), 2**field.dim, 2**17):
-        ids = pieces.corners[plain[rows]]
-        corners = _cones(ids, tuple(range(2**field.dim)))
-        vertices = ids[np.arange(len(ids))[:, None, None], corners].reshape(-1, field.dim + 1)
-        values = pieces.values[vertices]
+        ids = pieces.corners.take(plain[rows], axis=0)
+        cones = _cones(ids.T, tuple(range(2**field.dim))).transpose(2, 0, 1)
+        corners = cones.reshape(-1, field.dim + 1)
+        slots = corners + np.repeat(np.arange(0, ids.size, ids.shape[1]), cones.shape[1])[:, None]
+        values = pieces.values.take(ids).take(slots)
         cut = np.flatnonzero(_is_cut(values))
-        local = (node_offsets(field.dim, 1) * 1.0)[corners.reshape(vertices.shape)[cut]]
-        yield Simplices(plain[rows][cut // corners.shape[1]], vertices[cut], values[cut], local)
+        corners, slots, values = (array.take(cut, axis=0) for array in (corners, slots, values))
+        local = node_offsets(field.dim, 1).astype(np.int8).take(corners, axis=0)
+        yield Simplices(plain[rows][cut // cones.shape[1]], ids.take(slots), values, local)
     if (mixed & hanging).any():
         yield from _centred(field, pieces, np.flatnonzero(mixed & hanging))
 
@@ -60,17 +63,18 @@ def _survey(field: Field, pieces: Pieces) -> tuple[Bools, Bools]:
     for column in pieces.corners.T:
         sides |= flags[column]
     hanging = np.zeros(len(sides), bool)
+    middles = np.flatnonzero((node_offsets(dim, 2) == 1).any(axis=1))
+    touching = (middles[:, None, None] == children_nodes(dim, 1)).any(axis=2).astype(np.float32)
     coarse = np.flatnonzero(pieces.cells.level < finest)
     for rows in chunks(len(coarse), 3**dim):
         owner = coarse[rows]
         cells = pieces.cells[owner]
         while len(owner):
-            ids = pieces.find(field.domain.node_keys(cells, 2))
-            np.bitwise_or.at(sides, owner, np.bitwise_or.reduce(flags[ids], axis=1))
-            found = (ids >= 0).astype(np.uint8)
-            hanging[owner[found.sum(axis=1) > 2**dim]] = True
-            # Only a child with a whole edge between vertices can have more on its boundary.
-            deeper = found[:, children_nodes(dim, 1)].sum(axis=2) > 1
+            ids = pieces.vertices.find(field.domain.node_keys(cells, 2).take(middles, axis=1))
+            np.bitwise_or.at(sides, owner, np.bitwise_or.reduce(flags.take(ids), axis=1))
+            # Only a child at a hanging vertex can have more of them on its boundary.
+            deeper = (ids >= 0).astype(np.float32) @ touching > 0
+            hanging[owner[deeper.any(axis=1)]] = True
             parent, child = np.nonzero(deeper & (cells.level < finest - 1)[:, None])
             owner, cells = owner[parent], _child(cells[parent], child)
     return hanging, sides == 3
@@ -81,20 +85,18 @@ def _child(cells: Cells, which: Ints) -> Cells:
 
 
 def _cones(ids: Ints, corners: tuple[int, ...]) -> Ints:
-    """Simplices (n, k!, k + 1), as columns of `ids`, of the k-cube with these corners."""
+    """Simplices (k!, k + 1, n), as rows of `ids` (2**d, n), of the k-cubes with these corners."""
     if len(corners) == 2:
-        return np.broadcast_to(np.array(corners, np.int8), (len(ids), 1, 2))
-    apex = ids[:, corners].argmin(axis=1)
+        return np.broadcast_to(np.array(corners, np.int8)[:, None], (1, 2, ids.shape[1]))
+    apex = ids[list(corners)].argmin(axis=0).astype(np.int8)
     bases = []
-    for bit in 2 ** np.arange(len(corners).bit_length() - 1):
+    for shift in range(len(corners).bit_length() - 1):
         near, far = (
-            _cones(ids, tuple(c for k, c in enumerate(corners) if k & bit == end))
-            for end in (0, bit)
+            _cones(ids, tuple(c for k, c in enumerate(corners) if k >> shift & 1 == end))
+            for end in (0, 1)
         )
-        bases.append(np.where((apex & bit > 0)[:, None, None], near, far))
-    base = np.concatenate(bases, axis=1)
-    tip = np.array(corners, np.int8)[apex][:, None, None]
-    return np.concatenate([np.broadcast_to(tip, (*base.shape[:2], 1)), base], axis=2)
+        bases.append(far + (apex >> shift & 1) * (near - far))
+    return np.insert(np.concatenate(bases), 0, np.array(corners, np.int8)[apex], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,7 @@ def _boundary(field: Field, pieces: Pieces, of: _Patches, size: int) -> tuple[_P
         for rows in chunks(len(parent), 3**field.dim):
             nodes = np.column_stack([centre[rows], corners[centre[rows]]])
             keys = field.domain.node_keys(cells[rows], 2)
-            ids[rows] = pieces.find(np.take_along_axis(keys, nodes, 1))
+            ids[rows] = pieces.vertices.find(np.take_along_axis(keys, nodes, 1))
         whole = ids[:, 0] < 0
         done.append((parent[whole], cells[whole], centre[whole], ids[whole, 1:]))
         again = np.repeat(np.flatnonzero(~whole), 2**size)
@@ -145,7 +147,7 @@ def _boundary(field: Field, pieces: Pieces, of: _Patches, size: int) -> tuple[_P
 
 def _centred(field: Field, pieces: Pieces, which: Ints) -> Iterator[Simplices]:
     """The simplices of pieces that have hanging vertices."""
-    dim, count = field.dim, len(pieces.keys)
+    dim, count = field.dim, len(pieces.values)
 
     def local(patches: _Patches, piece: Ints, nodes: Ints) -> Floats:
         depth = (patches.cells.level - pieces.cells.level[piece]).astype(np.int64)[:, None]
@@ -183,7 +185,7 @@ def _centred(field: Field, pieces: Pieces, which: Ints) -> Iterator[Simplices]:
         vertices = np.column_stack([len(values) + number[hub], ends])
         bases.append((edges.parent, vertices, np.concatenate([point[hub], rim], axis=1)))
         values = np.append(values, middle[first])
-    for columns in _cones(ids[plain], tuple(range(2 ** (dim - 1)))).transpose(1, 0, 2):
+    for columns in _cones(ids[plain].T, tuple(range(2 ** (dim - 1)))).transpose(0, 2, 1):
         nodes = np.take_along_axis(corners[plain], columns, 1)
         points = local(select(faces, plain), which[faces.parent[plain]], nodes)
         bases.append((plain, np.take_along_axis(ids[plain], columns, 1), points))

@@ -1,47 +1,29 @@
 """Pieces of the leaves on which the interpolant is nearly flat, and their shared vertices."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Keys
+from ..arrays import Bools, Floats, Ints
 from ..basis import apply_along_axes, children_nodes, lagrange, node_offsets, value_range
 from ..cells import Cells, chunks
 from ..domain import cell_fractions
 from .field import ROUNDING, Field
+from .lookup import Lookup, distinct
 
 _DEEPEST = 24  # halvings of one leaf
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Dyadic cells that tile the domain. `corners` (n, 2**d) are rows of `keys` and `values`."""
+    """Dyadic cells that tile the domain. `corners` (n, 2**d) are rows of `vertices` and `values`."""
 
     cells: Cells
     leaf: Ints
     corners: Ints
-    keys: Keys  # sorted
+    vertices: Lookup
     values: Floats
-
-    @cached_property
-    def _buckets(self) -> tuple[np.uint64, Ints]:
-        bits = len(self.keys).bit_length() + 1
-        counts = np.bincount((self.keys >> np.uint64(64 - bits)).astype(int), minlength=2**bits)
-        return np.uint64(64 - bits), np.minimum(np.cumsum(counts) - counts, len(self.keys) - 1)
-
-    def find(self, keys: Keys) -> Ints:
-        """The vertex with each key, or -1. Keys are hashes, so their top bits tell the place."""
-        shift, starts = self._buckets
-        wanted = keys.ravel()
-        place = starts[(wanted >> shift).view(np.int64)]
-        seen = self.keys[place]
-        going = np.flatnonzero(seen < wanted)
-        while len(going := going[place[going] < len(self.keys) - 1]):
-            place[going] += 1
-            seen[going] = self.keys[place[going]]
-            going = going[seen[going] < wanted[going]]
-        return np.where(seen == wanted, place, -1).reshape(keys.shape)
 
 
 def subdivide(field: Field, tolerance: float, most: float) -> Pieces:
@@ -51,11 +33,11 @@ def subdivide(field: Field, tolerance: float, most: float) -> Pieces:
     for _, leaf, _ in parts:
         whole[leaf] = False
 
-    nodes = field.ids[:, _corner_nodes(field.dim, field.degree)]
-    node_keys, used = np.empty(len(field.values), np.uint64), np.zeros(len(field.values), bool)
+    nodes = field.ids.take(_corner_nodes(field.dim, field.degree), axis=1)
+    node_keys = np.zeros(len(field.values), np.uint64)
     for rows in chunks(*nodes.shape):
-        node_keys[nodes[rows]] = field.domain.node_keys(field.leaves[rows], 1)
-        used[nodes[rows]] = True
+        node_keys[nodes[rows].ravel()] = field.domain.node_keys(field.leaves[rows], 1).ravel()
+    used = node_keys != 0
     cells = join([field.leaves[:0]] + [part[0] for part in parts])
     leaf = np.concatenate([np.empty(0, int)] + [part[1] for part in parts])
     values = np.concatenate([np.empty((0, 2**field.dim))] + [part[2] for part in parts])
@@ -68,20 +50,16 @@ def subdivide(field: Field, tolerance: float, most: float) -> Pieces:
     return Pieces(
         join([field.leaves[whole], cells]),
         np.append(np.flatnonzero(whole), leaf),
-        np.concatenate([of_node[nodes[whole]], vertex[used.sum() :].reshape(values.shape)]),
-        keys,
+        np.concatenate([of_node.take(nodes.compress(whole, axis=0)), vertex[used.sum() :].reshape(values.shape)]),
+        Lookup(keys),
         np.append(field.values[used], values)[first],
     )
 
 
-def distinct(keys: np.ndarray) -> tuple[np.ndarray, Ints, Ints]:
-    """`np.unique` with index and inverse, without its slow stable sort."""
-    order = np.argsort(keys)
-    ordered = keys[order]
-    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])[: len(keys)])
-    inverse = np.empty(len(keys), np.int32)
-    inverse[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(keys)))
-    return ordered[starts], np.minimum.reduceat(order, starts), inverse
+def pieces_needed(field: Field, tolerance: float) -> float:
+    """About how many cut pieces the tolerance adds: each halving quarters the bend."""
+    halvings = np.maximum(_bent_leaves(field)[1] / tolerance, 1) ** 0.5
+    return float(np.sum(halvings ** (field.dim - 1) - 1))
 
 
 def join(parts: list[Cells]) -> Cells:
@@ -108,12 +86,10 @@ def _rough_parts(field: Field) -> list[tuple[Cells, Ints, Floats]]:
 def _curved_parts(field: Field, tolerance: float, most: float) -> list[tuple[Cells, Ints, Floats]]:
     """The pieces of the leaves that bend, with their leaves and corner values."""
     dim, degree, family = field.dim, field.degree, 2**field.dim
-    leaf = np.flatnonzero(field.cut & ~field.rough)
-    room, bend = most - len(leaf), np.empty(len(leaf))
+    room = most - field.cut.sum()
     if room <= 0:
         return []
-    for rows in chunks(len(leaf), field.ids.shape[1]):
-        bend[rows] = _bend(field, field.leaves[leaf[rows]], field.values[field.ids[leaf[rows]]])
+    leaf, bend = _bent_leaves(field)
     leaf = leaf[_worst(bend, tolerance, room, dim)]
     cells, values = field.leaves[leaf], field.values[field.ids[leaf]]
     noise = np.zeros(len(field.leaves))
@@ -135,7 +111,15 @@ def _curved_parts(field: Field, tolerance: float, most: float) -> list[tuple[Cel
     return parts
 
 
-def _worst(bend: Floats, tolerance: float, room: float, dim: int) -> np.ndarray:
+def _bent_leaves(field: Field) -> tuple[Ints, Floats]:
+    leaf = np.flatnonzero(field.cut & ~field.rough)
+    bend = np.empty(len(leaf))
+    for rows in chunks(len(leaf), field.ids.shape[1]):
+        bend[rows] = _bend(field, field.leaves[leaf[rows]], field.values[field.ids[leaf[rows]]])
+    return leaf, bend
+
+
+def _worst(bend: Floats, tolerance: float, room: float, dim: int) -> Bools:
     """Which cells to halve: each adds about 2**(d - 1) - 1 cut ones."""
     split, affordable = bend > tolerance, max(room, 0) / max(2 ** (dim - 1) - 1, 1)
     if split.sum() > affordable:
@@ -152,23 +136,33 @@ def _halving(dim: int, degree: int) -> Floats:
 
 
 @cache
-def _plane(dim: int, degree: int) -> tuple[Floats, Floats]:
-    """The basis (m, d + 1) of affine functions at the nodes, and its least-squares fit."""
-    basis = np.insert(node_offsets(dim, degree) / degree, 0, 1, axis=1)
+def _quadratic(dim: int, degree: int) -> tuple[Floats, Floats]:
+    """The value, gradient and Hessian at the centre as a basis at the nodes, and its best fit."""
+    x = node_offsets(dim, degree) / degree - 0.5
+    squares = x[:, :, None] * x[:, None, :] / 2 * (1 - np.eye(dim) * (degree == 1))
+    basis = np.column_stack([np.ones(len(x)), x, squares.reshape(len(x), -1)])
     return basis, np.linalg.pinv(basis)
 
 
 def _bend(field: Field, cells: Cells, values: Floats) -> Floats:
     """How far each cell's level set is from flat, in the unit cube; 0 if it has none."""
-    dim = field.dim
+    dim, bend = field.dim, np.zeros(len(cells))
     low, high = value_range(values, dim, field.degree)
-    basis, fit = _plane(dim, field.degree)
-    plane = values @ fit.T
-    below, above = value_range(values - plane @ basis.T, dim, 1)
-    slope = np.abs(plane[:, 1:]).max(axis=1)
-    bend = (above - below) / np.maximum(np.maximum(2 * slope, above - below), 1e-300)
-    reachable = cells.level < field.domain.max_level - 8
-    return bend * side(field, cells) * ((low <= 0) & (high > 0) & reachable)
+    cut = np.flatnonzero((low <= 0) & (high > 0) & (cells.level < field.domain.max_level - 8))
+    values = values[cut] / (high - low)[cut, None]
+    basis, fit = _quadratic(dim, field.degree)
+    terms = values @ fit.T
+    below, above = value_range(values - terms @ basis.T, dim, 1)
+    slope = np.linalg.norm(terms[:, 1 : 1 + dim], axis=1) + 1e-100
+    normal, hessian = terms[:, 1 : 1 + dim] / slope[:, None], terms[:, 1 + dim :]
+    # Only curvature along the level set bends it. The rest matters until f is clearly monotone,
+    # and in one dimension, where it is all that there is.
+    turn = np.einsum("nij,nj->ni", hessian.reshape(-1, dim, dim), normal)
+    whole = np.sum(hessian**2, axis=1)
+    along = whole - 2 * np.sum(turn**2, axis=1) + np.sum(turn * normal, axis=1) ** 2
+    curvature = np.sqrt(np.where((whole < slope**2 / 4) & (dim > 1), np.abs(along), whole))
+    bend[cut] = np.minimum((curvature / 6 + above - below) / slope, 1) * side(field, cells[cut])
+    return bend
 
 
 def side(field: Field, cells: Cells) -> Floats:

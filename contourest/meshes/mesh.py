@@ -17,7 +17,8 @@ from .search import Search
 
 def point_keys(x: Floats) -> Keys:
     """Names for points (n, d) that do not depend on how a file numbers them."""
-    return scramble(np.sum([axis_key(along + 0.0, axis) for axis, along in enumerate(x.T)], axis=0))
+    shares = np.array([axis_key(along + 0.0, axis) for axis, along in enumerate(x.T)])  # -0 is 0
+    return scramble(shares.sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,7 @@ def _merged(points: Floats, blocks: dict[str, Ints], dim: int) -> tuple[Floats, 
             "fill it, not its boundary (in Gmsh, put them in a physical group)"
         )
     _, first, same = np.unique(point_keys(x), return_index=True, return_inverse=True)
-    merged = {}
+    merged: dict[str, Ints] = {}
     for shape, cells in blocks.items():
         cells = same[np.searchsorted(used, cells)]
         merged[shape] = cells[np.sort(np.unique(np.sort(cells), axis=0, return_index=True)[1])]

@@ -1,11 +1,13 @@
 """Points and cells from a file, or from a mesh of meshio, MFEM or DOLFINx."""
 
 import codecs
-import contextlib
 import io
+import re
 import subprocess
 import sys
 import tempfile
+from contextlib import redirect_stderr, redirect_stdout
+from itertools import takewhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,7 @@ from .roots import DIMENSION, ROUND_CORNER
 Source = tuple[Floats, dict[str, Ints]]
 
 _CURVED = "the mesh is curved or periodic: only first-order cells can be used"
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def read_source(source: Any) -> Source:
@@ -134,7 +137,7 @@ def _read_with_meshio(path: Path, name: Path, formats: list[str] | None) -> Sour
     for file_format in formats or [None]:  # type: ignore[list-item]
         # On a bad file meshio prints, then exits or raises whatever its parser ran into.
         try:
-            with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+            with redirect_stdout(said), redirect_stderr(said), np.errstate(over="ignore"):
                 mesh = meshio.read(path, file_format)
         except ImportError as error:
             raise InputError(f"meshio needs the package {error.name} to read {name}") from None
@@ -165,7 +168,16 @@ def _read_with_mfem(path: Path, name: Path) -> Source:
         raise InputError(f"cannot read the mesh {name}: {reason}")
     with np.load(answer) as file:
         blocks = dict(file)
-    return blocks.pop("points"), blocks
+    points = blocks.pop("points")
+    # MFEM does not notice when the coordinates run out, and leaves the rest to chance.
+    words = re.sub(r"#.*|mfem_mesh_end", "", path.read_text(errors="replace")).split()
+    numbers = sum(1 for _ in takewhile(_NUMBER.fullmatch, reversed(words)))
+    if words[:2] == ["MFEM", "mesh"] and numbers != points.size + 2 - ("nodes" in words):
+        raise InputError(
+            f"cannot read the mesh {name}: it must end with {points.size} plain numbers, "
+            "the coordinates of its vertices"
+        )
+    return points, blocks
 
 
 def _convert() -> None:

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from ..arrays import Bools, Floats
 from ..basis import node_offsets
 from ..box import Box
+from ..contours.marching import trace
 from ..meshes.mesh import Mesh
 from .scene import BAND, CONTOUR, FAILED, GRID, REGION, SKIPPED, TRUTH, Plane, Scene
 
@@ -61,7 +62,7 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
     if _fill(ax, u, v, offset, REGION):
         scene.legend["f ≤ threshold"] = Patch(color=REGION)
     if width is not None and (np.abs(offset) < width).any():
-        _fill(ax, u, v, np.abs(offset) - width, BAND)
+        _fill(ax, u, v, np.abs(offset) - width + (width == 0), BAND)
         scene.legend["95% band"] = Patch(color=BAND)
     _draw_skipped(ax, scene, u, v, x, np.isnan(value))
     _draw_contours(ax, scene, u, v, x, offset)
@@ -94,7 +95,7 @@ def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
     else:
         square = np.zeros((4, scene.dim))
         square[:, plane.axes] = node_offsets(2, 1)[[0, 1, 3, 2]]
-        outlines = domain.points(shown, square)[..., plane.axes]
+        outlines: Any = domain.points(shown, square)[..., plane.axes]
         widths = np.clip(30 * shown.size * domain.cell_size, 0.03, 0.4)
         polygons = PolyCollection(outlines, array=shown.level, cmap=LEVELS, clim=limits)
         polygons.set(edgecolor=GRID, linewidths=widths, rasterized=len(shown) > 20_000)
@@ -163,7 +164,7 @@ def _draw_contours(
     if scene.dim == 2 and isinstance(domain, Mesh):
         ax.add_collection(LineCollection(list(domain.outline()), colors=GRID, linewidths=0.8))
     if scene.dim == 2 and result.n_cells <= _MOST_CELLS:
-        lines = result.contour(tolerance=1e-4).polylines()
+        lines = trace(result, 1e-4, most=50_000).polylines()
         ax.add_collection(LineCollection(lines, colors=CONTOUR, linewidths=width))
         drawn = bool(lines)
     else:

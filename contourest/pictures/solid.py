@@ -15,6 +15,7 @@ from ..basis import node_offsets
 from ..box import Box
 from ..cells import Cells
 from ..contours.contour import Contour
+from ..contours.marching import trace
 from ..meshes.mesh import Mesh
 from .flat import LEVELS, mark_failures
 from .scene import GRID, TRUTH, Scene
@@ -26,7 +27,7 @@ _MOST_CELLS, _MOST_TRIANGLES, _MOST_FACES = 20_000, 80_000, 60_000  # Matplotlib
 def draw_surface(ax: Any, scene: Scene) -> None:
     """The contour, lit from above, with level curves of the true one."""
     result = scene.result
-    contour = result.contour(tolerance=2e-3) if result.n_cells <= _MOST_CELLS else None
+    contour = trace(result, 1e-3, most=8000) if result.n_cells <= _MOST_CELLS else None
     if contour is None or len(contour.cells) > _MOST_TRIANGLES:
         contour = _resampled(scene, result)
     _frame(ax, scene)
@@ -122,7 +123,7 @@ def _resampled(scene: Scene, f: Callable[[Floats], Floats], count: int = 40) -> 
         _ids=(corner[:, None] + node_offsets(3, 1)) @ (count + 1) ** np.arange(3)[::-1],
         _values=f(x),
     )
-    return coarse.contour(tolerance=1)
+    return trace(coarse, 1, most=0)
 
 
 def _ribbons(scene: Scene, contour: Contour, ax: Any) -> Floats:
