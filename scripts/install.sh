@@ -73,7 +73,7 @@ fi
 grep -qsF "$state" $stamp || pwd -P >$stamp
 
 echo "install: fetching the pinned packages for contourest[$extras]"
-pip=(.venv/bin/python -m pip install --quiet --constraint constraints.txt)
+pip=(.venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt)
 "${pip[@]}" pip
 # From source, these would compile for an hour or fail late. mpich brings mpirun on any platform.
 "${pip[@]}" --build-constraint constraints.txt --only-binary mfem,mpich,llvmlite,vtk \

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs every experiment of the paper with the Python on PATH. `make paper` and the images call it.
 set -euo pipefail
-scripts=$(dirname "$0")
+scripts=$(dirname "$(realpath "$0")")
 usage="usage: [MPIRUN='mpirun -n 2'] $0 [--out DIR] [--full]"
 
 out=out/paper
