@@ -76,7 +76,7 @@ echo "install: fetching the pinned packages for contourest[$extras]"
 pip=(.venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt)
 "${pip[@]}" pip
 # From source, these would compile for an hour or fail late. mpich brings mpirun on any platform.
-"${pip[@]}" --build-constraint constraints.txt --only-binary mfem,mpich,llvmlite,vtk \
-    --editable ".[$extras]" mpich ||
+PYTHONWARNINGS="ignore:Editable installation" "${pip[@]}" --build-constraint constraints.txt \
+    --only-binary mfem,mpich,llvmlite,vtk --editable ".[$extras]" mpich ||
     fail "pip failed. If it found no wheel for this Python, remove .venv and run make PYTHON=python3.12"
 printf '%s\n' "$state mpi" "$state $extras" >>$stamp

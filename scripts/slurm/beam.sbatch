@@ -21,7 +21,14 @@ restarts=${SLURM_RESTART_COUNT:-0}
 # The paper's run with L = 4: 44 million DOLFINx solves.
 (($#)) || set -- --set solver=dolfinx --levels 3
 
-check_ranks
+# A launcher that does not fit the MPI starts separate copies, which all write the same files.
+"${mpirun[@]}" python -c '
+import sys
+from mpi4py import MPI
+if (size := MPI.COMM_WORLD.size) != int(sys.argv[1]):
+    sys.exit(f"error: the job has {sys.argv[1]} tasks, but MPI sees {size}: set MPIRUN")
+' "${SLURM_NTASKS:-1}"
+
 mkdir -p "$out"
 status=75
 if [[ ! $warned ]]; then

@@ -4,8 +4,7 @@
 #   sbatch --dependency=afterok:$runs scripts/slurm/collect.sbatch
 #SBATCH --job-name=contourest-convergence
 #SBATCH --array=0-9
-#SBATCH --nodes=1
-#SBATCH --ntasks=2
+#SBATCH --ntasks=1
 #SBATCH --mem=16G
 #SBATCH --time=02:00:00
 #SBATCH --output=%x-%A-%a.log
@@ -15,5 +14,4 @@ source scripts/slurm/environment.sh
 flags=(--out "${OUT:-out/paper}" --run "${SLURM_ARRAY_TASK_ID:?submit this file as a job array}")
 [[ ${FULL:-1} == 0 ]] || flags+=(--full)
 
-check_ranks
 "${mpirun[@]}" python scripts/convergence.py "${flags[@]}" "$@"

@@ -18,14 +18,5 @@ if [[ -z ${CACHE:-} ]]; then
 fi
 export XDG_CACHE_HOME=$CACHE NUMBA_CACHE_DIR=$CACHE/numba
 
+# shellcheck disable=SC2034  # the job files use it
 read -ra mpirun <<<"${MPIRUN:-mpirun -n ${SLURM_NTASKS:-1}}"
-
-# A launcher that does not fit the MPI starts separate copies, which all write the same files.
-check_ranks() {
-    "${mpirun[@]}" python -c '
-import sys
-from mpi4py import MPI
-if (size := MPI.COMM_WORLD.size) != int(sys.argv[1]):
-    sys.exit(f"error: the job has {sys.argv[1]} tasks, but MPI sees {size}: set MPIRUN")
-' "${SLURM_NTASKS:-1}"
-}
