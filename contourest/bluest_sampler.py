@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .errors import ContourestError
-from .evaluation.ranks import together
+from .evaluation.ranks import meet, together
 from .models import block_moments
 
 INSTALL = "https://github.com/croci/bluest#dependencies-and-installation"
@@ -65,14 +65,14 @@ class _Blocks:
     """
 
     def __init__(self, draw: Callable[[int], Floats], counts: Ints, comm: Any) -> None:
-        self.draw = draw
+        self.draw, self.comm = draw, comm
         self.order = np.argsort(-counts, kind="stable")  # largest first, to even out the ranks
-        self.bundles = min(len(counts), _BUNDLES_PER_RANK * comm.size)
-        self.mine = iter(range(comm.rank, self.bundles, comm.size))  # as many as BLUEST will ask
+        self.bundles = min(-(-len(counts) // comm.size), _BUNDLES_PER_RANK) * comm.size
+        self.mine = list(range(comm.rank, self.bundles, comm.size))  # BLUEST asks for this many
         self.error: BaseException | None = None
 
     def next_bundle(self, models: list[int]) -> list[Ints]:
-        return [self.order[next(self.mine) :: self.bundles]]
+        return [self.order[self.mine.pop() :: self.bundles]]
 
     def evaluate(self, models: list[int], inputs: list[Ints]) -> list[list[Ints]]:
         moments = np.zeros((len(self.order), 2))
@@ -82,4 +82,6 @@ class _Blocks:
                     moments[block] = block_moments(np.asarray(self.draw(block), dtype=float))
             except BaseException as error:  # the other ranks are waiting in BLUEST's reduction
                 self.error = error
+        if not self.mine:
+            meet(self.comm)  # asleep, where BLUEST's reduction would spin
         return [[moments.view(np.int64)]]

@@ -36,7 +36,9 @@ def safe_tractions(result: ce.Result, r: float) -> list[float]:
     return np.round(safe[[0, -1]], 2).tolist() if len(safe) else []
 
 
-def run(problem: ce.Problem, level: int, seed: int) -> tuple[ce.Result, dict[str, Any]]:
+def run(
+    problem: ce.Problem, level: int, seed: int, checkpoint: Path | None
+) -> tuple[ce.Result, dict[str, Any]]:
     world = MPI.COMM_WORLD
     tally.clear()
     world.barrier()
@@ -46,6 +48,7 @@ def run(problem: ce.Problem, level: int, seed: int) -> tuple[ce.Result, dict[str
         problem.bounds,
         threshold=problem.threshold,
         seed=seed,
+        checkpoint=checkpoint,
         **beam.paper_rule(level),
     )
     counts = sum(world.allgather(tally), Counter[str]())
@@ -56,6 +59,7 @@ def run(problem: ce.Problem, level: int, seed: int) -> tuple[ce.Result, dict[str
         "sampler": problem.options["sampler"],
         "ranks": world.size,
         "work": result.work,
+        "work from the checkpoint": result.info["reused_work"],  # not in the times and counts
         "paper's work": PAPER_WORK.get(level),
         "seconds": round(time.perf_counter() - wall, 2),
         "CPU seconds": round(world.allreduce(time.process_time() - cpu), 2),
@@ -97,6 +101,7 @@ def main() -> None:
     parser.add_argument("--solver", choices=SOLVERS, default="multifidelity")
     parser.add_argument("--sampler", choices=SAMPLERS, help="bluest if it is installed, else mpi")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--checkpoint", action="store_true", help="keep and reuse evaluations")
     parser.add_argument("--out", type=Path, default=Path("results/beam"))
     args = parser.parse_args()
 
@@ -109,7 +114,8 @@ def main() -> None:
             "Sampling with", "BLUEST" if sampler == "bluest" else f"the built-in {sampler} sampler"
         )
     for level in args.levels:
-        result, record = run(problem, level, args.seed)
+        kept = args.out / f"{args.solver}-{level}.checkpoint" if args.checkpoint else None
+        result, record = run(problem, level, args.seed, kept)
         if first:
             print(json.dumps(record), flush=True)
             (args.out / f"level{level}.json").write_text(json.dumps(record, indent=1))
