@@ -1,14 +1,19 @@
 """The contour and the grid as files for other programs."""
 
+import csv
+import shutil
+import tempfile
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .atomic import replacing
 from .basis import node_offsets
 from .contours.contour import Contour
 from .errors import ContourestError, InputError
+from .meshes.roots import ROUND_CORNER
 from .result import Result
 
 SUFFIXES = {"contour": (".vtu", ".stl", ".ply", ".csv"), "grid": (".vtu",)}
@@ -30,15 +35,17 @@ def export(result: Result, path: str | PathLike[str], what: str, tolerance: floa
         )
     if not target.parent.is_dir():
         raise ContourestError(f"cannot write {path}: there is no folder {target.parent}")
-    try:
+    # meshio writes to paths, and a failure must leave an earlier file whole.
+    with replacing(path) as file, tempfile.TemporaryDirectory(dir=target.parent) as folder:
+        draft = Path(folder, f"draft{suffix}")
         if what == "grid":
-            _grid_mesh(result).write(target, "vtu")
+            _grid_mesh(result).write(draft, "vtu")
         elif suffix == ".csv":
-            _write_table(target, result.contour(tolerance), result.info.get("axes"))
+            _write_table(draft, result.contour(tolerance), result.info.get("axes"))
         else:
-            _contour_mesh(result.contour(tolerance), suffix).write(target, suffix[1:])
-    except OSError as error:
-        raise ContourestError(f"cannot write {path}: {error.strerror}") from error
+            _contour_mesh(result.contour(tolerance), suffix).write(draft, suffix[1:])
+        with draft.open("rb") as written:
+            shutil.copyfileobj(written, file)
 
 
 def _in_space(points: np.ndarray) -> np.ndarray:
@@ -56,8 +63,6 @@ def _contour_mesh(contour: Contour, suffix: str) -> Any:
 
 def _write_table(path: Path, contour: Contour, names: list[str] | None) -> None:
     """One point a row: in order along each curve, or three rows for each triangle."""
-    import csv
-
     dim = contour.cells.shape[1]
     if dim == 2:
         lines = contour.polylines()
@@ -89,7 +94,7 @@ def _grid_mesh(result: Result) -> Any:
         result._cells[cell], node_offsets(dim, degree)[node], degree
     )
 
-    round_faces = {1: [0, 1], 2: [0, 2, 3, 1], 3: [0, 4, 6, 2, 1, 5, 7, 3]}[dim]
+    round_faces = np.argsort(ROUND_CORNER[dim])
     corners = node_offsets(dim, degree - 1)[:, None] + node_offsets(dim, 1)[round_faces]
     cells = ids[:, corners @ (degree + 1) ** np.arange(dim)[::-1]].reshape(-1, 2**dim)
     by_cell = {"level": result._cells.level, "cell": np.arange(result.n_cells)}

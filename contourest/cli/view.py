@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..errors import ContourestError, InputError
+from ..atomic import replacing
+from ..errors import InputError, whole_number
 
 _RESULT = "a result.npz, or the folder that `run --out` wrote"
 
@@ -28,7 +29,7 @@ def add_commands(subparsers: Any) -> None:
         nargs="?",
         const="",
         metavar="PROBLEM",
-        help="also draw the true contour of a registered problem (default: the result's own)",
+        help="also draw the contour of a problem's truth, or of FILE.py:NAME (default: the run's)",
     )
     plot.add_argument("--dpi", type=int, default=150, help="dots for each inch (default: 150)")
     plot.set_defaults(handler=_plot)
@@ -65,36 +66,36 @@ def _open(args: argparse.Namespace, default: str) -> tuple[Any, Path]:
 
 
 def _plot(args: argparse.Namespace) -> int:
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    from ..errors import whole_number
-
     whole_number("--dpi", args.dpi, 10, 2400)
     result, target = _open(args, f"{args.kind}.png")
-    if target.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+    if target.suffix.lower() not in (".png", ".pdf", ".svg", ".eps", ".jpg"):
         raise InputError(f"cannot draw to {target}: use .png, .pdf or .svg")
     figure = result.plot(_truth(result, args.truth), kind=args.kind, at=_slice(result, args.at))
-    try:
-        figure.savefig(target, dpi=args.dpi)
-    except OSError as error:
-        raise ContourestError(f"cannot write {target}: {error.strerror}") from error
+    with replacing(target) as file:
+        figure.savefig(file, format=target.suffix[1:].lower(), dpi=args.dpi)
     print(f"wrote {target}")
     return 0
 
 
 def _truth(result: Any, name: str | None) -> Any:
     from ..problem import registered_problem
+    from .sources import import_problem
 
     if name is None:
         return None
-    if not (name := name or result.info.get("problem")):
+    if not name and not result.info.get("problem"):
         raise InputError("this result names no problem: give one, as in --truth drop-wave")
-    problem = registered_problem(name)
+    # A name from the file is looked up, and never imported: a result must not run code.
+    problem = import_problem(name) if name else registered_problem(result.info["problem"])
+    if problem.bounds is None:
+        return problem.truth or problem.model
     if problem.truth is None:
-        raise InputError(f"the problem {name} has no known truth")
+        raise InputError(f"the problem {problem.name} has no known truth")
     if isinstance(problem.bounds, list | tuple) and len(problem.bounds) != len(result.bounds):
-        axes = len(problem.bounds), len(result.bounds)
-        raise InputError("the problem {} has {} axes, and this result {}".format(name, *axes))
+        raise InputError(
+            f"the problem {problem.name} has {len(problem.bounds)} axes, "
+            f"and this result {len(result.bounds)}"
+        )
     return problem.truth
 
 

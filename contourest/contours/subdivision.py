@@ -50,7 +50,12 @@ def subdivide(field: Field, tolerance: float, most: float) -> Pieces:
     return Pieces(
         join([field.leaves[whole], cells]),
         np.append(np.flatnonzero(whole), leaf),
-        np.concatenate([of_node.take(nodes.compress(whole, axis=0)), vertex[used.sum() :].reshape(values.shape)]),
+        np.concatenate(
+            [
+                of_node.take(nodes.compress(whole, axis=0)),
+                vertex[used.sum() :].reshape(values.shape),
+            ]
+        ),
         Lookup(keys),
         np.append(field.values[used], values)[first],
     )

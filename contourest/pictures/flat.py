@@ -18,6 +18,7 @@ from .scene import BAND, CONTOUR, FAILED, GRID, REGION, SKIPPED, TRUTH, Plane, S
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
 _MOST_MARKS = 2_000
+_BAND_ALPHA = 0.6  # the region shows through
 _DASHES = (0, (4, 4))
 LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.45, 64)))
 
@@ -62,8 +63,8 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
     if _fill(ax, u, v, offset, REGION):
         scene.legend["f ≤ threshold"] = Patch(color=REGION)
     if width is not None and (np.abs(offset) < width).any():
-        _fill(ax, u, v, np.abs(offset) - width + (width == 0), BAND)
-        scene.legend["95% band"] = Patch(color=BAND)
+        _fill(ax, u, v, np.abs(offset) - width + (width == 0), BAND, _BAND_ALPHA)
+        scene.legend["95% band"] = Patch(color=BAND, alpha=_BAND_ALPHA)
     _draw_skipped(ax, scene, u, v, x, np.isnan(value))
     _draw_contours(ax, scene, u, v, x, offset)
 
@@ -120,6 +121,7 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     ratio = np.ptp(up) / np.ptp(across)
     ax.set(xlim=across, ylim=up, box_aspect=ratio if 0.4 <= ratio <= 1.25 else 1)
     ax.set(xlabel=scene.names[plane.axes[0]], ylabel=scene.names[plane.axes[1]])
+    ax.locator_params(nbins=6)
     fixed = [k for k in range(scene.dim) if k not in plane.axes]
     if fixed:
         ax.set_title(", ".join(f"{scene.names[k]} = {plane.through[k]:.3g}" for k in fixed), size=8)
@@ -137,12 +139,12 @@ def _sample(scene: Scene, x: Floats) -> tuple[Floats, Floats | None]:
     return scene.result._evaluate(x, 0.95)
 
 
-def _fill(ax: Any, u: Floats, v: Floats, offset: Floats, colour: str) -> bool:
+def _fill(ax: Any, u: Floats, v: Floats, offset: Floats, colour: str, alpha: float = 1) -> bool:
     """Paint {offset <= 0}, and say whether there is any."""
     if not (offset <= 0).any():
         return False
     finite = np.nan_to_num(offset, nan=np.nan, posinf=1e150, neginf=-1e150)
-    ax.contourf(u, v, finite, levels=[2 * np.nanmin(finite) - 1, 0], colors=[colour])
+    ax.contourf(u, v, finite, levels=[2 * np.nanmin(finite) - 1, 0], colors=[colour], alpha=alpha)
     return True
 
 
