@@ -50,7 +50,7 @@ class Job:
 
 def run_job(job: Job, comm: Comm, stop: Stop) -> Result | None:
     """Collective. Rank 0 returns the result and the others None, or all raise the same error."""
-    ranks = 1 if comm is None else comm.size
+    ranks, checkpoint = 1 if comm is None else comm.size, None
     with ExitStack() as resources:
         if comm is not None:
             meet(comm)
@@ -66,7 +66,6 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> Result | None:
                 )
                 identity = run_identity(run.task, evaluator.policy.seed, job.problem)
                 job.approve(run, identity)
-                checkpoint = None
                 if job.checkpoint is not None:
                     checkpoint = Checkpoint(job.checkpoint, identity)
                     resources.callback(checkpoint.close)
@@ -75,6 +74,8 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> Result | None:
             resources.enter_context(thread_limit(cores_of_rank(comm)))
 
         with together(comm), ExitStack() as session:
+            if checkpoint is not None:  # its last sync can fail, and all ranks must hear of that
+                session.callback(checkpoint.close)
             answer = _take_role(job, evaluator, comm, group, session)
             if answer is None:
                 return None

@@ -23,7 +23,11 @@ _RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK")  # from launchers that do not tell t
 def launched_ranks() -> Comm:
     """COMM_WORLD if a launcher started several ranks. Otherwise None, and MPI is not touched."""
     sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if os.environ.get(name)]
-    launched = sizes[0] > 1 if sizes else any(name in os.environ for name in _RANK_VARIABLES)
+    if sizes:
+        launched = sizes[0] > 1
+    else:
+        alone = os.environ.get("SLURM_STEP_NUM_TASKS") == "1"
+        launched = not alone and any(name in os.environ for name in _RANK_VARIABLES)
     loaded = sys.modules.get("mpi4py.MPI")
     if not launched and not (loaded and loaded.Is_initialized() and not loaded.Is_finalized()):
         return None

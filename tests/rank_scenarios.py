@@ -1,0 +1,110 @@
+"""Run by test_ranks.py under mpirun. A failed assertion on any rank fails the job."""
+
+import sys
+import time
+
+import numpy as np
+import pytest
+from launching import assert_same
+from mpi4py import MPI
+from simulators import SQUARE, circle, half_defined, samples
+
+import contourest as ce
+
+WORLD = MPI.COMM_WORLD
+SMALL = {"criterion": ce.APriori(2, base_cost=4), "base": 4, "engine": "lattice"}
+
+
+def alone(model, **options):
+    return ce.estimate(model, SQUARE, comm=MPI.COMM_SELF, **SMALL, **options)
+
+
+def every_rank_gets_the_result():
+    model = ce.MonteCarlo(samples)
+    assert_same(ce.estimate(model, SQUARE, **SMALL, seed=WORLD.rank), alone(model))
+    skipping = ce.estimate(half_defined, SQUARE, **SMALL, on_error="skip")
+    assert_same(skipping, alone(half_defined, on_error="skip"))
+    assert "no convergence" in skipping.info["first_failure"]
+
+
+def long_messages_arrive():
+    options = {"criterion": ce.APriori(0), "base": 700, "engine": "lattice"}
+    result = ce.estimate(circle, SQUARE, **options)
+    assert_same(result, ce.estimate(circle, SQUARE, **options, comm=MPI.COMM_SELF))
+
+
+def every_rank_gets_the_error():
+    class Local(Exception):  # cannot be pickled
+        pass
+
+    def fails(x):
+        time.sleep(0.01)
+        if WORLD.rank == WORLD.size - 1:
+            raise Local("only here")
+        return circle(x)
+
+    with pytest.raises(ce.ContourestError, match=r"at x = \[.*Local: only here") as caught:
+        ce.estimate(fails, SQUARE, **SMALL)
+    assert "only here" in str(caught.value.__cause__)
+    with pytest.raises(ce.ContourestError, match="reversed"):
+        ce.estimate(circle, [(1, 0)], **SMALL)
+    with pytest.raises(ce.ContourestError, match="callable"):
+        ce.estimate(circle if WORLD.rank != 1 else None, SQUARE, **SMALL)
+    with pytest.raises(ZeroDivisionError):
+        ce.estimate(circle, SQUARE, **SMALL, progress=lambda level: 1 / 0)
+
+
+def any_communicator_will_do():
+    part = WORLD.Split(WORLD.rank % 2, -WORLD.rank)
+    waiting = WORLD.irecv(source=WORLD.rank)  # the user's own messages are not disturbed
+    result = ce.estimate(circle, SQUARE, threshold=WORLD.rank % 2, comm=part, **SMALL)
+    assert result.info["ranks"] == part.size
+    assert_same(result, alone(circle, threshold=WORLD.rank % 2))
+    WORLD.send("mine", WORLD.rank)
+    assert waiting.wait() == "mine"
+
+
+def groups_call_the_model_together():
+    group = WORLD.Split(WORLD.rank // 2, -WORLD.rank)
+    calls = []
+
+    def parallel(x):
+        calls.append(x)
+        squares = group.allreduce(float(np.sum(x[group.rank :: group.size] ** 2)))
+        if squares > 7:
+            raise ArithmeticError("too far")
+        return squares - 1 if WORLD.rank % 2 == 0 else None
+
+    def serial(x):
+        return circle(x) if x @ x <= 7 else np.nan
+
+    result = ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group, on_error="outside")
+    assert_same(result, alone(ce.Exact(serial), on_error="outside"))
+    assert calls and WORLD.allreduce(len(calls) * (group.rank == 0)) == result.evaluations
+    with pytest.raises(ce.ContourestError, match="too far"):
+        ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group)
+    with pytest.raises(ce.ContourestError, match="not in comm"):
+        alone(circle, group=WORLD)
+
+
+def waiting_ranks_sleep():
+    before = time.process_time()
+    ce.estimate(circle, SQUARE, **SMALL, progress=lambda level: time.sleep(1))
+    assert time.process_time() - before < 1  # of 2 s or more
+
+
+def bluest_gives_the_same():
+    def flawed(x, n, rng):
+        return samples(x, n, rng) + (np.nan if x[0] > 1 else 0)
+
+    through = ce.MonteCarlo(flawed, sampler="bluest")
+    expected = alone(ce.MonteCarlo(flawed), on_error="skip")
+    assert_same(ce.estimate(through, SQUARE, **SMALL, on_error="skip"), expected)
+    assert_same(alone(through, on_error="skip"), expected)
+    with pytest.raises(ce.ContourestError, match="nan at x"):
+        ce.estimate(through, SQUARE, **SMALL)
+
+
+if __name__ == "__main__":
+    for scenario in sys.argv[1:]:
+        globals()[scenario]()
