@@ -41,25 +41,24 @@ class Box:
 
     def _lattice(self, cells: Cells) -> tuple[Ints, Ints]:
         """Each cell's position (n, d) in the uniform grid of its level, and that grid's shape."""
-        level = cells.level.astype(np.int64)[:, None]
-        root = np.stack(np.unravel_index(cells.root, tuple(self.base), order="F"), axis=1)
-        return (root << level) + cells.index, self.base << level
+        level = cells.level.astype(np.int64)
+        root = np.array(np.unravel_index(cells.root, tuple(self.base), order="F"))
+        # Stored axis by axis: NumPy is slow along a short last axis.
+        return ((root << level) + cells.index.T).T, (self.base[:, None] << level).T
 
     def node_keys(self, cells: Cells, degree: int) -> Keys:
         position, shape = self._lattice(cells)
-        keys = np.zeros((len(cells), 1), np.uint64)
+        keys = np.zeros((1, len(cells)), np.uint64)
+        steps = np.arange(degree + 1)[:, None]
         for axis in range(self.dim):
             # One division of exact integers: the same point has the same bits on every level.
-            along = (position[:, [axis]] * degree + np.arange(degree + 1)) / (
-                shape[:, [axis]] * degree
-            )
-            keys = keys[:, :, None] + axis_key(along, axis)[:, None, :]
-            keys = keys.reshape(len(cells), (degree + 1) ** (axis + 1))
-        return keys
+            along = (position[:, axis] * degree + steps) / (shape[:, axis] * degree)
+            keys = (keys[:, None] + axis_key(along, axis)).reshape((degree + 1) ** (axis + 1), -1)
+        return keys.T
 
     def node_points(self, cells: Cells, offsets: Ints, degree: int) -> Floats:
         position, shape = self._lattice(cells)
-        unit = (position * degree + offsets) / (shape * degree)
+        unit = (position * degree + np.asfortranarray(offsets)) / (shape * degree)
         low, high = self.bounds.T
         # Rounding must not push a node out of the box, where the model may be undefined.
         return np.where(unit == 1, high, np.minimum(low + unit * (high - low), high))
@@ -85,7 +84,7 @@ class Box:
         scaled = np.where(inside[:, None], np.clip((x - low) / (high - low), 0, 1), 0) * self.base
         position = np.minimum(scaled.astype(np.int64), self.base - 1)
         root = np.ravel_multi_index(tuple(position.T), tuple(self.base), order="F")
-        return np.where(inside, root, -1), scaled - position
+        return np.where(inside, root, -1), np.subtract(scaled, position)
 
     def arrays(self) -> dict[str, Any]:
         return {"bounds": self.bounds, "base": self.base}

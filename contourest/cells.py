@@ -27,7 +27,10 @@ class Cells:
         return len(self.root)
 
     def __getitem__(self, which: Any) -> "Cells":
-        return Cells(self.root[which], self.level[which], self.index[which])
+        if not isinstance(which, np.ndarray):
+            return Cells(self.root[which], self.level[which], self.index[which])
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        return Cells(self.root[rows], self.level[rows], self.index.take(rows, axis=0))  # faster
 
     @property
     def dim(self) -> int:
@@ -44,7 +47,7 @@ class Cells:
         return Cells(
             np.repeat(self.root, len(corners)),
             np.repeat(self.level + 1, len(corners)),
-            (2 * self.index[:, None] + corners).reshape(-1, self.dim),
+            (np.tile(2 * self.index, len(corners)) + corners.ravel()).reshape(-1, self.dim),
         )
 
     def replace(self, marked: Bools, children: "Cells") -> "Cells":
@@ -69,8 +72,10 @@ class Tree:
     def __init__(self, leaves: Cells, n_roots: int) -> None:
         # An entry is the position of a node's first child, or ~leaf.
         layers = []
-        ids, node = np.arange(len(leaves)), leaves.root
-        remaining, index = leaves.level.astype(np.int64), leaves.index.T
+        ids: Ints = np.arange(len(leaves))
+        node: Ints = leaves.root
+        remaining: Ints = leaves.level.astype(np.int64)
+        index: Ints = leaves.index.T
         width, end, family = n_roots, n_roots, 2**leaves.dim
         while len(ids):
             layer = np.zeros(width, np.int64)

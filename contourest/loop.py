@@ -54,7 +54,9 @@ def refine(
         report(Level(*grid, points, nodes.work - work, clock - began, verdict.error_estimate))
         if verdict.split is None:
             return leaves, verdict
-        leaves = _split(engine, nodes, degree, verdict.split, leaves.ids[~verdict.split])
+        leaves = _split(
+            engine, nodes, degree, verdict.split, leaves.ids.compress(~verdict.split, 0)
+        )
 
 
 def _split(engine: Engine, nodes: Nodes, degree: int, marked: Bools, kept: Ints | None) -> Leaves:
@@ -63,5 +65,5 @@ def _split(engine: Engine, nodes: Nodes, degree: int, marked: Bools, kept: Ints 
     if marked.any():
         engine.split(marked)
     layout = children_nodes(engine.cells.dim, degree)
-    ids = families[:, layout].reshape(-1, layout.shape[1])
+    ids = families.take(layout.ravel(), axis=1).reshape(-1, layout.shape[1])
     return Leaves(engine.cells, ids if kept is None else np.concatenate([kept, ids]), families)

@@ -8,10 +8,12 @@ from .arrays import Bools, Floats, Ints, Keys
 from .basis import node_offsets
 from .cells import Cells, chunks
 from .domain import Domain
+from .key_index import KeyIndex
 from .request import Accuracy, Reply, Request, sample_blocks
 
 # The sign of f - threshold that a failed point is given.
 FAILURE_SIDE = {"raise": np.nan, "skip": np.nan, "inside": -1.0, "outside": 1.0}
+_COLUMNS = ("x", "key", "value", "spread", "cost", "failed", "earlier_value", "earlier_cost")
 
 
 class Nodes:
@@ -29,52 +31,34 @@ class Nodes:
         # What an estimator's last value replaced: with no standard error, this shows the noise.
         self.earlier_value: Floats = np.empty(0)
         self.earlier_cost: Floats = np.empty(0)
-        self._sorted_keys: Keys = np.empty(0, np.uint64)
-        self._sorted_ids: Ints = np.empty(0, np.int32)
+        self.index = KeyIndex()
         self._failure_side = FAILURE_SIDE[on_error]
 
     def __len__(self) -> int:
         return len(self.key)
 
-    def find(self, keys: Keys) -> Ints:
-        """The id of each key, or -1."""
-        if not len(self):
-            return np.full(keys.shape, -1, np.int32)
-        place = np.minimum(np.searchsorted(self._sorted_keys, keys), len(self) - 1)
-        return np.where(self._sorted_keys[place] == keys, self._sorted_ids[place], -1)
-
     def register(self, cells: Cells, degree: int) -> Ints:
         """Ids (n, m) of the cells' nodes. New ones are added, with nothing spent on them."""
-        keys = self.domain.node_keys(cells, degree)
-        order = np.argsort(keys, axis=None)
-        ordered = keys.ravel()[order]
-        first = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])[: len(order)])
-        distinct = ordered[first]
-        ids = self.find(distinct)
-        new = np.flatnonzero(ids < 0)
-        ids[new] = len(self) + np.arange(len(new))
-        table = np.empty(len(order), np.int32)
-        table[order] = np.repeat(ids, np.diff(first, append=len(order)))
-
-        cell, node = np.divmod(order[first[new]], keys.shape[1])
-        offsets, x = node_offsets(cells.dim, degree), np.empty((len(new), cells.dim))
-        for rows in chunks(len(new), 8 * cells.dim):
-            x[rows] = self.domain.node_points(cells[cell[rows]], offsets[node[rows]], degree)
-        self._append(distinct[new], ids[new], x)
-        return table.reshape(keys.shape)
-
-    def _append(self, keys: Keys, ids: Ints, x: Floats) -> None:
-        place = np.searchsorted(self._sorted_keys, keys)
-        self._sorted_keys = np.insert(self._sorted_keys, place, keys)
-        self._sorted_ids = np.insert(self._sorted_ids, place, ids)
-        self.key, self.x = np.append(self.key, keys), np.concatenate([self.x, x])
-        for name in ("value", "spread", "cost", "failed", "earlier_value", "earlier_cost"):
+        offsets, old = node_offsets(cells.dim, degree), len(self)
+        keys = np.empty((len(cells), len(offsets)), np.uint64)
+        for rows in chunks(len(cells), len(offsets), 2**16):
+            keys[rows] = self.domain.node_keys(cells[rows], degree)
+        ids, fresh = self.index.add(keys.ravel())
+        for name in _COLUMNS:
             column = getattr(self, name)
-            setattr(self, name, np.append(column, np.zeros(len(keys), column.dtype)))
+            longer = np.zeros((old + len(fresh), *column.shape[1:]), column.dtype)
+            longer[:old] = column
+            setattr(self, name, longer)
+        self.key[old:] = keys.ravel()[fresh]
+        for rows in chunks(len(fresh), cells.dim, 2**16):
+            cell, node = np.divmod(fresh[rows], len(offsets))
+            points = self.domain.node_points(cells[cell], offsets.take(node, axis=0), degree)
+            self.x[old:][rows] = points
+        return ids.reshape(keys.shape)
 
     def price(self, have: Floats, want: Floats) -> Floats:
         """The work that it takes to bring nodes from one cost to another."""
-        return np.where(want > have, want - have * (self.accuracy.kind == "samples"), 0.0)
+        return (want - have if self.accuracy.kind == "samples" else want) * (want > have)
 
     def bring(self, ids: Ints, cost: Floats) -> Generator[Request, Reply, int]:
         """Ask for what these distinct nodes lack of `cost`. Returns how many lacked any."""
@@ -89,8 +73,9 @@ class Nodes:
             reply = yield Request(self.key[ids[owner]], self.x[ids[owner]], start, count)
             self._add_blocks(ids, owner, count, reply)
         else:
-            reply = yield Request(self.key[ids], self.x[ids], np.zeros(len(ids)), cost)
-            self.earlier_value[ids], self.earlier_cost[ids] = self.value[ids], have
+            reply = yield Request(self.key[ids], self.x.take(ids, axis=0), np.zeros(len(ids)), cost)
+            if np.isnan(reply.spread).any():
+                self.earlier_value[ids], self.earlier_cost[ids] = self.value[ids], have
             self.value[ids], self.spread[ids] = reply.value, reply.spread
         self.cost[ids] = cost
         self.work += float(self.price(have, cost).sum())

@@ -154,8 +154,8 @@ class APrioriRule:
             return Verdict(message=f"reached level {level}", converged=True)
         newest = np.flatnonzero(cells.level == level)
         split = np.zeros(len(cells), bool)
-        for rows in chunks(len(newest), leaves.ids.shape[1]):
-            values = nodes.value[leaves.ids[newest[rows]]] - task.threshold
+        for rows in chunks(len(newest), leaves.ids.shape[1], 2**16):
+            values = nodes.value[leaves.ids.take(newest[rows], axis=0)] - task.threshold
             distance = distance_from_zero(values, cells.dim, task.degree)
             split[newest[rows]] = distance <= self.reach(level)
         if not split.any():
@@ -169,7 +169,7 @@ class APrioriRule:
         return Verdict(split)
 
     def _work_after(self, parents: Cells, nodes: Nodes) -> float:
-        ids = nodes.find(np.unique(self.task.domain.node_keys(parents, 2 * self.task.degree)))
+        ids = nodes.index.find(np.unique(self.task.domain.node_keys(parents, 2 * self.task.degree)))
         have = np.where(ids < 0, 0, nodes.cost[ids])
         want = np.full(len(ids), self.cost(int(parents.level[0]) + 1))
         return nodes.work + float(nodes.price(have, want).sum())

@@ -29,14 +29,7 @@ class DolfinxInterpolant:
         self, x: Floats, corners: Ints, degree: int, values: Floats, domain: Domain
     ) -> None:
         dim, self._measure = domain.dim, domain.measure
-        # Basix counts corners with the first axis fastest, and we with the last.
-        basix_corner = node_offsets(dim, 1) @ 2 ** np.arange(dim)
-        mesh = dolfinx.mesh.create_mesh(
-            MPI.COMM_SELF,
-            np.ascontiguousarray(corners[:, basix_corner], np.int64),
-            ufl.Mesh(basix.ufl.element("Lagrange", SHAPE[dim], 1, shape=(dim,))),
-            np.ascontiguousarray(x),
-        )
+        mesh = _mesh(x, corners)
         element = basix.ufl.element(
             "Lagrange", SHAPE[dim], degree, basix.LagrangeVariant.equispaced, discontinuous=True
         )
@@ -44,7 +37,7 @@ class DolfinxInterpolant:
         offsets = np.rint(element.basix_element.points * degree).astype(int)
         node = offsets @ (degree + 1) ** np.arange(dim)[::-1]
         dofs = self.function.function_space.dofmap.list
-        self.function.x.array[dofs] = values[mesh.topology.original_cell_index][:, node]
+        self.function.x.array[dofs] = values.take(node, axis=1)
 
     def sample(self, local: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
         mesh = self.function.function_space.mesh
@@ -54,3 +47,32 @@ class DolfinxInterpolant:
         for rows in chunks(len(self.function.function_space.dofmap.list), len(local), 2**16):
             table = expression.eval(mesh, np.arange(rows.start, rows.stop, dtype=np.int32))
             yield table[..., 2:], table[..., 0], table[..., 1] / self._measure
+
+
+def _mesh(x: Floats, corners: Ints) -> dolfinx.mesh.Mesh:
+    """The cells as they are, in their order.
+
+    `create_mesh` reorders each face-connected patch in time proportional to the whole mesh.
+    Hanging faces make for very many patches, so it is quadratic here.
+    """
+    dim, comm = x.shape[1], MPI.COMM_SELF
+    # Basix counts corners with the first axis fastest, and we with the last.
+    corners = corners.take(node_offsets(dim, 1) @ 2 ** np.arange(dim), axis=1).astype(np.int32)
+    element = basix.ufl.element("Lagrange", SHAPE[dim], 1, shape=(dim,))
+    vertices = dolfinx.common.IndexMap(comm, len(x))
+    topology = dolfinx.cpp.mesh.Topology(
+        dolfinx.mesh.to_type(SHAPE[dim]),
+        vertices,
+        dolfinx.common.IndexMap(comm, len(corners)),
+        dolfinx.cpp.graph.AdjacencyList_int32(corners),
+        np.arange(len(corners)),
+    )
+    geometry = dolfinx.mesh.create_geometry(
+        vertices,
+        corners,
+        dolfinx.fem.coordinate_element(element.basix_element),
+        np.ascontiguousarray(x),
+        np.arange(len(x)),
+    )
+    mesh = dolfinx.cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
+    return dolfinx.mesh.Mesh(mesh, ufl.Mesh(element))
