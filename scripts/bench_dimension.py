@@ -24,13 +24,13 @@ def distance(x: NDArray[np.floating]) -> NDArray[np.floating]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dims", type=int, nargs="+", default=[2, 3, 4, 5, 6])
-    parser.add_argument("--tols", type=float, nargs="+", default=[1e-3, 1e-4])
+    parser.add_argument("--tols", type=float, nargs="+", help="1e-3, and 1e-4 below 6 axes")
     args = parser.parse_args()
     print("| axes | tol | evaluations | cells | CPU seconds | volume error | Monte Carlo |")
     print("|---|---|---|---|---|---|---|")
     for dim in args.dims:
         share = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1) * (RADIUS / 2) ** dim
-        for tol in args.tols:
+        for tol in args.tols or ([1e-3, 1e-4] if dim < 6 else [1e-3]):
             start = time.process_time()
             result = ce.estimate(distance, [(-1, 1)] * dim, tol=tol, engine="lattice")
             error = abs(result.volume / 2**dim - share)

@@ -305,6 +305,7 @@ SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
         ([*SQUARE[:2], [0, np.nan]], [("triangle", [[0, 1, 2]])], "not finite"),
         (SQUARE, [("triangle", [[0, 1, 2], [0, 1, 3]])], "overlap"),
         ([*SQUARE, [0.4, 0.4]], [("triangle", [[0, 1, 2], [0, 4, 3], [4, 2, 3]])], "face to face"),
+        (SQUARE, [("triangle", [[0, 1, 2], [0, 2, 3], [0, 1, 3], [1, 2, 3]])], "overlap"),
         (SQUARE * 2, [("triangle6", [range(6)])], "curved"),
         (np.eye(5)[:, :3], [("pyramid", [range(5)])], "pyramid cells"),
     ],

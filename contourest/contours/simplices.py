@@ -40,7 +40,8 @@ def cut_simplices(field: Field, pieces: Pieces) -> Iterator[Simplices]:
         slots = corners + np.repeat(np.arange(0, ids.size, ids.shape[1]), cones.shape[1])[:, None]
         values = pieces.values.take(ids).take(slots)
         cut = np.flatnonzero(_is_cut(values))
-        corners, slots, values = (array.take(cut, axis=0) for array in (corners, slots, values))
+        corners, slots = corners.take(cut, axis=0), slots.take(cut, axis=0)
+        values = values.take(cut, axis=0)
         local = node_offsets(field.dim, 1).astype(np.int8).take(corners, axis=0)
         yield Simplices(plain[rows][cut // cones.shape[1]], ids.take(slots), values, local)
     if (mixed & hanging).any():

@@ -17,7 +17,7 @@ _DEEPEST = 24  # halvings of one leaf
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Dyadic cells that tile the domain. `corners` (n, 2**d) are rows of `vertices` and `values`."""
+    """Dyadic cells that tile the domain; `corners` (n, 2**d) index `vertices` and `values`."""
 
     cells: Cells
     leaf: Ints

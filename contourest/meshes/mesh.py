@@ -143,18 +143,17 @@ class Mesh:
 
     @cached_property
     def faces(self) -> tuple[Ints, Ints]:
-        """Each root's faces (n, 2 d, 2**(d - 1)), axis by axis, and how many roots share each."""
+        """Each root's faces (n, 2 d, 2**(d - 1)), axis by axis, and their numbers (n, 2 d)."""
         offsets = node_offsets(self.dim, 1)
         sides = [np.flatnonzero(offsets[:, axis] == end) for axis, end in np.ndindex(self.dim, 2)]
         faces = self.corners[:, sides]
         names = self._keys[faces].sum(axis=2)
-        _, number, count = np.unique(names.ravel(), return_inverse=True, return_counts=True)
-        return faces, count[number].reshape(names.shape)
+        return faces, np.unique(names.ravel(), return_inverse=True)[1].reshape(names.shape)
 
     @property
     def _walls(self) -> Ints:
-        faces, sharing = self.faces
-        return faces[sharing == 1]
+        faces, number = self.faces
+        return faces[np.bincount(number.ravel())[number] == 1]
 
     @cached_property
     def _on_slant(self) -> Bools:

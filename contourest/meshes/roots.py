@@ -114,16 +114,24 @@ def _unmirrored(vertices: Floats, corners: Ints) -> Ints:
 
 def _require_matching(mesh: Mesh) -> None:
     """Each face must be shared whole, or have nothing beyond it: else the contour would crack."""
-    sharing = mesh.faces[1]
-    root, face = np.nonzero(sharing != 2)
-    beyond = np.full((mesh.dim, len(root)), 0.5)
-    beyond[face // 2, np.arange(len(root))] = np.where(face % 2, 1 + 1e-5, -1e-5)
-    x = image(mesh._x[..., root], beyond).T
-    found = mesh.locate(x)[0]
-    bad = ((found >= 0) & (found != root)) | (sharing[root, face] > 2)
+    dim, number = mesh.dim, mesh.faces[1].T
+    beyond, normal = np.empty((2, *number.shape, dim))
+    for face, (axis, end) in enumerate(np.ndindex(dim, 2)):
+        centre, outward = np.insert(np.full(dim - 1, 0.5), axis, end), 2 * end - 1
+        columns = jacobian(mesh._x, centre)
+        beyond[face] = (image(mesh._x, centre) + 1e-5 * outward * columns[axis]).T
+        for k, unit in enumerate(np.eye(dim)[..., None]):
+            columns[axis] = outward * unit
+            normal[face, :, k] = determinant(columns)
+    # The outward normals of two cells cancel, unless both lie on the same side of their face.
+    sharing = np.bincount(number.ravel())[number]
+    total = np.stack([np.bincount(number.ravel(), n.ravel()) for n in np.moveaxis(normal, 2, 0)], 1)
+    bad = (sharing > 2) | ((sharing == 2) & ((total[number] * normal).sum(2) > (normal**2).sum(2)))
+    found = mesh.locate(beyond[sharing == 1])[0]
+    bad[sharing == 1] = (found >= 0) & (found != np.nonzero(sharing == 1)[1])
     if bad.any():
         raise InputError(
-            f"the mesh's cells overlap, or do not meet face to face, near {_place(x[bad][0])}"
+            f"the mesh's cells overlap, or do not meet face to face, near {_place(beyond[bad][0])}"
         )
 
 

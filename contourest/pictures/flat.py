@@ -125,7 +125,7 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     fixed = [k for k in range(scene.dim) if k not in plane.axes]
     if fixed:
         ax.set_title(", ".join(f"{scene.names[k]} = {plane.through[k]:.3g}" for k in fixed), size=8)
-    dots = {2: 500, 3: 250}.get(scene.dim, 100)
+    dots = {2: 500, 3: 250, 4: 100, 5: 70, 6: 44}[scene.dim]
     if isinstance(scene.result._domain, Mesh):  # finding a point takes several times longer
         dots = dots * 2 // 3
     u, v = np.linspace(across[0], across[1], dots), np.linspace(up[0], up[1], dots)
