@@ -44,7 +44,7 @@ def even(x: Floats) -> float:
 def uneven(x: Floats) -> float:
     """A tenth of the points, all in one sector, cost 50 times the rest."""
     slow = 0.1 < math.atan2(x[1], x[0]) < 0.1 + 2 * math.pi / 10
-    return busy_circle(x, 25e-3 if slow else 0.5e-3)
+    return busy_circle(x, 50e-3 if slow else 1e-3)
 
 
 def clocked(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
@@ -57,6 +57,26 @@ def circle_seconds(f: Callable[[Floats], float], **options: Any) -> float:
     return clocked(ce.estimate, ce.Exact(f), SQUARE, **RULE, engine="lattice", **options)[0]
 
 
+def on_rank(repeats: int) -> None:
+    """Prints the time of a run, and the share of it that the ranks spent inside the model."""
+    from mpi4py import MPI
+
+    calls: list[float] = []
+
+    def watched(x: Floats) -> float:
+        seconds, value = clocked(uneven, x)
+        calls.append(seconds)
+        return value
+
+    world, runs = MPI.COMM_WORLD, []
+    for _ in range(repeats):
+        calls.clear()
+        seconds = circle_seconds(watched)
+        runs.append((seconds, world.allreduce(sum(calls)) / (world.size * seconds)))
+    if world.rank == 0:
+        print(json.dumps(min(runs)))
+
+
 def speed_up(repeats: int) -> None:
     mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
     alone = min(circle_seconds(uneven) for _ in range(repeats))
@@ -65,8 +85,9 @@ def speed_up(repeats: int) -> None:
         print("uneven costs, 2 ranks:    not measured, there is no mpirun")
     else:
         command = [mpirun, "-n", "2", sys.executable, __file__, "--rank", f"--repeats={repeats}"]
-        shared = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
+        shared, busy = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
         print(f"uneven costs, 2 ranks:    {shared:.2f} s, {alone / shared:.2f} times faster")
+        print(f"  inside the model for {busy:.0%} of that time")
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         circle_seconds(even, executor=pool)  # starts the workers
         shared = min(circle_seconds(uneven, executor=pool) for _ in range(repeats))
@@ -108,12 +129,7 @@ def main() -> None:
     parser.add_argument("--rank", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.rank:
-        from mpi4py import MPI
-
-        seconds = min(circle_seconds(uneven) for _ in range(args.repeats))
-        if MPI.COMM_WORLD.rank == 0:
-            print(seconds)
-        return
+        return on_rank(args.repeats)
     speed_up(args.repeats)
     checkpoint_price(args.repeats)
     serial_overhead()

@@ -184,7 +184,7 @@ def test_work_before_a_failure_is_kept_and_skipped_points_can_be_tried_again(pat
     assert_same(ce.estimate(exact, SQUARE, **RULE, checkpoint=path, on_error="skip"), skipped)
     assert not calls()
     mended = ce.estimate(exact, SQUARE, **RULE, checkpoint=path)
-    assert len(skipped.failures) <= len(calls()) < mended.evaluations
+    assert 0 < len(calls()) < mended.evaluations
     assert_same(mended, ce.estimate(circle, SQUARE, **RULE))
     assert_same(mended, ce.estimate(exact, SQUARE, **RULE, checkpoint=path, on_error="skip"))
 

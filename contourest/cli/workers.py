@@ -18,7 +18,8 @@ def local_workers(count: int, source: str) -> Iterator[ProcessPoolExecutor]:
     earlier = set(multiprocessing.active_children())
     # Forking is unsafe once MPI or BLAS has started threads.
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(whole_number("workers", count, 1), context, _start, (source,))
+    with _holding_back_sigusr1():
+        pool = ProcessPoolExecutor(whole_number("workers", count, 1), context, _start, (source,))
     try:
         yield pool
     except BaseException:
@@ -27,6 +28,19 @@ def local_workers(count: int, source: str) -> Iterator[ProcessPoolExecutor]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _holding_back_sigusr1() -> Iterator[None]:
+    """For the resource tracker, a process that a new pool starts: it inherits the mask."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _start(source: str) -> None:

@@ -66,7 +66,7 @@ class Dispatcher(_Post):
     def session(self) -> Iterator[None]:
         """On leaving, however that happens, collect what is in flight and release the ranks."""
         try:
-            with self._in_background(self._poll, 0.005):
+            with self._in_background(self._poll, 0.02):
                 yield
         except BaseException as error:
             self.stop.request(error)
