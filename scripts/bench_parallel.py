@@ -58,7 +58,7 @@ def circle_seconds(f: Callable[[Floats], float], **options: Any) -> float:
 
 
 def on_rank(repeats: int) -> None:
-    """Prints the time of a run, and the share of it that the ranks spent inside the model."""
+    """Prints the time of a run, its share in the model, and the share in which ranks had a core."""
     from mpi4py import MPI
 
     calls: list[float] = []
@@ -71,8 +71,10 @@ def on_rank(repeats: int) -> None:
     world, runs = MPI.COMM_WORLD, []
     for _ in range(repeats):
         calls.clear()
+        before = time.thread_time()
         seconds = circle_seconds(watched)
-        runs.append((seconds, world.allreduce(sum(calls)) / (world.size * seconds)))
+        times = world.allreduce(np.array([sum(calls), time.thread_time() - before]))
+        runs.append((seconds, *times / (world.size * seconds)))
     if world.rank == 0:
         print(json.dumps(min(runs)))
 
@@ -85,9 +87,11 @@ def speed_up(repeats: int) -> None:
         print("uneven costs, 2 ranks:    not measured, there is no mpirun")
     else:
         command = [mpirun, "-n", "2", sys.executable, __file__, "--rank", f"--repeats={repeats}"]
-        shared, busy = json.loads(subprocess.check_output(command, stdin=subprocess.DEVNULL))
+        shared, busy, running = json.loads(
+            subprocess.check_output(command, stdin=subprocess.DEVNULL)
+        )
         print(f"uneven costs, 2 ranks:    {shared:.2f} s, {alone / shared:.2f} times faster")
-        print(f"  inside the model for {busy:.0%} of that time")
+        print(f"  inside the model for {busy:.0%} of that time, on a core for {running:.0%}")
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         circle_seconds(even, executor=pool)  # starts the workers
         shared = min(circle_seconds(uneven, executor=pool) for _ in range(repeats))

@@ -1,7 +1,9 @@
 """Run by test_ranks.py under mpirun. A failed assertion on any rank fails the job."""
 
 import sys
+import tempfile
 import time
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -103,6 +105,32 @@ def bluest_gives_the_same():
     assert_same(alone(through, on_error="skip"), expected)
     with pytest.raises(ce.ContourestError, match="nan at x"):
         ce.estimate(through, SQUARE, **SMALL)
+
+
+def a_stop_loses_nothing_with_groups_or_bluest():
+    def slow(x, n, rng):
+        time.sleep(0.01)
+        return samples(x, n, rng)
+
+    group = WORLD.Split(WORLD.rank // 2)
+    ways = [(ce.MonteCarlo(slow), group)]
+    ways += [(ce.MonteCarlo(slow, sampler="bluest"), None)] * bool(find_spec("bluest"))
+    with tempfile.TemporaryDirectory() as folder:
+        for number, (model, group) in enumerate(ways):
+            options = SMALL | {"checkpoint": f"{folder}/{number}"}  # only rank 0's is used
+            with pytest.raises(ce.Interrupted):
+                ce.estimate(model, SQUARE, **options, group=group, max_time=0.5)
+            resumed = ce.estimate(ce.MonteCarlo(samples), SQUARE, **options)
+            assert_same(resumed, alone(ce.MonteCarlo(samples)))
+
+
+def one_rank_of_a_group_fails():
+    def parallel(x):
+        if WORLD.rank == 1:
+            raise ArithmeticError("out of step")
+        return WORLD.allreduce(0.0)
+
+    ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=WORLD)
 
 
 if __name__ == "__main__":

@@ -58,6 +58,7 @@ def test_rank_0_alone_can_run_the_fem_engine(tmp_path):
         ("any_communicator_will_do", 3),
         ("groups_call_the_model_together", 2),
         ("groups_call_the_model_together", 4),
+        ("a_stop_loses_nothing_with_groups_or_bluest", 3),
         ("waiting_ranks_sleep", 2),
         ("bluest_gives_the_same", 2),
     ],
@@ -79,6 +80,12 @@ def test_a_failure_on_one_rank_ends_the_job_though_the_other_is_busy(failing, st
     assert f"ArithmeticError: diverged on rank {failing}" in done.stderr
     assert "in fails_on_one_rank" in done.stderr
     assert ("ending the job" in done.stderr) == (stuck == "compiled")
+
+
+def test_a_failure_inside_a_group_ends_the_job_though_the_group_waits():
+    done = Launch(TESTS / "rank_scenarios.py", "one_rank_of_a_group_fails", ranks=2).finish()
+    assert done.returncode != 0
+    assert "ArithmeticError: out of step" in done.stderr
 
 
 @pytest.mark.parametrize("flags", [["--bounds", "1", "0"], ["--no-such-flag"]])

@@ -5,6 +5,7 @@ each share, their reason to stop if they get one, and at last `_END`. On each ra
 keeps the messages moving while the main thread is inside the model.
 """
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -65,13 +66,18 @@ class Dispatcher(_Post):
     @contextmanager
     def session(self) -> Iterator[None]:
         """On leaving, however that happens, collect what is in flight and release the ranks."""
+        # The thread gives up the interpreter's lock in each MPI call. By default a model in
+        # Python would then keep it for 5 ms, while other ranks wait for work.
+        interval = sys.getswitchinterval()
+        sys.setswitchinterval(min(interval, 2e-4))
         try:
-            with self._in_background(self._poll, 0.02):
+            with self._in_background(self._poll, 0.01):
                 yield
         except BaseException as error:
             self.stop.request(error)
             raise
         finally:
+            sys.setswitchinterval(interval)
             self._end()
             wait_until(lambda: not (self._held or self._sending), self._poll)
             meet(self.comm)
