@@ -64,7 +64,7 @@ def contourpy_grid(target: Target, size: float) -> Answer:
     # Without x and y it works in indices, columns first.
     curves = contour_generator(z=values, name="serial", line_type="Separate").lines(0)
     spacing = axis[1] - axis[0]
-    return Answer(values.size, [axis[0] + spacing * np.fliplr(curve) for curve in curves])  # type: ignore[arg-type]
+    return Answer(values.size, [axis[0] + spacing * np.array(curve)[:, ::-1] for curve in curves])
 
 
 def skimage_grid(target: Target, size: float) -> Answer:

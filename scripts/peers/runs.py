@@ -15,8 +15,8 @@ Record = dict[str, Any]
 
 SEEDS = (0, 1, 2)
 RACE_TOL = 2e-6
-# Lines by dimension, knots and halvings. Noisy mismatches are large and need less.
-GAUGES = {"exact": ({2: 512, 3: 1024}, 129, 32), "noisy": ({2: 128, 3: 256}, 65, 10)}
+# Lines an axis by dimension, knots and halvings. Noisy mismatches are large and need less.
+GAUGES = {"exact": ({2: 256, 3: 512}, 129, 32), "noisy": ({2: 64, 3: 128}, 65, 10)}
 
 
 @cache
