@@ -111,10 +111,11 @@ def checkpoint_price(repeats: int) -> None:
 def serial_overhead() -> None:
     """The whole time of runs whose model costs almost nothing: all of it is rank 0's."""
     wave, paper = DROP_WAVE_EXACT, {"criterion": ce.APriori(3, uniform_levels=0), "base": 256}
+    rules: dict[str, Any] = {"the paper's rule": paper, "the automatic rule": {"tol": 1e-6}}
     engines = ["lattice"] + ["fem"] * bool(find_spec("mfem") and find_spec("dolfinx"))
     for engine in engines:
         ce.estimate(wave.model, wave.bounds, tol=0.1, engine=engine)  # imports
-        for name, rule in {"the paper's rule": paper, "the automatic rule": {"tol": 1e-6}}.items():
+        for name, rule in rules.items():
             seconds, result = clocked(ce.estimate, wave.model, wave.bounds, engine=engine, **rule)
             each = 1e6 * seconds / result.evaluations
             print(f"{name}, {engine}: {each:.1f} us for each of {result.evaluations:,} points")
