@@ -31,7 +31,7 @@ def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 51
     # One fixed set of points, so that DOLFINx compiles its expression once.
     local = qmc.Sobol(dim, rng=0).random(samples)
     total = 0.0
-    for x, approximate, density in result._interpolant().sample(local):
+    for x, approximate, density in result._interpolant(samples).sample(local):
         exact = truth._values(x.reshape(-1, dim)).reshape(approximate.shape)
         differ = (exact <= threshold) & (approximate > threshold)
         differ |= (exact > threshold) & (approximate <= threshold)

@@ -1,5 +1,8 @@
 """What a run found, as plain arrays."""
 
+import os
+import shutil
+import sysconfig
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -150,13 +153,15 @@ class Result:
             raise InputError(f"points must have shape (n, {dim}), not {points.shape}")
         return points.reshape(-1, dim), points.shape[:-1]
 
-    def _interpolant(self) -> Interpolant:
-        """The engine's interpolant if this process ran it, else the same one in NumPy."""
+    def _interpolant(self, points: int) -> Interpolant:
+        """For sampling each cell at so many points: the engine's, or the same one in NumPy."""
         from .engines.lattice import LatticeInterpolant
 
-        return self._held.get("engine") or LatticeInterpolant(
-            self._domain, self._cells, self.degree, self._values[self._ids]
-        )
+        # DOLFINx compiles the points into C: that needs a compiler, and is slow for many.
+        compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
+        if self._held and points <= 512 and shutil.which(compiler):
+            return self._held["engine"]
+        return LatticeInterpolant(self._domain, self._cells, self.degree, self._values[self._ids])
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a versioned `.npz` file that `contourest.load` reads."""

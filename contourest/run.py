@@ -43,7 +43,7 @@ class Run:
             report(level)
 
         leaves, verdict = yield from refine(engine, self.rule, nodes, task.degree, record)
-        uncertainty = self.rule.uncertainty(leaves, nodes)
+        final = self.rule.conclude(leaves, nodes)
         result = Result(
             threshold=task.threshold,
             degree=task.degree,
@@ -58,13 +58,13 @@ class Run:
             _domain=task.domain,
             _cells=leaves.cells,
             _ids=leaves.ids,
-            _values=nodes.value,
-            _stderr=uncertainty.stderr,
-            _margin=uncertainty.margin,
-            _comparisons=uncertainty.comparisons,
+            _values=final.values,
+            _stderr=final.stderr,
+            _margin=final.margin,
+            _comparisons=final.comparisons,
         )
         if self.engine == "fem":  # a result already is the lattice engine's interpolant
-            result._held["engine"] = engine.interpolant(task.degree, nodes.value[leaves.ids])
+            result._held["engine"] = engine.interpolant(task.degree, final.values[leaves.ids])
         return result
 
 
@@ -95,9 +95,13 @@ def plan_run(
     if degree is None:
         degree = criterion._default_degree(region, accuracy, limit)
     degree = whole_number("degree", degree, 1, MAX_DEGREE)
-    if base is None and isinstance(region, Box):
+    if base is None:
         count = criterion._default_base(region.dim, degree, accuracy, limit)
-        region = replace(region, base=np.full(region.dim, count))
+        if isinstance(region, Box):
+            region = replace(region, base=np.full(region.dim, count))
+        else:  # a coarse mesh gets about as many first cells as a box would
+            parts = round(count / region.n_roots ** (1 / region.dim))
+            region = read_domain(domain, parts) if parts > 1 else region
     engine = choose_engine(engine, region)
 
     cell_bytes = bytes_per_cell(engine, region.dim, degree)

@@ -165,12 +165,19 @@ def trial(case: Case, seed: int, degree: int | None = None) -> Trial:
     truth, threshold = problem.truth, problem.threshold
     assert truth is not None
     bounds = np.array(problem.bounds) * rng.uniform(0.9, 1, np.shape(problem.bounds))
-    settings = {"tol": case.tol, "degree": degree, "seed": seed, "engine": "lattice"}
-    result = ce.estimate(problem.model, bounds, threshold=threshold, **settings)  # type: ignore[arg-type]
+    result = ce.estimate(
+        problem.model,
+        bounds,
+        threshold=threshold,
+        tol=case.tol,
+        degree=degree,
+        seed=seed,
+        engine="lattice",
+    )
     samples = 2 ** int(np.log2(max(2**21 / result.n_cells, 64)))
 
     # A band fails first on the true contour, so bisect towards it from both sides.
-    x = rng.uniform(*bounds.T, (8000, len(bounds)))
+    x = rng.uniform(bounds[:, 0], bounds[:, 1], (8000, len(bounds)))
     inside, outside = x[truth(x) <= threshold], x[truth(x) > threshold]
     pairs = min(len(inside), len(outside))
     inside, outside = inside[:pairs], outside[:pairs]

@@ -44,7 +44,8 @@ def measure(index: int, engine: str, fewer: int) -> dict[str, float]:
     result = experiment.run(len(experiment.published) - 1 - fewer, engine=engine)
     seconds = time.process_time() - start
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    x = np.random.default_rng(0).uniform(*result.bounds.T, (10**6, len(result.bounds)))
+    low, high = result.bounds.T
+    x = np.random.default_rng(0).uniform(low, high, (10**6, len(low)))
     lookups = list[float]()
     for _ in range(2):
         clocked(result, lookups)(x)

@@ -25,7 +25,8 @@ Row = dict[str, Any]
 
 
 def measure(experiment: Experiment, size: str, seed: int, engine: str) -> Iterator[Row]:
-    problem, settings = experiment.problem, {"seed": seed, "engine": engine, "comm": MPI.COMM_SELF}
+    problem = experiment.problem
+    settings: Row = {"seed": seed, "engine": engine, "comm": MPI.COMM_SELF}
     assert problem.truth is not None
     rows = experiment.published[: QUICK_ROWS if size == "quick" else None]
     for level, (error, _) in enumerate(rows):
@@ -83,7 +84,8 @@ def markdown(experiment: Experiment, rows: list[Row]) -> str:
             f"{work / their_work:.2f} | "
             f"{reached:.2e} | {spent:.2e} | {experiment.published_work(reached) / spent:,.0f} |"
         )
-    slope = -np.polyfit(*np.log(np.array(list(ours.values()))[-4:, :2].T), 1)[0]
+    last = np.log(np.array(list(ours.values()))[-4:, :2])
+    slope = -np.polyfit(last[:, 0], last[:, 1], 1)[0]
     lines.append(f"\nSlope over the last four rows: {slope:.3f} (theory: {experiment.slope}).\n")
     return "\n".join(lines)
 

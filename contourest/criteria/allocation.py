@@ -6,7 +6,7 @@ searched. It has no units of f or x, so scaling either changes no decision.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -55,7 +55,7 @@ class Market:
 
     def plan(self, goal: float, final_goal: float, affordable: float) -> Plan:
         """The least work that reaches `goal`, or the best that can be afforded."""
-        now, best = self.mismatch.sum(), self._at(_RUNGS).mismatch
+        now, best = float(self.mismatch.sum()), self._at(_RUNGS).mismatch
         # The last of what one round can gain is dear, and the next round gets it cheaply.
         reachable = best + (now - best) / 6
         rung = _first_rung(lambda rung: self._at(rung).mismatch <= max(goal, reachable))
@@ -64,9 +64,18 @@ class Market:
             # Values are replaced, not added to: one last large step wastes least.
             rung = _first_rung(lambda rung: self._at(rung).mismatch <= max(final_goal, reachable))
             plan = self._at(rung)
-        if plan.work > affordable:
-            plan = self._at(_first_rung(lambda rung: self._at(rung).work > affordable) - 1)
-        return plan
+        if plan.work <= affordable:
+            return plan
+        rung = _first_rung(lambda rung: self._at(rung).work > affordable)
+        plan, dearer = self._at(rung - 1), self._at(rung)
+        if plan.work or not dearer.split.any():
+            return plan
+        # The very first step is too dear: a split with its samples, or many equal splits.
+        if len(self.cost):
+            barred = np.full(len(self.mismatch), np.inf)
+            return replace(self, split_work=barred).plan(goal, final_goal, affordable)
+        within = np.cumsum(np.where(dearer.split, self.split_work, 0)) <= affordable
+        return replace(plan, split=dearer.split & within)
 
     def _noise(self, cost: Floats) -> Floats:
         return self.weights @ (self.unit_variance * cost ** (-2 * self.accuracy.beta)) + 1e-300
@@ -74,6 +83,10 @@ class Market:
     @cached_property
     def _total(self) -> Floats:
         return self.error + self._noise(self.cost)
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.weights.T
 
     def _forecast(self, total: Floats) -> Floats:
         """Each cell's mismatch if its squared error were `total`."""
@@ -86,7 +99,7 @@ class Market:
     def _costs(self, price: float, slope: Floats) -> Floats:
         """Where the gain from more work at each node falls to the price."""
         beta = self.accuracy.beta
-        gain = 2 * beta * self.unit_variance * (self.weights.T @ slope)
+        gain = 2 * beta * self.unit_variance * (self._transposed @ slope)
         wanted = gain ** (1 / (2 * beta + 1)) / price ** (1 / (2 * beta + 1))
         return np.clip(wanted, self.cost, MOST_GROWTH * self.cost)
 

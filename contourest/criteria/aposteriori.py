@@ -14,7 +14,7 @@ from ..memory import memory_limit, require_memory
 from ..nodes import Nodes
 from ..request import Accuracy
 from . import lipschitz
-from .protocol import Leaves, Task, Uncertainty, Verdict
+from .protocol import Estimate, Leaves, Task, Verdict
 from .survey import Survey
 
 DEFAULT_TOL = 1e-3
@@ -47,7 +47,10 @@ class APosteriori:
     def _default_degree(self, domain: Domain, accuracy: Accuracy, budget: float) -> int:
         # A mesh's first grid is usually fine already, and a cell has (degree + 1)**d nodes.
         degree = 4 if isinstance(domain, Box) and domain.dim <= 3 else 2
-        points = _first_points(accuracy, budget)
+        # One cell of a high degree, thinly sampled, beats a low degree that cannot afford a split.
+        points = budget / (2 * _least_cost(accuracy))
+        if accuracy.kind == "exact":
+            points = _first_points(accuracy, budget)
         while degree > 2 and (2 * degree + 1) ** domain.dim > points:
             degree -= 1
         return degree if 5**domain.dim * _least_cost(accuracy) <= budget else 1
@@ -66,7 +69,10 @@ def _least_cost(accuracy: Accuracy) -> int:
 
 
 def _first_points(accuracy: Accuracy, budget: float) -> float:
-    return _FIRST_SHARE * budget / (1 if accuracy.kind == "exact" else _PILOT / 2)
+    if accuracy.kind == "exact":
+        return _FIRST_SHARE * budget
+    # With noise, a larger budget should buy both more nodes and more samples at each.
+    return min(_FIRST_SHARE * budget / (_PILOT / 2), 4 * math.sqrt(budget))
 
 
 class APosterioriRule:
@@ -163,7 +169,7 @@ class APosterioriRule:
         else:
             split = self._spend(leaves, nodes, split_work, 0.95 * tol * mismatch / bound)
         if not split.any() and not len(self._upgrades[0]):
-            if affordable < max(nodes.work, split_work.max()):
+            if leaves.cells.level.max() < self.task.domain.max_level and affordable < math.inf:
                 return stop(f"the budget of {self.task.budget:g} is spent")
             return stop(f"floating point cannot resolve a mismatch below {mismatch:.2g} here")
         if (len(split) + split.sum() * 2**leaves.cells.dim) * self.task.cell_bytes > memory_limit():
@@ -224,7 +230,8 @@ class APosterioriRule:
             task.domain, leaves.cells, values, task.degree, self.lipschitz, reach
         )
 
-    def uncertainty(self, leaves: Leaves, nodes: Nodes) -> Uncertainty:
+    def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate:
         risk = self.survey.risk
         comparisons = len(np.unique(leaves.ids[risk.mismatch > 1e-3 * risk.mismatch.mean()]))
-        return Uncertainty(np.sqrt(self.survey.variance), self.survey.margin(leaves), comparisons)
+        stderr, margin = np.sqrt(self.survey.variance), self.survey.margin(leaves)
+        return Estimate(self.survey.values(nodes), stderr, margin, comparisons)

@@ -14,7 +14,7 @@ from ..errors import InputError, real_number, whole_number
 from ..memory import memory_limit, require_memory
 from ..nodes import Nodes
 from ..request import Accuracy
-from .protocol import Leaves, Task, Uncertainty, Verdict
+from .protocol import Estimate, Leaves, Task, Verdict
 
 _MOST_SAMPLES = 1e13  # at one point: beyond this, even the list of blocks is too long
 
@@ -174,5 +174,5 @@ class APrioriRule:
         want = np.full(len(ids), self.cost(int(parents.level[0]) + 1))
         return nodes.work + float(nodes.price(have, want).sum())
 
-    def uncertainty(self, leaves: Leaves, nodes: Nodes) -> Uncertainty:
-        return Uncertainty(nodes.stderr())
+    def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate:
+        return Estimate(nodes.value, nodes.stderr())

@@ -18,7 +18,7 @@ def unit_variance(nodes: Nodes, ids: Ints) -> Floats:
         return np.zeros(len(nodes))
     good = ~nodes.failed
     if nodes.accuracy.kind == "samples":
-        freedom = good * (nodes.cost - 1)
+        freedom = np.where(good, nodes.cost - 1, 0)
         own = nodes.spread / np.maximum(freedom, 1)
     else:
         # Standard errors often come from a few replicates; without one, a difference is all.
@@ -31,7 +31,7 @@ def unit_variance(nodes: Nodes, ids: Ints) -> Floats:
     around = _over_cells(own * known, ids) / np.maximum(_over_cells(1.0 * known, ids), 1)
     blend = (freedom * own + _NEIGHBOUR_WEIGHT * around) / (freedom + _NEIGHBOUR_WEIGHT)
     unseen = _unseen_jump(nodes, own * known) * nodes.cost ** (2 * nodes.accuracy.beta - 2)
-    return good * np.where(own > 0, blend, np.maximum(blend, unseen))
+    return np.where(good, np.where(own > 0, blend, np.maximum(blend, unseen)), 0)
 
 
 def _over_cells(values: Floats, ids: Ints) -> Floats:

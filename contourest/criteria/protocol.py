@@ -48,13 +48,14 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """What is known of the final error.
+class Estimate:
+    """The final word on f.
 
-    `stderr` is by node. With `margin` (by cell) and `comparisons`, the number of independent
-    chances that noise has to move the contour, it gives the band.
+    `values` and `stderr` are by node. `margin` (by cell) and `comparisons`, the number of
+    independent chances that noise has to move the contour, give the band.
     """
 
+    values: Floats
     stderr: Floats
     margin: Floats | None = None
     comparisons: int = 0
@@ -70,4 +71,4 @@ class Rule(Protocol):
 
     def judge(self, leaves: Leaves, nodes: Nodes) -> Verdict: ...
 
-    def uncertainty(self, leaves: Leaves, nodes: Nodes) -> Uncertainty: ...
+    def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate: ...

@@ -120,8 +120,11 @@ def assess(
     mismatch[broken] = (fraction * edge)[broken]
     smooth[broken], rough[broken] = 0, 1
     after = smooth / 4 ** (degree + 1) + rough / 4
-    # Errors peak well above their mean, most of all at a kink, seen or concealed.
-    margin = 4 * np.sqrt(error) + 9 * np.sqrt(hidden) + 0.2 * np.sqrt(surplus.unseen)
+    # Errors peak well above their mean. Where the contour passes, allow for a concealed kink.
+    concealed = 9 * np.sqrt(hidden) + 0.2 * np.sqrt(surplus.unseen)
+    cut = np.zeros(count, bool)
+    cut[near] = ((low <= 0) & (high >= 0)).any(axis=1)
+    margin = 4 * np.sqrt(error - hidden * ~cut) + concealed * cut
     return Risk(
         mismatch,
         exposure,

@@ -45,7 +45,7 @@ def stencils(dim: int, degree: int) -> Ints:
     length = len(differences(degree))
     table = np.empty((2**dim, dim, (degree + 1) ** (dim - 1), length), np.intp)
     for child, corner in enumerate(node_offsets(dim, 1)):
-        mirrored = np.flip(family, np.flatnonzero(corner).tolist())
+        mirrored = np.flip(family, tuple(np.flatnonzero(corner)))
         for axis in range(dim):
             window = tuple(slice(length if a == axis else degree + 1) for a in range(dim))
             table[child, axis] = np.moveaxis(mirrored[window], axis, -1).reshape(-1, length)
@@ -120,6 +120,6 @@ def concealment(degree: int, hint: Floats, weight: Floats, lines: int) -> float:
 
     A kink along the contour can hide in every single cell, and still show in their mean.
     """
-    weight = weight / max(weight.sum(), 1e-280)
+    weight = weight / (weight.sum() + 1e-280)
     evidence = weight @ hint - 2 * np.linalg.norm(weight) * np.sqrt(2 / lines)
     return mean_square_shape(degree) + 0.1**2 * float(np.clip(evidence / 0.2, 0, 1))

@@ -10,6 +10,7 @@ from .allocation import Market
 from .noise import unit_variance
 from .protocol import Leaves, Task
 from .risk import Risk, assess, parts_per_cell
+from .smoothing import smoothed
 from .surplus import concealment, differences, estimate_surplus, mean_square_shape, stencils
 
 _HUGE = 1e100  # values are clipped here, so that their squares stay finite
@@ -74,7 +75,18 @@ class Survey:
 
         kink, size = 5 * np.sqrt(self.risk.rough), leaves.cells.size
         kink = np.minimum(around(kink), size * around(kink / size))
+        kink *= around(1.0 * (self.risk.elasticity < 2) * (self.risk.mismatch > 0))
         return (self.risk.margin + kink) * ~self.risk.flat
+
+    def values(self, nodes: Nodes) -> Floats:
+        """By node, the best guess of f: smoothed where noise may move the contour."""
+        kinked = self._concealment > 4 * mean_square_shape(self.task.degree)
+        if not self.noisy or kinked:  # a concealed kink would be rounded off
+            return nodes.value
+        families = self._families[np.unique(self._family[self.risk.mismatch > 0])]
+        families = families[(np.abs(nodes.value[families]) < _HUGE).all(axis=1)]
+        dim, degree = self.task.domain.dim, self.task.degree
+        return smoothed(nodes.value, self.variance, families, dim, degree)
 
     def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
         """Node ids (n, d, lines, length) of the stencils of some leaves."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.util import find_spec
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -43,10 +44,19 @@ class DolfinxInterpolant:
         mesh = self.function.function_space.mesh
         density = abs(ufl.JacobianDeterminant(mesh))
         fields = ufl.as_vector([self.function, density, *ufl.SpatialCoordinate(mesh)])
-        expression = dolfinx.fem.Expression(fields, local, comm=MPI.COMM_SELF)
+        expression = _compiled(fields, local)
         for rows in chunks(len(self.function.function_space.dofmap.list), len(local), 2**16):
             table = expression.eval(mesh, np.arange(rows.start, rows.stop, dtype=np.int32))
             yield table[..., 2:], table[..., 0], table[..., 1] / self._measure
+
+
+def _compiled(fields: ufl.core.expr.Expr, local: Floats) -> dolfinx.fem.Expression:
+    try:
+        return dolfinx.fem.Expression(fields, local, MPI.COMM_SELF, jit_options={"timeout": 2})
+    except TimeoutError:  # another process holds the cache entry, or was killed holding it
+        with TemporaryDirectory() as cache:
+            options = {"cache_dir": cache}
+            return dolfinx.fem.Expression(fields, local, MPI.COMM_SELF, jit_options=options)
 
 
 def _mesh(x: Floats, corners: Ints) -> dolfinx.mesh.Mesh:
