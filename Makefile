@@ -46,6 +46,6 @@ pins: ## rewrite constraints.txt with the newest versions that fit together
 	@$(INSTALL)
 	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
 	.venv/bin/python -m venv "$$scratch"; \
-	"$$scratch/bin/pip" install --quiet --upgrade pip setuptools ".[mpi,test,lint,bench]"; \
+	"$$scratch/bin/pip" install --quiet --no-compile --upgrade pip setuptools ".[mpi,test,lint,bench]"; \
 	{ grep '^#' constraints.txt; "$$scratch/bin/pip" freeze --all --exclude contourest; } >"$$scratch/pins"; \
 	cp "$$scratch/pins" constraints.txt

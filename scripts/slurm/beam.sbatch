@@ -48,4 +48,5 @@ if ((restarts >= ${MAX_REQUEUES:-20})); then
     exit 75
 fi
 echo "requeueing job $SLURM_JOB_ID (status $status, $restarts earlier requeues)"
+trap '' TERM # which the requeue sends at once, while the cache is being removed
 scontrol requeue "$SLURM_JOB_ID"
