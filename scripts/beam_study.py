@@ -128,4 +128,4 @@ if __name__ == "__main__":
     try:
         main()
     except ce.ContourestError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(f"error: {error}" if MPI.COMM_WORLD.rank == 0 else 1)

@@ -60,7 +60,7 @@ def main() -> None:
         error, whole = np.mean(found != safe), (found & safe).any(axis=1).all()
         print(f"{name:24} work {result.work:.2e}, error {error:.2e}, whole tongue: {whole}{note}")
 
-    runs = [(f"paper, L = {level}", "shared", beam.paper_rule(level)) for level in args.levels]
+    runs = [(f"paper, L = {level}", "mpi", beam.paper_rule(level)) for level in args.levels]
     runs += [(f"tol {t:g}, {s}", s, {"tol": t}) for t in args.tol for s in args.samplers]
     for name, sampler, rule in runs:
         start = time.process_time()
