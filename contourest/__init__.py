@@ -1,7 +1,7 @@
 """Find where an expensive or noisy function crosses a threshold."""
 
-from .bluest_estimator import MultilevelBLUE
 from .ask_tell import AskTell
+from .bluest_estimator import MultilevelBLUE
 from .criteria.aposteriori import APosteriori
 from .criteria.apriori import APriori
 from .driver import estimate

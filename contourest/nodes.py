@@ -74,9 +74,10 @@ class Nodes:
             self._add_blocks(ids, owner, count, reply)
         else:
             reply = yield Request(self.key[ids], self.x.take(ids, axis=0), np.zeros(len(ids)), cost)
-            if np.isnan(reply.spread).any():
+            told = np.isfinite(reply.spread)
+            if not told.all():
                 self.earlier_value[ids], self.earlier_cost[ids] = self.value[ids], have
-            self.value[ids], self.spread[ids] = reply.value, reply.spread
+            self.value[ids], self.spread[ids] = reply.value, np.where(told, reply.spread, np.nan)
         self.cost[ids] = cost
         self.work += float(self.price(have, cost).sum())
         self._mark_failures(ids[~np.isfinite(self.value[ids])])

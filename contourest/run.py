@@ -50,7 +50,7 @@ class Run:
             work=nodes.work,
             evaluations=int(np.count_nonzero(nodes.cost)),
             failures=nodes.x[nodes.failed],
-            error_estimate=verdict.error_estimate,
+            error_estimate=final.mismatch,
             converged=verdict.converged,
             message=verdict.message or "",
             history=tuple(history),

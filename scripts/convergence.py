@@ -2,8 +2,9 @@
 
     mpirun -n 2 python scripts/convergence.py --out out/paper [--full]
 
-Each independent run is stored as DIR/convergence-run-K.json, and the ranks share the runs.
-`--run K` does one run alone, for a job array; `--collect` only draws what is stored.
+Each independent run is stored as DIR/convergence-SIZE-K.json, and the ranks share the runs.
+`--run K` does one run alone, for a job array; `--collect` only draws what is stored:
+the full runs if there are any, else the quick ones.
 """
 
 import argparse
@@ -108,12 +109,14 @@ def draw(ax: Any, experiment: Experiment, rows: list[Row]) -> None:
 
 
 def collect(out: Path) -> None:
-    files = sorted(out.glob("convergence-run-*.json"))
+    files = sorted(out.glob("convergence-full-*.json")) or sorted(
+        out.glob("convergence-quick-*.json")
+    )
     if not files:
-        raise SystemExit(f"{out} holds no convergence-run-*.json")
+        raise SystemExit(f"{out} holds no stored runs")
     rows = [row for file in files for row in json.loads(file.read_text())["rows"]]
     origin = f"From {len(files)} runs, each with its settings, seed and versions: "
-    origin += f"convergence-run-*.json. Versions of the first: {rows[0]['info']['versions']}"
+    origin += f"convergence-*.json. Versions of the first: {rows[0]['info']['versions']}"
     tables = "\n".join(markdown(experiment, rows) for experiment in EXPERIMENTS)
     (out / "convergence.md").write_text(f"{tables}\n{origin}\n")
     figure = Figure(figsize=(10, 4.6), layout="constrained")
@@ -127,17 +130,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/paper"))
     parser.add_argument("--full", action="store_true", help="every row of the paper's tables")
-    parser.add_argument("--runs", type=int, help="independent runs (4, or 10 with --full)")
+    parser.add_argument("--runs", type=int, help="independent runs (2, or 10 with --full)")
     parser.add_argument("--run", type=int, metavar="K", help="do only the run with this seed")
     parser.add_argument("--collect", action="store_true", help="only draw the stored runs")
     parser.add_argument("--engine", default="auto")
     args = parser.parse_args()
     world, size = MPI.COMM_WORLD, "full" if args.full else "quick"
-    seeds = range(args.runs or (10 if args.full else 4)) if args.run is None else [args.run]
+    seeds = range(args.runs or (10 if args.full else 2)) if args.run is None else [args.run]
     args.out.mkdir(parents=True, exist_ok=True)
     for seed in [] if args.collect else seeds[world.rank :: world.size]:
         rows = [row for each in EXPERIMENTS for row in measure(each, size, seed, args.engine)]
-        file = args.out / f"convergence-run-{seed}.json"
+        file = args.out / f"convergence-{size}-{seed}.json"
         file.with_suffix(".part").write_text(json.dumps({"format": 1, "rows": rows}, indent=1))
         file.with_suffix(".part").replace(file)
         print(f"wrote {file}", flush=True)

@@ -116,12 +116,12 @@ def test_units_do_not_change_the_cells(noise, scale, shift, stretch):
 def test_a_budget_is_never_overrun_and_more_of_it_helps(kind):
     errors = []
     for budget in (60, 150, 999, 20_000) if kind == "exact" else (60, 999, 20_000, 10**6):
-        result = run(MODELS[kind], budget=budget)
-        assert result.work <= budget
-        assert not result.converged
-        assert "budget" in result.message
-        errors.append(ce.mismatch(result, bump, samples=1024))
-    assert result.work > 0.6 * budget
+        results = [run(MODELS[kind], budget=budget, seed=seed) for seed in range(3)]
+        for result in results:
+            assert 0.6 * budget < result.work <= budget
+            assert not result.converged
+            assert "budget" in result.message
+        errors.append(np.mean([ce.mismatch(result, bump, samples=1024) for result in results]))
     assert errors[-1] < errors[1] / 5
 
 

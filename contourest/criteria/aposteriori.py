@@ -23,9 +23,9 @@ _PILOT = 16  # the least cost of a noisy value, if the budget allows
 _CALIBRATION = 4  # an estimator with no standard error is asked again at this multiple
 _FIRST_INTERVALS = {1: 192, 2: 48, 3: 16, 4: 8, 5: 8, 6: 4}  # between nodes, along each axis
 _FIRST_SHARE = 1 / 4  # of the budget, at most, for the first grid
-# A run ends when this many times more work has not lowered the mismatch by 30%. Two splits of
-# every cell fit within the first; the second lowers noise 45-fold.
-_PATIENCE = {"exact": 100, "samples": 2000, "estimator": 2000}
+# A run ends when this many times more work has not lowered the mismatch by 30%.
+_PATIENCE_WITH_NOISE = 2000  # lowers the noise 45-fold
+_PATIENCE_AT_FIRST = 200  # to resolve detail that the first grid sees as noise
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,8 @@ class APosterioriRule:
         self._repeats = 1.0  # what a new node costs, as a multiple of its first value
         self._first_costs: Floats = np.empty(0)  # of each new family's nodes
         self._upgrades: tuple[Ints, Floats] = np.empty(0, np.intp), np.empty(0)
-        self._rung = 1.0
+        self._rung = self._estimate = 1.0
+        self._first_work = 0.0
         self._progress = (math.inf, 0.0)  # mismatch and work when it last fell clearly
 
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
@@ -131,13 +132,14 @@ class APosterioriRule:
         risk = self.survey.risk
         mismatch = float(risk.mismatch.sum())
         flat = float(cell_fractions(self.task.domain, leaves.cells[risk.flat]).sum())
+        self._estimate = mismatch + flat / 2
         # Room for a bias of the estimate, and for chance, which matters when few cells count.
         bound = 1.3 * mismatch + 2.5 * float(np.linalg.norm(risk.mismatch))
         # Beside a plateau tol is out of reach; its edge is drawn to a small part of its size.
         tol = self.tol if flat <= self.tol else max(self.tol, flat / 100)
 
         def stop(message: str, converged: bool = False) -> Verdict:
-            return Verdict(None, mismatch + flat / 2, message, converged)
+            return Verdict(None, self._estimate, message, converged)
 
         if nodes.failed.all():
             return stop("the model failed at every point")
@@ -176,7 +178,7 @@ class APosterioriRule:
             return stop("a finer grid would not fit in memory")
         self._first_costs = first_cost[split]
         self.survey.drop(split)
-        return Verdict(split, mismatch + flat / 2)
+        return Verdict(split, self._estimate)
 
     def _first_cost(self, leaves: Leaves, nodes: Nodes) -> Floats:
         """By leaf, what its children's new nodes start at: enough to see where they matter."""
@@ -210,8 +212,12 @@ class APosterioriRule:
     def _stalled(self, mismatch: float, work: float) -> bool:
         if not 0.7 * self._progress[0] <= mismatch <= 4 * self._progress[0]:
             self._progress = mismatch, work
-        granted = 0 if self.task.budget == math.inf else self.task.budget / 100
-        return work > max(_PATIENCE[self.task.accuracy.kind] * self._progress[1], granted)
+        self._first_work = self._first_work or work
+        exact, budget = self.task.accuracy.kind == "exact", self.task.budget
+        patience = 4 * 2**self.task.domain.dim if exact else _PATIENCE_WITH_NOISE
+        granted = 0 if budget == math.inf else budget / 100
+        least = max(_PATIENCE_AT_FIRST * self._first_work, granted)
+        return work > max(patience * self._progress[1], least)
 
     def _too_steep(self, leaves: Leaves, nodes: Nodes) -> bool:
         if self.lipschitz is None:
@@ -234,4 +240,6 @@ class APosterioriRule:
         risk = self.survey.risk
         comparisons = len(np.unique(leaves.ids[risk.mismatch > 1e-3 * risk.mismatch.mean()]))
         stderr, margin = np.sqrt(self.survey.variance), self.survey.margin(leaves)
-        return Estimate(self.survey.values(nodes), stderr, margin, comparisons)
+        values = self.survey.values(nodes)
+        left = self.survey.error_left(leaves, np.nan_to_num(values - nodes.value))
+        return Estimate(values, stderr, self._estimate * left, margin, comparisons)

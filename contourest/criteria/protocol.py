@@ -57,6 +57,7 @@ class Estimate:
 
     values: Floats
     stderr: Floats
+    mismatch: float | None = None
     margin: Floats | None = None
     comparisons: int = 0
 

@@ -93,7 +93,8 @@ def assess(
     flat = (np.abs(values) <= 0).all(axis=1) & (noise == 0)
     near: Ints = np.flatnonzero((distance <= _FAR * np.sqrt(error + noise)) & ~flat & ~broken)
 
-    local = surplus.smooth[near] @ shape
+    # The axes' errors may have the same sign, and then add up to more than their squares do.
+    local = (1 + 0.3 * (dim > 1)) * surplus.smooth[near] @ shape
     total = local + (surplus.rough + hidden)[near, None]
     if variance is not None:
         total += apply_along_axes(squares, variance[near], dim)

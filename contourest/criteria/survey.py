@@ -88,6 +88,19 @@ class Survey:
         dim, degree = self.task.domain.dim, self.task.degree
         return smoothed(nodes.value, self.variance, families, dim, degree)
 
+    def error_left(self, leaves: Leaves, shift: Floats) -> float:
+        """The share of the mismatch that is left once smoothing has moved the nodes by `shift`.
+
+        What smoothing takes out is uncorrelated with what it leaves, so their squares add up.
+        """
+        if not shift.any():
+            return 1.0
+        risk = self.risk
+        removed = (risk.weights * shift[leaves.ids] ** 2).sum(axis=1)
+        total = risk.error + (risk.weights * self.variance[leaves.ids]).sum(axis=1)
+        share = risk.mismatch @ (removed / (total + 1e-280)) / risk.mismatch.sum()
+        return float(np.sqrt(max(1 - share, 0.25)))
+
     def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
         """Node ids (n, d, lines, length) of the stencils of some leaves."""
         child = (leaves.cells.index[rows] & 1) @ 2 ** np.arange(self.task.domain.dim)[::-1]
