@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Bools, Ints
+from .arrays import Bools
 from .basis import children_nodes
 from .criteria.protocol import Leaves, Rule, Verdict
 from .engines import Engine
@@ -34,14 +34,10 @@ def refine(
     engine: Engine, rule: Rule, nodes: Nodes, degree: int, report: Callable[[Level], None]
 ) -> Generator[Request, Reply, tuple[Leaves, Verdict]]:
     """Yield requests and receive their replies, until the rule ends the run."""
-    clock, dim = time.perf_counter(), engine.cells.dim
-    if not rule.uniform_levels:
-        ids = nodes.register(engine.cells, degree)
-        leaves = Leaves(engine.cells, ids, np.empty((0, (2 * degree + 1) ** dim), ids.dtype))
-    else:
-        for _ in range(rule.uniform_levels - 1):
-            engine.split(np.ones(len(engine.cells), bool))
-        leaves = _split(engine, nodes, degree, np.ones(len(engine.cells), bool), None)
+    clock, cells = time.perf_counter(), engine.cells
+    leaves = Leaves(cells, nodes.register(cells, degree), np.empty((0, 0), np.int32))
+    for _ in range(rule.uniform_levels):
+        leaves = _split(engine, nodes, degree, leaves, np.ones(len(leaves.cells), bool))
 
     while True:
         work, points = nodes.work, 0
@@ -54,16 +50,14 @@ def refine(
         report(Level(*grid, points, nodes.work - work, clock - began, verdict.error_estimate))
         if verdict.split is None:
             return leaves, verdict
-        leaves = _split(
-            engine, nodes, degree, verdict.split, leaves.ids.compress(~verdict.split, 0)
-        )
+        leaves = _split(engine, nodes, degree, leaves, verdict.split)
 
 
-def _split(engine: Engine, nodes: Nodes, degree: int, marked: Bools, kept: Ints | None) -> Leaves:
-    """Split the marked cells. `kept` holds the node ids of the others."""
-    families = nodes.register(engine.cells[marked], 2 * degree)
+def _split(engine: Engine, nodes: Nodes, degree: int, leaves: Leaves, marked: Bools) -> Leaves:
+    families = nodes.register_children(leaves.cells[marked], leaves.ids.compress(marked, 0), degree)
     if marked.any():
         engine.split(marked)
-    layout = children_nodes(engine.cells.dim, degree)
-    ids = families.take(layout.ravel(), axis=1).reshape(-1, layout.shape[1])
-    return Leaves(engine.cells, ids if kept is None else np.concatenate([kept, ids]), families)
+    layout = children_nodes(leaves.cells.dim, degree)
+    kept = leaves.ids.compress(~marked, 0)
+    children = families.take(layout.ravel(), axis=1).reshape(-1, layout.shape[1])
+    return Leaves(engine.cells, np.concatenate([kept, children]), families)

@@ -37,12 +37,13 @@ class Nodes:
     def __len__(self) -> int:
         return len(self.key)
 
-    def register(self, cells: Cells, degree: int) -> Ints:
-        """Ids (n, m) of the cells' nodes. New ones are added, with nothing spent on them."""
+    def register(self, cells: Cells, degree: int, which: Ints | None = None) -> Ints:
+        """Ids (n, m) of the cells' nodes, or of some. New ones are added, with nothing spent."""
         offsets, old = node_offsets(cells.dim, degree), len(self)
-        keys = np.empty((len(cells), len(offsets)), np.uint64)
+        which = np.arange(len(offsets)) if which is None else which
+        offsets, keys = offsets[which], np.empty((len(cells), len(which)), np.uint64)
         for rows in chunks(len(cells), len(offsets), 2**16):
-            keys[rows] = self.domain.node_keys(cells[rows], degree)
+            keys[rows] = self.domain.node_keys(cells[rows], degree).T[which].T
         ids, fresh = self.index.add(keys.ravel())
         for name in _COLUMNS:
             column = getattr(self, name)
@@ -55,6 +56,12 @@ class Nodes:
             points = self.domain.node_points(cells[cell], offsets.take(node, axis=0), degree)
             self.x[old:][rows] = points
         return ids.reshape(keys.shape)
+
+    def register_children(self, parents: Cells, ids: Ints, degree: int) -> Ints:
+        """Ids of all nodes of each parent's children, given those of its own."""
+        new = (node_offsets(parents.dim, 2 * degree) % 2).any(axis=1)
+        both = np.hstack([ids, self.register(parents, 2 * degree, np.flatnonzero(new))])
+        return both.take(np.argsort(np.argsort(new, kind="stable")), axis=1)
 
     def price(self, have: Floats, want: Floats) -> Floats:
         """The work that it takes to bring nodes from one cost to another."""
