@@ -10,6 +10,7 @@ from .errors import ContourestError
 from .evaluation.stopping import Interrupted
 from .models import Estimator, Exact, MonteCarlo
 from .multifidelity import Multifidelity
+from .point_mean import mean_at
 from .problem import Problem
 from .result import Result
 from .storage import load
@@ -31,5 +32,6 @@ __all__ = [
     "UMBridge",
     "estimate",
     "load",
+    "mean_at",
     "mismatch",
 ]

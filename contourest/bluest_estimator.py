@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .bluest_sampler import require
 from .errors import InputError, ModelError, real_number, whole_number
+from .evaluation.bluest_sampler import require
 
 _BATCH = 2**14
 

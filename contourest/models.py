@@ -79,9 +79,11 @@ class MonteCarlo:
         return Accuracy("samples", 0.5, self.block)
 
     def _samples(self, request: Request, row: int, seed: int) -> Floats:
-        count = int(request.cost[row])
         rng = np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])
-        return _checked(self.g(request.x[row].copy(), count, rng), count, f"for {count} samples")
+        return self._draw(request.x[row], int(request.cost[row]), rng)
+
+    def _draw(self, x: Floats, count: int, rng: np.random.Generator) -> Floats:
+        return _checked(self.g(x.copy(), count, rng), count, f"for {count} samples")
 
     def _batches(self, request: Request) -> Batches:
         return None, np.arange(len(request) + 1)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import contourest as ce
-from contourest import bluest_sampler
+from contourest.evaluation import bluest_sampler
 from contourest.models import block_moments
 
 needs_bluest = pytest.mark.skipif(
@@ -35,16 +35,16 @@ def check_blocks(comm):
         values = np.random.default_rng(i).standard_normal(counts[i])
         return values + {2: np.nan, 7: np.inf}.get(i, 0)
 
-    found = bluest_sampler.sample_blocks(lambda i: drawn.append(i) or block(i), counts, comm)
+    found = bluest_sampler.share_blocks(lambda i: drawn.append(i) or block(i), counts, comm)
     np.testing.assert_array_equal(np.transpose(found), [block_moments(block(i)) for i in range(37)])
     assert np.isnan(found[0][2])
     assert len(drawn) >= 37 // comm.size
     assert sorted(comm.allreduce(drawn)) == list(range(37))
     for few in ([], [4]):  # fewer blocks than ranks
-        mean, _ = bluest_sampler.sample_blocks(lambda i: np.ones(4), few, comm)
+        mean, _ = bluest_sampler.share_blocks(lambda i: np.ones(4), few, comm)
         assert mean.tolist() == [1] * len(few)
     with pytest.raises(ZeroDivisionError):
-        bluest_sampler.sample_blocks(lambda i: np.ones(1) * (1 / (i - 1)), [1] * 4, comm)
+        bluest_sampler.share_blocks(lambda i: np.ones(1) * (1 / (i - 1)), [1] * 4, comm)
 
 
 def check_runs(comm):

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..models import Answer, MonteCarlo
 from ..request import Request
+from .bluest_sampler import share_blocks
 from .evaluator import Evaluator
 from .ranks import Comm, meet
 from .remote_errors import Carried
@@ -37,8 +38,6 @@ class BluestPool:
 
     def sample(self, blocks: Work) -> Piece:
         """One round. Collective."""
-        from ..bluest_sampler import sample_blocks
-
         stop, excuses = self._evaluator.stop, []
 
         def draw(index: int) -> Floats:
@@ -48,7 +47,7 @@ class BluestPool:
                 return self._samples
             return np.full(int(blocks.request.cost[index]), np.nan)
 
-        value, spread = sample_blocks(draw, blocks.request.cost.astype(int), self._comm)
+        value, spread = share_blocks(draw, blocks.request.cost.astype(int), self._comm)
         if self._comm is not None:
             meet(self._comm)
             news = stop.error and Carried(stop.error), next(filter(None, excuses), None)

@@ -12,6 +12,7 @@ from ..progress import Progress, as_progress
 from ..provenance import versions
 from ..result import Result
 from ..run import Run, plan_run
+from . import bluest_sampler
 from .bluest_pool import BluestPool
 from .checkpoint import Checkpoint, run_identity
 from .dispatch import Dispatcher, Worker
@@ -103,11 +104,9 @@ def _check(job: Job, comm: Comm, stop: Stop) -> tuple[Evaluator, Comm]:
     if job.executor is not None:
         checked_executor(job.executor)
     if _uses_bluest(model):
-        from ..bluest_sampler import require
-
         if job.executor is not None or group is not None:
             raise InputError("sampler='bluest' shares work over single ranks: no executor or group")
-        require()
+        bluest_sampler.require()
     isolate_petsc()
     policy = Policy(seed, job.plan["on_error"] != "raise", retries)
     return Evaluator(model, policy, stop), group

@@ -1,17 +1,16 @@
 """The failure probability at one point."""
 
-import os
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+import sys
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 import contourest as ce
-from contourest import bluest_sampler
 
-from .models import Floats, model
+from .models import model
 from .parameters import Beam
 
 _BLOCKS = {"dolfinx": 16, "kernel": 1024, "multifidelity": 16384}  # each takes under 0.1 s
@@ -57,43 +56,16 @@ def failure_probability(
         value, stderr = chosen.fn(x[None], np.array([samples]), np.random.default_rng(seed))
         return Probability(float(value[0]), float(stderr[0]), tally["unsolved"] - before)
 
-    counts = np.diff(np.r_[0 : samples : _BLOCKS[solver], samples])
-    comm = _world() if comm is None else comm
-    share = bluest_sampler.sample_blocks if sampler == "bluest" else _sample_blocks
-    means, squares = share(
-        lambda i: chosen.g(x, int(counts[i]), np.random.default_rng([seed, i])), counts, comm
-    )
-    mean = counts @ means / samples
+    blocked = replace(chosen, block=_BLOCKS[solver])
+    value, stderr = ce.mean_at(blocked, x, samples, seed=seed, comm=comm)
     # Equal samples do not mean a variance of zero: the odds may still be 3 / samples.
-    spread = squares.sum() + counts @ (means - mean) ** 2 or 3
-    unsolved = tally["unsolved"] - before
-    unsolved = unsolved if comm is None else comm.allreduce(unsolved)
-    return Probability(float(mean), float(np.sqrt(spread) / samples), unsolved)
+    stderr = stderr or math.sqrt(3) / samples
+    return Probability(value, stderr, _over_ranks(tally["unsolved"] - before, comm))
 
 
-def _world() -> Any:
-    """All ranks if an MPI launcher started this process, else None."""
-    if not any(name in os.environ for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")):
-        return None
-    from mpi4py import MPI
-
-    return MPI.COMM_WORLD
-
-
-def _sample_blocks(draw: Callable[[int], Floats], counts: Any, comm: Any) -> tuple[Floats, Floats]:
-    """The mean and the sum of squared deviations of each block, dealt to the ranks in turn."""
-    moments, failure = np.zeros((2, len(counts))), None
-    rank, size = (0, 1) if comm is None else (comm.rank, comm.size)
-    try:
-        for i in range(rank, len(counts), size):
-            values = draw(i)
-            moments[:, i] = values.mean(), values.var() * len(values)
-    except Exception as error:
-        if comm is None:
-            raise
-        failure = f"{type(error).__name__} on rank {rank}: {error}"
-    if comm is not None:
-        if failures := list(filter(None, comm.allgather(failure))):
-            raise ce.ContourestError(failures[0])
-        moments = comm.allreduce(moments)
-    return moments[0], moments[1]
+def _over_ranks(count: int, comm: Any) -> int:
+    """The sum over the ranks that shared the samples. If there were several, MPI is loaded."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not mpi.Is_initialized() or mpi.Is_finalized():
+        return count
+    return (mpi.COMM_WORLD if comm is None else comm).allreduce(count)

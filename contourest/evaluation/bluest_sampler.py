@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .errors import ContourestError
-from .evaluation.ranks import meet, together
-from .models import block_moments
+from ..arrays import Floats, Ints
+from ..errors import ContourestError
+from ..models import block_moments
+from .ranks import meet, together
 
 INSTALL = "https://github.com/croci/bluest#dependencies-and-installation"
 
@@ -26,7 +26,7 @@ def require() -> ModuleType:
     return bluest
 
 
-def sample_blocks(
+def share_blocks(
     draw: Callable[[int], Floats], counts: Sequence[int] | Ints | Floats, comm: Any
 ) -> tuple[Floats, Floats]:
     """Each block's mean and sum of squared deviations, on every rank. Collective over `comm`.
