@@ -146,10 +146,6 @@ Model = Exact | MonteCarlo | Estimator
 
 def as_model(model: Any) -> Model:
     """A plain callable is exact and vectorised."""
-    if type(model).__module__.startswith("umbridge.") and hasattr(model, "url"):
-        from .umbridge_model import UMBridge
-
-        return UMBridge(model.url, model.name)
     return model if isinstance(model, Model) else Exact(model, vectorized=True)
 
 

@@ -51,6 +51,13 @@ class UMBridge(Exact):
         return self.f(x, **config)
 
 
+def adopted(model: Any) -> Any:
+    """The umbridge package's own `HTTPModel` as an `UMBridge`; any other model as it is."""
+    if type(model).__module__.startswith("umbridge.") and hasattr(model, "url"):
+        return UMBridge(model.url, model.name)
+    return model
+
+
 class _Client:
     def __init__(
         self, url: str, name: Any, config: Any, output: int, timeout: float, reconnects: int

@@ -14,9 +14,9 @@ from typing import Any
 
 from ..errors import ContourestError, InputError, ModelError
 from ..evaluation.remote_errors import describe, users_frames
-from ..models import Model, as_model
+from ..models import Model
 from ..problem import Problem, registered_problem
-from ..umbridge_model import UMBridge
+from ..umbridge_model import UMBridge, adopted
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -69,8 +69,7 @@ def import_problem(source: str) -> Problem:
         raise InputError(f"{place} defines no {name!r}") from None
     if isinstance(found, Problem):
         return found
-    if type(found).__module__.startswith("umbridge."):
-        found = as_model(found)
+    found = adopted(found)
     if not (callable(found) or isinstance(found, Model)):
         raise InputError(f"{source} is of type {type(found).__name__}, not a function or a model")
     return Problem(

@@ -3,19 +3,12 @@
 import numpy as np
 
 from ..arrays import Ints, Keys
+from ..key_index import _sort
 
 
 def distinct(keys: Keys) -> tuple[Keys, Ints, Ints]:
     """As `np.unique` with index and inverse, but several times faster."""
-    # NumPy sorts values much faster than it orders them, so each row rides in its key's low bits.
-    low = np.uint64(2 ** len(keys).bit_length() - 1)
-    packed = np.sort(keys & ~low | np.arange(len(keys), dtype=np.uint64))
-    order = (packed & low).view(np.int64)
-    ordered = keys[order]
-    for top in np.unique(packed[1:][ordered[1:] < ordered[:-1]] & ~low):
-        tied = slice(np.searchsorted(packed, top), np.searchsorted(packed, top | low, "right"))
-        again = np.argsort(ordered[tied], kind="stable")
-        order[tied], ordered[tied] = order[tied][again], ordered[tied][again]
+    order, ordered = _sort(keys)
     new = np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]
     inverse = np.empty(len(keys), np.int32)
     inverse[order] = np.cumsum(new, dtype=np.int32) - 1

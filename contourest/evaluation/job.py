@@ -12,6 +12,7 @@ from ..progress import Progress, as_progress
 from ..provenance import versions
 from ..result import Result
 from ..run import Run, plan_run
+from ..umbridge_model import adopted
 from . import bluest_sampler
 from .bluest_pool import BluestPool
 from .checkpoint import Checkpoint, run_identity
@@ -94,7 +95,7 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> Result | None:
 
 
 def _check(job: Job, comm: Comm, stop: Stop) -> tuple[Evaluator, Comm]:
-    model = as_model(job.model)
+    model = as_model(adopted(job.model))
     seed, retries = whole_number("seed", job.seed, 0), whole_number("retries", job.retries, 0)
     group = None if job.group is None else checked_comm("group", job.group)
     if group is not None:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
+from importlib.util import find_spec
 from itertools import takewhile
 from os import PathLike
 from pathlib import Path
@@ -153,9 +154,8 @@ def _read_with_meshio(path: Path, name: Path, formats: list[str] | None) -> Sour
 
 def _read_with_mfem(path: Path, name: Path) -> Source:
     """In a process of its own, because MFEM aborts on a bad file."""
-    from ..engines import require_fem
-
-    require_fem()
+    if find_spec("mfem") is None:
+        raise InputError(f"the mesh {name} is in a format of MFEM, and PyMFEM is not installed")
     answer = path.with_name(path.name + ".npz")
     package = str(Path(__file__).parents[2])
     code = f"import sys; sys.path.insert(0, sys.argv[1]); from {__name__} import _convert as c; c()"
