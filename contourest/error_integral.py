@@ -22,6 +22,8 @@ def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 51
     """
     from scipy.stats import qmc
 
+    if not isinstance(result, Result):
+        raise InputError(f"mismatch takes a result and then f, not {type(result).__name__} first")
     if whole_number("samples", samples, 1) & (samples - 1):
         raise InputError(f"samples must be a power of two, not {samples}")
     truth = as_model(f)

@@ -1,5 +1,6 @@
 """The three kinds of model, and how each answers one batch of a request."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +30,9 @@ class Exact:
     vectorized: bool = False
 
     def __post_init__(self) -> None:
-        _require_callable(self.f)
+        takes = "all points (n, d)" if self.vectorized else "one point (d,)"
+        noisy = "; wrap a noisy model in MonteCarlo or Estimator"
+        _require_callable(self.f, 1, f"f(x), with {takes} in x{noisy}")
 
     @property
     def _accuracy(self) -> Accuracy:
@@ -68,7 +71,7 @@ class MonteCarlo:
     block: int | None = None
 
     def __post_init__(self) -> None:
-        _require_callable(self.g)
+        _require_callable(self.g, 3, "g(x, n, rng), for n samples at one point x")
         if self.sampler not in ("mpi", "bluest"):
             raise InputError(f"sampler must be 'mpi' or 'bluest', not {self.sampler!r}")
         if self.block is not None:
@@ -108,7 +111,7 @@ class Estimator:
     batch_axis: int | None = None
 
     def __post_init__(self) -> None:
-        _require_callable(self.fn)
+        _require_callable(self.fn, 3, "fn(x, cost, rng)")
         real_number("beta", self.beta, above=0)
         if self.batch_axis is not None:
             whole_number("batch_axis", self.batch_axis, 0)
@@ -169,9 +172,18 @@ def _even_batches(request: Request) -> Batches:
     return None, np.concatenate([[0], np.arange(first, count, size), [count]])
 
 
-def _require_callable(function: Any) -> None:
+def _require_callable(function: Any, arguments: int, form: str) -> None:
     if not callable(function):
         raise InputError(f"the model must be callable, not of type {type(function).__name__}")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions may have none
+        return
+    try:
+        signature.bind(*range(arguments))
+    except TypeError:
+        names = ", ".join(signature.parameters)
+        raise InputError(f"the model takes ({names}), but is called as {form}") from None
 
 
 def _checked(answer: Any, count: int, where: str, hint: str = "") -> Floats:

@@ -85,7 +85,7 @@ def plan_run(
     criterion = APosteriori() if criterion is None else criterion
     if not isinstance(criterion, APriori | APosteriori):
         raise InputError(f"criterion must be APriori(...) or APosteriori(...), not {criterion!r}")
-    if on_error not in FAILURE_SIDE:
+    if not isinstance(on_error, str) or on_error not in FAILURE_SIDE:
         raise InputError(f"on_error must be one of {', '.join(FAILURE_SIDE)}, not {on_error!r}")
     threshold = real_number("threshold", threshold)
     tol = None if tol is None else real_number("tol", tol, above=0, below=1)

@@ -1,5 +1,7 @@
 """Bad arguments get a one-line error that names the cause, before the model is called."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -36,6 +38,7 @@ SQUARE = [(-1, 1)] * 2
         ({"degree": 5}, "degree must be"),
         ({"engine": "gpu"}, "engine must be"),
         ({"on_error": "ignore"}, "on_error must be"),
+        ({"on_error": ["skip"]}, "on_error must be"),
         ({"seed": -1}, "seed must be"),
     ],
 )
@@ -86,3 +89,39 @@ def test_an_empty_level_set_is_a_result(criterion, value, volume):
     assert result.converged
     assert result.volume == pytest.approx(volume)
     assert len(result.contour().cells) == 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "function", "cause"),
+    [
+        (lambda f: f, lambda x, y: x + y, r"takes \(x, y\), but is called as f\(x\)"),
+        (lambda f: f, lambda x, n, rng: x, "MonteCarlo"),
+        (ce.Exact, lambda x, y: x + y, "one point"),
+        (ce.MonteCarlo, lambda x: x, r"g\(x, n, rng\)"),
+        (ce.Estimator, lambda x, cost: x, r"fn\(x, cost, rng\)"),
+    ],
+)
+def test_wrong_parameters_are_refused_and_never_skipped(kind, function, cause):
+    with pytest.raises(ce.ContourestError, match=cause):
+        ce.estimate(kind(function), SQUARE, engine="lattice", on_error="skip")
+
+
+def test_a_decorator_may_change_the_parameters():
+    def add(x, y):
+        return x + y
+
+    model = functools.wraps(add)(lambda x: add(*x.T))
+    assert ce.estimate(model, SQUARE, engine="lattice").volume == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    "model", [ce.Exact(lambda x: x.sum(axis=1)), ce.MonteCarlo(lambda x, n, rng: x[:, 0])]
+)
+def test_one_point_taken_for_many_is_explained(model):
+    with pytest.raises(ce.ContourestError, match="is given one point"):
+        ce.estimate(model, SQUARE, engine="lattice")
+
+
+def test_mismatch_names_swapped_arguments():
+    with pytest.raises(ce.ContourestError, match="a result and then f"):
+        ce.mismatch(np.sin, ce.estimate(np.sin, [(-1, 1)], engine="lattice"))

@@ -109,6 +109,7 @@ def test_bounds_as_people_type_them(bounds):
         ([*CIRCLE, "--out", str(TESTS / "simulators.py")], 1, "cannot write"),
         ([model("circle"), "--mesh", "absent.msh"], 2, "absent.msh"),
         (["drop-wave", "--bounds", "0", "1"], 2, "has 2 axes"),
+        (["--bounds", "0", "1", model("circle")], 2, "PROBLEM, before the flags"),
         (["dropwave"], 2, "drop-wave"),
         (["absent.py:f"], 2, "no file"),
         (["absent.module:f"], 2, "no module"),

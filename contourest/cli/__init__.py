@@ -23,6 +23,8 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: PROBLEM"):  # --bounds and --base would swallow it
+            message += ", before the flags"
         raise InputError(f"{message} (see {self.prog} --help)")
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ModelError
-from ..models import ONE_POINT_HINT, Answer, Exact, Model
+from ..models import ONE_POINT_HINT, Answer, Estimator, Exact, Model
 from ..request import Request
 from .remote_errors import describe, users_frames
 from .stopping import Abandoned, Stop
@@ -106,8 +106,7 @@ class Evaluator:
                 value[start:end], spread[start:end] = self._batch(batch, start, end, tries)
             return value, spread
         batch = self._culprits(batch, type(error))
-        vectorized = isinstance(self.model, Exact) and self.model.vectorized
-        hint = ONE_POINT_HINT if vectorized and _suggests_one_point(error) else ""
+        hint = _hint(self.model, str(error))
         self._fail(f"the model failed {_place(batch)}: {describe(error)}{hint}", error)
         return np.nan, 0.0
 
@@ -149,6 +148,13 @@ def _place(batch: Request) -> str:
     return f"on {len(batch)} points from x = {batch.x[0].tolist()} to {batch.x[-1].tolist()}"
 
 
-def _suggests_one_point(error: BaseException) -> bool:
-    symptoms = ("out of bounds for axis 0", "values to unpack", "Python scalars", "truth value")
-    return any(symptom in str(error) for symptom in symptoms)
+def _hint(model: Model, message: str) -> str:
+    """For an error that suggests one point taken for many, or many for one."""
+    if isinstance(model, Estimator):
+        return ""
+    symptoms = ["array is 1-dimensional", "array of dimension 1"]
+    hint = "; this model is given one point, of shape (d,)"
+    if isinstance(model, Exact) and model.vectorized:
+        symptoms = ["out of bounds for axis 0", "values to unpack", "Python scalars", "truth value"]
+        hint = ONE_POINT_HINT
+    return hint if any(symptom in message for symptom in symptoms) else ""
