@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .atomic import replacing
+from .axes import axis_names
 from .basis import node_offsets
 from .contours.contour import Contour
 from .errors import ContourestError, InputError
@@ -41,7 +42,8 @@ def export(result: Result, path: str | PathLike[str], what: str, tolerance: floa
         if what == "grid":
             _grid_mesh(result).write(draft, "vtu")
         elif suffix == ".csv":
-            _write_table(draft, result.contour(tolerance), result.info.get("axes"))
+            names = axis_names(result.info.get("axes"), dim)
+            _write_table(draft, result.contour(tolerance), names)
         else:
             _contour_mesh(result.contour(tolerance), suffix).write(draft, suffix[1:])
         with draft.open("rb") as written:
@@ -61,7 +63,7 @@ def _contour_mesh(contour: Contour, suffix: str) -> Any:
     return meshio.Mesh(_in_space(contour.points), cells, cell_data=data)
 
 
-def _write_table(path: Path, contour: Contour, names: list[str] | None) -> None:
+def _write_table(path: Path, contour: Contour, names: list[str]) -> None:
     """One point a row: in order along each curve, or three rows for each triangle."""
     dim = contour.cells.shape[1]
     if dim == 2:
@@ -73,7 +75,7 @@ def _write_table(path: Path, contour: Contour, names: list[str] | None) -> None:
         points = contour.points[contour.cells.ravel()]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([("point", "curve", "triangle")[dim - 1], *(names or "xyz"[:dim])])
+        writer.writerow([("point", "curve", "triangle")[dim - 1], *names])
         for start in range(0, len(group), 2**16):
             rows = slice(start, start + 2**16)
             writer.writerows(zip(group[rows].tolist(), *points[rows].T.tolist(), strict=True))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,9 @@ def read_header(path: str | PathLike[str]) -> dict[str, Any]:
 
 
 def load(path: str | PathLike[str]) -> Result:
-    """Read a file that `Result.save` wrote. Nothing in the file is ever run."""
+    """Read a file that `Result.save` wrote, or a folder of `run --out`. It never runs code."""
+    if isinstance(path, str | PathLike) and Path(path).is_dir():
+        path = Path(path, "result.npz")
     with _opened(path) as (header, file):
         result = _restore(header, dict(file))
         _check(result)

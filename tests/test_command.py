@@ -217,3 +217,16 @@ def test_a_long_request_shows_progress(capsys, monkeypatch, terminal):
     err = capsys.readouterr().err
     assert re.search(r"evaluating: \d+% of work 49, about .* left", err)
     assert ("\r" in err) == terminal
+
+
+def test_the_folder_of_a_run_loads_and_its_truth_must_be_named(capsys):
+    assert summary(*CIRCLE, *SMALL)["n_cells"] == ce.load("out").n_cells
+    assert main(["plot", "out", "--truth"]) == 2
+    assert "--truth FILE.py:NAME" in capsys.readouterr().err
+
+
+def test_names_that_do_not_fit_the_axes_are_refused_before_any_work(capsys, tmp_path):
+    problem = "ce.Problem('p', lambda x: 1 / 0, [(0, 1)] * 2, axes=['u'])"
+    (tmp_path / "few.py").write_text(f"import contourest as ce\nP = {problem}")
+    assert run("few.py:P") == 2
+    assert "one name for each" in capsys.readouterr().err

@@ -124,12 +124,31 @@ def test_drawing_into_given_axes():
         ({"at": [None, None, 2]}, "outside"),
         ({"at": [None, 0, 0]}, "two axes free"),
         ({"kind": "slices", "ax": [1]}, "ax must be 3"),
+        ({"truth": "region.png"}, "savefig"),
         ({"truth": ce.MonteCarlo(print)}, "exact f"),
     ],
 )
 def test_refusals(options, message):
     with pytest.raises(ce.ContourestError, match=message):
         on_box(ball(0.6), 3, 0, base=2).plot(**options)
+
+
+@pytest.mark.parametrize("axes", [["u"], ["u", "v", "w"], "uv"])
+def test_names_must_fit_the_axes(axes, tmp_path):
+    result = on_box(ball(0.6), 2, 0, base=2)
+    result.info["axes"] = axes
+    for use in (result.plot, lambda: result.export(tmp_path / "a.csv")):
+        with pytest.raises(ce.ContourestError, match="one name for each of the 2 axes"):
+            use()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_notebook_gets_the_picture():
+    result = on_box(ball(0.6), 2, 0, base=2)
+    result.info["axes"] = np.array(["u", "v"])
+    figure = result.plot()
+    assert figure.axes[0].get_ylabel() == "v"
+    assert figure._repr_png_().startswith(b"\x89PNG")
 
 
 def command(*words):

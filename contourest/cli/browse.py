@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from pathlib import Path
 from typing import Any
 
 from ..errors import ContourestError
@@ -37,7 +36,6 @@ def _list(args: argparse.Namespace) -> int:
 
 
 def _show(args: argparse.Namespace) -> int:
-    path = Path(args.result)
-    summary = summarise(load(path / "result.npz" if path.is_dir() else path))
+    summary = summarise(load(args.result))
     print(json.dumps(summary, indent=2) if args.json else text(summary))
     return 0

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..axes import axis_names
 from ..domain import read_domain
 from ..error_integral import mismatch
 from ..errors import InputError
@@ -82,6 +83,7 @@ def _job(args: argparse.Namespace, problem: Problem, output: Output | None) -> J
             given, needed = run.task.domain.dim, read_domain(problem.bounds, None).dim
             if given != needed:
                 raise InputError(f"{problem.name} has {needed} axes, but this domain has {given}")
+        axis_names(problem.axes, run.task.domain.dim)
         if output is not None:
             output.claim(run, identity)
 

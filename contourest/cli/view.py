@@ -5,7 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ..atomic import replacing
+from ..axes import axis_names
 from ..errors import InputError, whole_number
+from ..problem import registered_names, registered_problem
+from ..storage import load
+from .sources import import_problem
 
 _RESULT = "a result.npz, or the folder that `run --out` wrote"
 
@@ -57,11 +61,8 @@ def _add_target(parser: argparse.ArgumentParser, about: str) -> None:
 
 def _open(args: argparse.Namespace, default: str) -> tuple[Any, Path]:
     """The result, and the path to write."""
-    from ..storage import load
-
     source = Path(args.result)
-    source = source / "result.npz" if source.is_dir() else source
-    target = Path(args.out or args.file or source.parent)
+    target = Path(args.out or args.file or (source if source.is_dir() else source.parent))
     return load(source), target / default if target.is_dir() else target
 
 
@@ -78,13 +79,10 @@ def _plot(args: argparse.Namespace) -> int:
 
 
 def _truth(result: Any, name: str | None) -> Any:
-    from ..problem import registered_problem
-    from .sources import import_problem
-
     if name is None:
         return None
-    if not name and not result.info.get("problem"):
-        raise InputError("this result names no problem: give one, as in --truth drop-wave")
+    if not name and result.info.get("problem") not in registered_names():
+        raise InputError("this result names no problem that is installed: use --truth FILE.py:NAME")
     # A name from the file is looked up, and never imported: a result must not run code.
     problem = import_problem(name) if name else registered_problem(result.info["problem"])
     if problem.bounds is None:
@@ -100,11 +98,9 @@ def _truth(result: Any, name: str | None) -> Any:
 
 
 def _slice(result: Any, fixed: list[str] | None) -> list[float | None] | None:
-    from ..pictures.scene import axis_names
-
     if fixed is None:
         return None
-    names = axis_names(result)
+    names = axis_names(result.info.get("axes"), len(result.bounds))
     at: list[float | None] = [None] * len(names)
     for entry in fixed:
         name, _, value = entry.rpartition("=")

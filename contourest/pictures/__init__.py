@@ -1,5 +1,6 @@
 """Pictures of a result. None needs a display, and none touches pyplot's state."""
 
+import io
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +15,15 @@ from .scene import Scene
 from .solid import draw_solid_grid, draw_surface
 
 KINDS = ("region", "grid", "slices", "convergence")
+
+
+class _Figure(Figure):
+    """A notebook shows a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
 
 
 def plot(
@@ -61,7 +71,7 @@ def _layout(count: int, solid: bool) -> tuple[Figure, list[Any]]:
     columns = min(count, 3 if count < 10 else 5)
     rows = -(-count // columns)
     size = (5.6, 5.6) if count == 1 else (3.2 * columns, 3.1 * rows + 0.7)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _Figure(figsize=size, layout="constrained")
     projection = "3d" if solid else None
     return figure, [
         figure.add_subplot(rows, columns, k + 1, projection=projection) for k in range(count)

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from matplotlib.cbook import is_math_text
 
 from ..arrays import Floats
+from ..axes import axis_names
 from ..errors import InputError, real_number
 from ..models import Exact, as_model
 from ..result import Result
@@ -39,11 +41,16 @@ class Scene:
         self.legend: dict[str, Any] = {}
         self.truth: Exact | None = None
         if truth is not None:
+            if isinstance(truth, str | PathLike):
+                raise InputError(
+                    f"plot's first argument is the exact f, not {str(truth)!r}: "
+                    "write plot(kind=...).savefig(path)"
+                )
             model = as_model(truth)
             if not isinstance(model, Exact):
                 raise InputError("truth must be the exact f, not a noisy model")
             self.truth = model
-        self.names = [_printable(name) for name in axis_names(result)]
+        self.names = [_printable(name) for name in axis_names(result.info.get("axes"), self.dim)]
 
     def true_values(self, x: Floats) -> Floats:
         """The truth at points (..., d); NaN outside the domain, where it is never called."""
@@ -99,13 +106,6 @@ class Scene:
             side = (value > self.result.threshold) * 1 - (value <= self.result.threshold)
             count += int(np.sum(side[1:] * side[:-1] < 0))
         return count
-
-
-def axis_names(result: Result) -> list[str]:
-    """The parameters' names: the problem's, or x, y, z, or x1, x2 and so on."""
-    dim = result._domain.dim
-    plain = "xyz"[:dim] if dim <= 3 else [f"x{k + 1}" for k in range(dim)]
-    return [str(name) for name in result.info.get("axes") or plain]
 
 
 def _printable(name: str) -> str:
