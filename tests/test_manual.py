@@ -61,7 +61,7 @@ def test_tutorial(tmp_path):
     page = ROOT / "docs" / "tutorial.md"
     assert "[ True False]" in run_python(page, tmp_path)
     run(["bash", "-ec", "".join(code for kind, _, code in blocks(page) if kind == "sh")], tmp_path)
-    for name in ("safe.png", "boundary.csv", "grid.png", "boundary.vtu"):
+    for name in ("safe.png", "boundary.csv", "convergence.png", "boundary.vtu"):
         assert (tmp_path / name).stat().st_size > 1000
     # From Python in one process, and from the command, resumed on two ranks.
     assert ce.load(tmp_path / "safe.npz").volume == ce.load(tmp_path / "second/result.npz").volume
