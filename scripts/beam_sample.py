@@ -1,6 +1,8 @@
 """A picture of one sample: the deformed beam, coloured by its Young's modulus."""
 
 import argparse
+import json
+from importlib.metadata import version
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -37,7 +39,11 @@ def main() -> None:
         f"drawn {args.magnify:g} times as large"
     )
     figure.colorbar(picture, label="Young's modulus", location="bottom", shrink=0.5, aspect=40)
-    figure.savefig(args.out, dpi=120, bbox_inches="tight")
+    origin = {name: value for name, value in vars(args).items() if name != "out"}
+    origin["versions"] = {name: version(name) for name in ("contourest", "numpy", "scipy")}
+    # Only a PNG has a comment.
+    metadata = {"Comment": json.dumps(origin)} if args.out.endswith(".png") else None
+    figure.savefig(args.out, dpi=120, bbox_inches="tight", metadata=metadata)
 
 
 if __name__ == "__main__":

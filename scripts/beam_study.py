@@ -58,6 +58,7 @@ def run(
         "solver": problem.options["solver"],
         "sampler": problem.options["sampler"],
         "ranks": world.size,
+        **{name: result.info[name] for name in ("seed", "settings", "versions")},
         "work": result.work,
         "work from the checkpoint": result.info["reused_work"],  # not in the times and counts
         "paper's work": PAPER_WORK.get(level),
@@ -91,7 +92,7 @@ def draw(out: Path) -> None:
         axes.set(xlabel="L", ylabel=name, xticks=levels, ylim=(values.min() / 5, None))
     work.semilogy(list(PAPER_WORK), list(PAPER_WORK.values()), "rs", mfc="none", label="the paper")
     work.legend()
-    figure.savefig(out / "beam_study.png", dpi=100)
+    figure.savefig(out / "beam_study.png", dpi=100, metadata={"Comment": json.dumps(records)})
     print("Wrote", out / "beam_study.png")
 
 
@@ -117,7 +118,8 @@ def main() -> None:
         kept = args.out / f"{args.solver}-{level}.checkpoint" if args.checkpoint else None
         result, record = run(problem, level, args.seed, kept)
         if first:
-            print(json.dumps(record), flush=True)
+            figures = {k: v for k, v in record.items() if k not in ("settings", "versions")}
+            print(json.dumps(figures), flush=True)
             (args.out / f"level{level}.json").write_text(json.dumps(record, indent=1))
             result.save(args.out / f"level{level}.npz")
     if first:
