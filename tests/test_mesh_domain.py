@@ -325,3 +325,15 @@ def test_bad_files_and_engines_are_refused(tmp_path):
             ce.estimate(pytest.fail, tmp_path / name)
     with pytest.raises(ce.ContourestError, match="boxes only"):
         ce.estimate(pytest.fail, l_shape(), engine="lattice")
+
+
+@needs_fem
+def test_a_checkpoint_serves_any_first_grid_of_its_mesh_and_no_other_mesh(tmp_path):
+    mesh, f, path = cubes(2, 2, "triangle"), ball(0.6), tmp_path / "run.ckpt"
+    small = ce.estimate(f, mesh, budget=600, checkpoint=path)
+    large, fresh = (ce.estimate(f, mesh, budget=6000, checkpoint=kept) for kept in (path, None))
+    assert large._domain.n_roots > small._domain.n_roots
+    assert large.info["reused_work"] > 0
+    assert large.volume == pytest.approx(fresh.volume, rel=1e-12)
+    with pytest.raises(ce.ContourestError, match="another run, with mesh"):
+        ce.estimate(f, cubes(2, 3, "triangle"), budget=600, checkpoint=path)

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Keys
-from ..box import Box
 from ..criteria.protocol import Task
 from ..errors import ContourestError, InputError
 from ..keys import axis_key, scramble
+from ..meshes.mesh import Mesh
 from ..request import Reply, Request
 from .stopping import repeating
 
@@ -45,9 +45,9 @@ def row_names(key: Keys, start: Floats, cost: Floats) -> Keys:
 def run_identity(task: Task, seed: int | None, problem: dict[str, Any] | None) -> dict[str, Any]:
     """All that decides the value of a row. The rule, grid, degree and threshold do not."""
     mesh = None
-    if not isinstance(task.domain, Box):
+    if isinstance(task.domain, Mesh):
         digest = hashlib.sha256()
-        for _, array in sorted(task.domain.arrays().items()):
+        for _, array in sorted((task.domain.given or task.domain).arrays().items()):
             digest.update(np.ascontiguousarray(array).tobytes())
         mesh = digest.hexdigest()[:16]
     identity = {

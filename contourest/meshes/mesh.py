@@ -23,10 +23,14 @@ def point_keys(x: Floats) -> Keys:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Roots are rows of `corners` (n, 2**d), in the order of `node_offsets`, none mirrored."""
+    """Roots are rows of `corners` (n, 2**d), in the order of `node_offsets`, none mirrored.
+
+    `given` is the user's mesh, if this one is a subdivision of it.
+    """
 
     vertices: Floats
     corners: Ints
+    given: "Mesh | None" = None
 
     @cached_property
     def bounds(self) -> Floats:
@@ -139,7 +143,7 @@ class Mesh:
         vertices = self._exact_image(root, node_offsets(self.dim, count)[node].T / count)
         parts = node_offsets(self.dim, count - 1)[:, None] + node_offsets(self.dim, 1)
         corners = number.reshape(keys.shape)[:, parts @ (count + 1) ** np.arange(self.dim)[::-1]]
-        return Mesh(vertices, corners.reshape(-1, 2**self.dim))
+        return Mesh(vertices, corners.reshape(-1, 2**self.dim), self.given or self)
 
     @cached_property
     def faces(self) -> tuple[Ints, Ints]:
