@@ -31,7 +31,7 @@ class KeyIndex:
 
     def add(self, keys: Keys) -> tuple[Ints, Ints]:
         """The number of each key, and the positions at which new keys first appear."""
-        order, ordered = _sort(keys)
+        order, ordered = sort_keys(keys)
         opens = np.ones(len(keys), bool)
         np.not_equal(ordered[1:], ordered[:-1], out=opens[1:])
         first = np.flatnonzero(opens)
@@ -51,7 +51,7 @@ class KeyIndex:
         return table, np.flatnonzero(fresh)
 
 
-def _sort(keys: Keys) -> tuple[Ints, Keys]:
+def sort_keys(keys: Keys) -> tuple[Ints, Keys]:
     """A stable argsort, and the sorted keys.
 
     Sorting values is several times faster than `argsort`, so each key's position is put in

@@ -11,7 +11,7 @@ from .basis import MAX_DEGREE
 from .box import Box
 from .criteria.aposteriori import APosteriori
 from .criteria.apriori import APriori
-from .criteria.protocol import Rule, Task
+from .criteria.protocol import Rule, Task, Verdict
 from .domain import read_domain
 from .engines import bytes_per_cell, choose_engine, make_engine
 from .errors import InputError, real_number, whole_number
@@ -44,6 +44,9 @@ class Run:
 
         leaves, verdict = yield from refine(engine, self.rule, nodes, task.degree, record)
         final = self.rule.conclude(leaves, nodes)
+        if nodes.failed.all():
+            verdict = Verdict(message="the model failed at every point")
+            final = replace(final, mismatch=None)
         result = Result(
             threshold=task.threshold,
             degree=task.degree,

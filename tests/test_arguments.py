@@ -125,3 +125,11 @@ def test_one_point_taken_for_many_is_explained(model):
 def test_mismatch_names_swapped_arguments():
     with pytest.raises(ce.ContourestError, match="a result and then f"):
         ce.mismatch(np.sin, ce.estimate(np.sin, [(-1, 1)], engine="lattice"))
+
+
+@pytest.mark.parametrize("criterion", [None, ce.APriori(2)])
+@pytest.mark.parametrize("on_error", ["skip", "inside"])
+def test_a_model_that_always_fails_has_not_converged(criterion, on_error):
+    result = ce.estimate(lambda x: x[:, 0] * np.nan, SQUARE, criterion=criterion, on_error=on_error)
+    assert (result.converged, result.error_estimate) == (False, None)
+    assert result.message == "the model failed at every point"

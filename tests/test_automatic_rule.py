@@ -212,3 +212,17 @@ def test_a_coarse_mesh_gets_as_fine_a_first_grid_as_a_box():
         lambda x: 0.5 - np.exp(-((x - [0.21, 0.36]) ** 2).sum(axis=1) / 0.03**2), triangle, tol=1e-4
     )
     assert result.volume == pytest.approx(np.pi * 0.03**2 * np.log(2), abs=0.5e-4)
+
+
+def test_a_larger_budget_reuses_most_of_a_checkpoint(tmp_path):
+    first = run(islands, budget=8000, checkpoint=tmp_path / "ckpt")
+    second = run(islands, budget=16_000, checkpoint=tmp_path / "ckpt")
+    assert first.info["settings"]["base"] != second.info["settings"]["base"]
+    assert second.info["reused_work"] > 0.8 * first.work
+
+
+def test_the_band_holds_at_a_kink_across_a_cell():
+    for place in np.linspace(0.01, 0.49, 49):
+        settings = {"base": 1, "degree": 4, "budget": 9}
+        result = run(lambda x, a=place: np.maximum(x - a, 4 * (x - a)), [(0, 1)], **settings)
+        assert [bool(each) for each in result.band(place)] == [False, True]

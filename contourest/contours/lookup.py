@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..arrays import Ints, Keys
-from ..key_index import _sort
+from ..key_index import sort_keys
 
 
 def distinct(keys: Keys) -> tuple[Keys, Ints, Ints]:
     """As `np.unique` with index and inverse, but several times faster."""
-    order, ordered = _sort(keys)
+    order, ordered = sort_keys(keys)
     new = np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]
     inverse = np.empty(len(keys), np.int32)
     inverse[order] = np.cumsum(new, dtype=np.int32) - 1

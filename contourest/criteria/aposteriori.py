@@ -27,6 +27,9 @@ _FIRST_SHARE = 1 / 4  # of the budget, at most, for the first grid
 _PATIENCE_WITH_NOISE = 2000  # lowers the noise 45-fold
 _PATIENCE_AT_FIRST = 200  # to resolve detail that the first grid sees as noise
 
+_PLATEAU = "there is no thin contour; for an indicator, use threshold=0.5"
+_HIDDEN = "f cannot be told from the threshold, as it equals it, or noise or fine detail hides it"
+
 
 @dataclass(frozen=True)
 class APosteriori:
@@ -57,7 +60,9 @@ class APosteriori:
 
     def _default_base(self, dim: int, degree: int, accuracy: Accuracy, budget: float) -> int:
         affordable = (_first_points(accuracy, budget) ** (1 / dim) - 1) / (2 * degree)
-        return max(1, int(min(round(_FIRST_INTERVALS[dim] / (2 * degree)), affordable)))
+        full = max(1, round(_FIRST_INTERVALS[dim] / (2 * degree)))
+        # A divisor's nodes are among the full grid's, so a larger budget can reuse them.
+        return max(n for n in range(1, full + 1) if full % n == 0 and n <= max(affordable, 1))
 
     def _start(self, task: Task) -> "APosterioriRule":
         return APosterioriRule(self, task)
@@ -141,8 +146,6 @@ class APosterioriRule:
         def stop(message: str, converged: bool = False) -> Verdict:
             return Verdict(None, self._estimate, message, converged)
 
-        if nodes.failed.all():
-            return stop("the model failed at every point")
         if self._too_steep(leaves, nodes):
             return stop(f"f is steeper than lipschitz = {self.lipschitz:g}, so that is no bound")
         doubtful = self._unexplored(leaves, nodes) & ~risk.flat
@@ -151,17 +154,15 @@ class APosterioriRule:
         explore &= leaves.cells.level < self.task.domain.max_level
         if bound <= tol and not explore.any():
             if flat > self.tol:
-                return stop(f"f equals the threshold on {flat:.2%} of the domain: no thin contour")
+                return stop(f"f equals the threshold on {flat:.2%} of the domain: " + _PLATEAU)
             if doubtful.any():
                 return stop(
                     "f comes so near the threshold that lipschitz cannot rule out a crossing"
                 )
             return stop(f"the estimated mismatch is within tol = {self.tol:g}", True)
         if self._stalled(mismatch, nodes.work) and not explore.any():
-            return stop(
-                f"the mismatch stopped falling at {mismatch:.2g}: f cannot be told from the "
-                "threshold there, because it equals it, or noise or fine detail hides it"
-            )
+            remedy = "" if self.survey.noisy else "; a noisy f needs MonteCarlo or Estimator"
+            return stop(f"the mismatch stopped falling at {mismatch:.2g}: {_HIDDEN}{remedy}")
 
         first_cost = self._first_cost(leaves, nodes)
         split_work = self._repeats * first_cost * (leaves.families.shape[1] - leaves.ids.shape[1])

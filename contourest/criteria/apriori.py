@@ -57,9 +57,9 @@ class APriori:
         if self.R is not None:
             real_number("R", self.R, above=1)
         if self.alpha is not None:
-            self.rates(1)
+            self._rates(1)
 
-    def rates(self, degree: int) -> tuple[float, float, float]:
+    def _rates(self, degree: int) -> tuple[float, float, float]:
         """alpha, alpha_p and R, checked against each other."""
         alpha = degree + 1 if self.alpha is None else self.alpha
         alpha = real_number(f"alpha (with p = {self.p:g})", alpha, above=1 + 1 / self.p)
@@ -82,7 +82,7 @@ class APrioriRule:
 
     def __init__(self, criterion: APriori, task: Task) -> None:
         self.criterion, self.task = criterion, task
-        self.alpha, self.alpha_p, self.strictness = criterion.rates(task.degree)
+        self.alpha, self.alpha_p, self.strictness = criterion._rates(task.degree)
         self.levels = self._levels()
         if criterion.uniform_levels is None:
             share = 1 - 1 / (self.strictness * (1 + 1 / criterion.p))

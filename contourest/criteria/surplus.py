@@ -72,7 +72,7 @@ def differences(degree: int) -> Floats:
     identity = np.eye(degree + 1 + min(degree, 3))
     below = np.diff(identity, degree + min(degree, 2) - 1, axis=1)[:, :2]
     own, highest = (np.diff(identity, n, axis=1)[:, 0] for n in (degree + 1, len(identity) - 1))
-    return np.column_stack([own, below[:, 1] - below[:, 0], highest / np.sqrt(2), below])
+    return np.column_stack([own, below[:, 1] - below[:, 0], highest, below])
 
 
 def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degree: int) -> Surplus:

@@ -99,7 +99,7 @@ class Survey:
         removed = (risk.weights * shift[leaves.ids] ** 2).sum(axis=1)
         total = risk.error + (risk.weights * self.variance[leaves.ids]).sum(axis=1)
         share = risk.mismatch @ (removed / (total + 1e-280)) / risk.mismatch.sum()
-        return float(np.sqrt(max(1 - share, 0.25)))
+        return float(np.sqrt(max(1 - float(share), 0.25)))
 
     def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
         """Node ids (n, d, lines, length) of the stencils of some leaves."""
