@@ -5,6 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .arrays import Floats
+from .domain import cell_fractions
+from .engines import Interpolant
+from .engines.lattice import LatticeInterpolant
 from .errors import InputError, whole_number
 from .models import Exact, as_model
 from .result import Result
@@ -14,8 +17,8 @@ def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 51
     """The fraction of the domain where only one of `result` and `f` is at most the threshold.
 
     Each cell gets `samples` scrambled Sobol' points, a power of two. They resolve about
-    1 / samples of a cell, so take more when there are few cells. Where either is NaN, nothing
-    is counted.
+    1 / samples of a cell, so take more when there are few cells. A cell of over 1,024 times the
+    mean volume gets 64 times as many. Where either is NaN, nothing is counted.
 
     Args:
         f: the truth, (n, d) -> (n,), or an `Exact`.
@@ -29,13 +32,23 @@ def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 51
     truth = as_model(f)
     if not isinstance(truth, Exact):
         raise InputError("mismatch needs the exact f, not a noisy model")
-    dim, threshold = result._domain.dim, result.threshold
-    # One fixed set of points, so that DOLFINx compiles its expression once.
-    local = qmc.Sobol(dim, rng=0).random(samples)
-    total = 0.0
-    for x, approximate, density in result._interpolant(samples).sample(local):
-        exact = truth._values(x.reshape(-1, dim)).reshape(approximate.shape)
-        differ = (exact <= threshold) & (approximate > threshold)
-        differ |= (exact > threshold) & (approximate <= threshold)
-        total += float(np.broadcast_to(density, differ.shape)[differ].sum())
-    return total / samples
+    domain, threshold = result._domain, result.threshold
+
+    def integral(interpolant: Interpolant, count: int) -> float:
+        # One fixed set of points, so that DOLFINx compiles its expression once.
+        local, total = qmc.Sobol(domain.dim, rng=0).random(count), 0.0
+        for x, approximate, density in interpolant.sample(local):
+            exact = truth._values(x.reshape(-1, domain.dim)).reshape(approximate.shape)
+            differ = (exact <= threshold) & (approximate > threshold)
+            differ |= (exact > threshold) & (approximate <= threshold)
+            total += float(np.broadcast_to(density, differ.shape)[differ].sum())
+        return total / count
+
+    # In a cell that is far larger than the rest, one point can outweigh the whole error.
+    large = cell_fractions(domain, result._cells) > 1024 / result.n_cells
+    total = integral(result._interpolant(samples), samples)
+    if large.any():
+        values = result._values[result._ids[large]]
+        part = LatticeInterpolant(domain, result._cells[large], result.degree, values)
+        total += integral(part, 64 * samples) - integral(part, samples)
+    return max(total, 0.0)

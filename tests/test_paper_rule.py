@@ -106,3 +106,12 @@ def test_a_budget_stops_before_the_level_that_it_cannot_pay():
     assert short.work == sum(level.work for level in whole.history[:-1])
     assert not short.converged
     assert "budget" in short.message
+
+
+def test_mismatch_resolves_a_speck_in_a_cell_far_larger_than_the_rest():
+    result = run(lambda x: x[:, 0] + 0.9, base=2, criterion=ce.APriori(12, uniform_levels=0))
+
+    def specked(x):
+        return np.minimum(x[:, 0] + 0.9, np.hypot(*(x - 0.4).T) - 0.03)
+
+    assert ce.mismatch(result, specked, samples=128) == pytest.approx(np.pi * 0.03**2 / 4, rel=0.15)
