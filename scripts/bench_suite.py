@@ -31,6 +31,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--degree", type=int)
     parser.add_argument("--only", default="", help="run the cases whose name holds this")
+    parser.add_argument("--smooth", action="store_true", help="run the smooth cases alone")
     args = parser.parse_args()
     print(
         "| case | tol | converged | within tol | worst / tol | estimate / true, median | "
@@ -38,7 +39,7 @@ def main() -> None:
     )
     figures = []
     for case in CASES:
-        if args.only in case.problem.name:
+        if args.only in case.problem.name and (case.smooth or not args.smooth):
             line, row = summarise(case, args.runs, args.degree)
             print(line, flush=True)
             figures.append(row)
