@@ -102,7 +102,7 @@ def plan_run(
         count = criterion._default_base(region.dim, degree, accuracy, limit)
         if isinstance(region, Box):
             region = replace(region, base=np.full(region.dim, count))
-        else:  # a coarse mesh gets about as many first cells as a box would
+        elif isinstance(criterion, APosteriori):  # about as many first cells as a box gets
             parts = round(count / region.n_roots ** (1 / region.dim))
             region = read_domain(domain, parts) if parts > 1 else region
     engine = choose_engine(engine, region)

@@ -331,7 +331,7 @@ def test_bad_files_and_engines_are_refused(tmp_path):
 def test_a_checkpoint_serves_any_first_grid_of_its_mesh_and_no_other_mesh(tmp_path):
     mesh, f, path = cubes(2, 2, "triangle"), ball(0.6), tmp_path / "run.ckpt"
     small = ce.estimate(f, mesh, budget=600, checkpoint=path)
-    large, fresh = (ce.estimate(f, mesh, budget=6000, checkpoint=kept) for kept in (path, None))
+    large, fresh = (ce.estimate(f, mesh, budget=12_000, checkpoint=kept) for kept in (path, None))
     assert large._domain.n_roots > small._domain.n_roots
     assert large.info["reused_work"] > 0
     assert large.volume == pytest.approx(fresh.volume, rel=1e-12)
