@@ -5,6 +5,7 @@ import os
 from functools import cache
 from pathlib import Path
 
+from .arrays import Bools
 from .errors import InputError
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -26,6 +27,11 @@ def memory_limit() -> float:
 
         limits.append(max(resource.getrlimit(resource.RLIMIT_AS)[0], 0) or limits[0])
     return min(limits)
+
+
+def split_fits(marked: Bools, dim: int, bytes_each: float) -> bool:
+    """Whether there is room for the leaves and for the children of the marked ones."""
+    return bool((len(marked) + marked.sum() * 2**dim) * bytes_each <= memory_limit())
 
 
 def require_memory(cells: float, bytes_each: float, what: str) -> None:

@@ -14,19 +14,13 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import contourest as ce
-from problems.analytic import STYBLINSKI_TANG
+from problems.paper import EXPERIMENTS
 
-FIRST_GRID = 8
+EXPERIMENT = EXPERIMENTS[1]  # Styblinski-Tang
 
 
 def run_row(levels: int, path: Path) -> None:
-    """The paper's settings for Styblinski-Tang."""
-    rule = ce.APriori(levels, R=1.5, uniform_levels=0)
-    problem = STYBLINSKI_TANG
-    result = ce.estimate(
-        problem.model, problem.bounds, criterion=rule, base=FIRST_GRID, engine="lattice"
-    )
-    result.save(path)
+    EXPERIMENT.run(levels, engine="lattice").save(path)
 
 
 def measure(path: Path) -> tuple[int, int, float, float]:
@@ -59,7 +53,7 @@ def main() -> None:
             pool.submit(run_row, levels, path).result()
             cells, triangles, seconds, peak = pool.submit(measure, path).result()
             print(
-                f"| {FIRST_GRID * 2**levels} | {cells:,} | {triangles:,} | {seconds:.2f} "
+                f"| {EXPERIMENT.base * 2**levels} | {cells:,} | {triangles:,} | {seconds:.2f} "
                 f"| {1e6 * seconds / cells:.2f} | {peak:.2f} |",
                 flush=True,
             )

@@ -133,3 +133,12 @@ def test_a_model_that_always_fails_has_not_converged(criterion, on_error):
     result = ce.estimate(lambda x: x[:, 0] * np.nan, SQUARE, criterion=criterion, on_error=on_error)
     assert (result.converged, result.error_estimate) == (False, None)
     assert result.message == "the model failed at every point"
+
+
+@pytest.mark.parametrize("rule", [{"criterion": ce.APriori(12, uniform_levels=0)}, {"tol": 1e-6}])
+def test_a_run_that_would_outgrow_the_memory_returns_what_it_has(rule, monkeypatch):
+    monkeypatch.setattr("contourest.memory.memory_limit", lambda: 2e6)
+    result = ce.estimate(lambda x: np.sign(x[:, 0] - 0.3), SQUARE, base=4, engine="lattice", **rule)
+    assert not result.converged
+    assert "would not fit in memory" in result.message
+    assert result.volume == pytest.approx(2.6, abs=0.02)

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 from ..box import Box
 from ..domain import Domain, cell_fractions
 from ..errors import InputError, real_number
-from ..memory import memory_limit, require_memory
+from ..memory import require_memory, split_fits
 from ..nodes import Nodes
 from ..request import Accuracy
 from . import lipschitz
@@ -175,7 +175,7 @@ class APosterioriRule:
             if leaves.cells.level.max() < self.task.domain.max_level and affordable < math.inf:
                 return stop(f"the budget of {self.task.budget:g} is spent")
             return stop(f"floating point cannot resolve a mismatch below {mismatch:.2g} here")
-        if (len(split) + split.sum() * 2**leaves.cells.dim) * self.task.cell_bytes > memory_limit():
+        if not split_fits(split, leaves.cells.dim, self.task.cell_bytes):
             return stop("a finer grid would not fit in memory")
         self._first_costs = first_cost[split]
         self.survey.drop(split)

@@ -11,7 +11,7 @@ from ..basis import distance_from_zero
 from ..cells import Cells, chunks
 from ..domain import Domain
 from ..errors import InputError, real_number, whole_number
-from ..memory import memory_limit, require_memory
+from ..memory import require_memory, split_fits
 from ..nodes import Nodes
 from ..request import Accuracy
 from .protocol import Estimate, Leaves, Task, Verdict
@@ -162,7 +162,7 @@ class APrioriRule:
             return Verdict(
                 message=f"no cell of level {level} is near the threshold", converged=True
             )
-        if (len(cells) + split.sum() * 2**cells.dim) * task.cell_bytes > memory_limit():
+        if not split_fits(split, cells.dim, task.cell_bytes):
             return Verdict(message=f"level {level + 1} would not fit in memory")
         if task.budget < math.inf and self._work_after(cells[split], nodes) > task.budget:
             return Verdict(message=f"the budget does not cover level {level + 1}")

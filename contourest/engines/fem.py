@@ -4,7 +4,6 @@ import mfem.ser as mfem
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..basis import node_offsets
 from ..cells import Cells
 from ..domain import Domain
 from ..errors import ContourestError
@@ -55,16 +54,8 @@ class FemEngine:
             shared &= new[new_corners] == old[old_corners][:, None]
         if np.count_nonzero(shared) != born.size:
             raise ContourestError("MFEM's refinement could not be followed: use engine='lattice'")
-        order = shared.argmax(axis=1)
-        half = node_offsets(self.domain.dim, 1)[np.take_along_axis(shared.argmax(axis=2), order, 1)]
-
-        split = self.cells[marked]
-        children = Cells(
-            np.repeat(split.root, family),
-            np.repeat(split.level + 1, family),
-            (2 * split.index[:, None] + half).reshape(-1, self.domain.dim),
-        )
-        self.cells = self.cells.replace(marked, children)
+        order = shared.argmax(axis=1)  # MFEM's child at each corner
+        self.cells = self.cells.replace(marked, self.cells[marked].children())
         self.element = np.append(moved[self.element[~marked]], np.take_along_axis(born, order, 1))
         self._vertices, self._corners = vertices, corners
 
