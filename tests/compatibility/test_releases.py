@@ -1,0 +1,102 @@
+"""Programs written against a release keep working, and what they stored still opens."""
+
+import contextlib
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import release
+
+import contourest as ce
+from contourest.cli import main
+
+
+@pytest.fixture(params=["66844fb"])
+def stored(request, tmp_path):
+    return Path(shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored"))
+
+
+def recorded(stored, name):
+    return json.loads((stored / f"{name}.json").read_text())
+
+
+def printed(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        assert main(list(map(str, arguments))) == 0
+    return out.getvalue()
+
+
+def assert_reads_as(result, expected):
+    """Equal, but for the rounding that differs between processors."""
+    found = release.readings(result)
+    for name, value in expected.items():
+        if name in ("values", "volume", "error_estimate") and value is not None:
+            np.testing.assert_allclose(found[name], value, rtol=1e-9, err_msg=name)
+        else:
+            assert found[name] == value, name
+
+
+def test_every_call_that_worked_still_does(stored):
+    today = release.signatures()
+    for name, before in recorded(stored, "signatures").items():
+        assert name in today
+        if before is None:
+            continue
+        kept = [parameter for parameter in today[name] if parameter[0] in dict_of(before)]
+        positional = [parameter for parameter in before if parameter[1] != "KEYWORD_ONLY"]
+        assert [p[:2] for p in today[name][: len(positional)]] == [p[:2] for p in positional], name
+        for parameter, default in dict_of(before).items():
+            assert default in (None, dict_of(kept)[parameter]), (name, parameter)
+        assert all(p[2] is not None for p in today[name] if p not in kept), name
+
+
+def dict_of(parameters):
+    return {name: default for name, _, default in parameters}
+
+
+def test_every_flag_is_still_there(stored):
+    today = release.flags(printed)
+    for name, flags in recorded(stored, "flags").items():
+        assert set(flags) <= set(today[name])
+
+
+@pytest.mark.parametrize("name", release.RUNS)
+def test_a_result_opens_whole_and_can_be_saved_again(stored, name):
+    expected = recorded(stored, "readings")[name]
+    result = ce.load(stored / f"{name}.npz")
+    assert_reads_as(result, expected)
+    result.save(stored / "again.npz")
+    assert_reads_as(ce.load(stored / "again.npz"), expected)
+    assert ce.load(stored / "again.npz").info == result.info
+
+
+@pytest.mark.parametrize("name", release.RUNS)
+def test_a_checkpoint_resumes_without_a_call(stored, name):
+    def never(*arguments):
+        raise AssertionError("the checkpoint has this")
+
+    result = release.run(name, stored / f"{name}.ckpt", never)
+    assert_reads_as(result, recorded(stored, "readings")[name])
+    assert result.info["reused_work"] == result.work
+
+
+def test_the_command_shows_its_folder_and_resumes_into_it(stored):
+    folder, before = stored / "command", recorded(stored / "command", "summary")
+    shown = json.loads(printed("show", folder, "--json"))
+    for name in before.keys() - {"version"}:
+        assert shown[name] == (pytest.approx(before[name]) if "volume" in name else before[name])
+    printed(*release.COMMAND, "--out", folder, "--checkpoint", stored / "command.ckpt")
+    after = recorded(folder, "summary")
+    assert after["reused_work"] == after["work"] == before["work"]
+    assert sorted(path.name for path in folder.iterdir()) == ["result.npz", "summary.json"]
+
+
+def test_an_open_study_keeps_its_questions(stored):
+    with ce.AskTell([(-2, 2)], **release.QUESTIONS, checkpoint=stored / "ask-tell.ckpt") as study:
+        questions = study.ask()
+        assert {"id": questions.id.tolist(), "x": questions.x.tolist()} == recorded(stored, "open")
+        study.tell(questions.id, release.bowl(questions.x))
+        assert study.result().volume == pytest.approx(2 * np.sqrt(0.6), abs=1e-4)
