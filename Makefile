@@ -8,13 +8,15 @@ ENGINE ?= $(if $(findstring Linux x86_64,$(shell uname -sm)),fem,lattice)
 INSTALL := bash scripts/install.sh
 # Set in each recipe: an exported PATH would hide the user's Pythons from the installer.
 VENV := PATH="$$PWD/.venv/bin:$$PATH"
+# Tests start hundreds of Pythons, and without cached bytecode each would compile SciPy again.
+PYTEST := $(VENV) PYTHONDONTWRITEBYTECODE= python -m pytest --numprocesses auto --dist worksteal
 SHELL_FILES := .ci/run $(wildcard scripts/*.sh scripts/slurm/*.sbatch scripts/slurm/*.sh docker/*.sh)
 
-.PHONY: help install demo test lint paper bench pins
+.PHONY: help install demo test test-quick lint paper bench pins
 .NOTPARALLEL:
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-11s %s\n", $$1, $$2}' Makefile
 
 install: ## build .venv from pinned versions
 	@$(INSTALL) test
@@ -23,8 +25,11 @@ demo: ## find the noisy drop-wave's level set on 2 ranks, into out/demo
 	@$(INSTALL)
 	$(VENV) $(MPIRUN) contourest run drop-wave --engine $(ENGINE) --out "$(OUT)/demo" --overwrite
 
-test: install ## run the tests; ARGS go to pytest
-	$(VENV) python -m pytest $(ARGS)
+test: install ## run all tests, on every core; ARGS go to pytest
+	$(PYTEST) $(ARGS)
+
+test-quick: install ## run the tests that are not marked slow
+	$(PYTEST) -m "not slow" $(ARGS)
 
 lint: ## check style, types, shell files and the Dockerfile
 	@$(INSTALL) test lint

@@ -1,20 +1,25 @@
 """Find where an expensive or noisy function crosses a threshold."""
 
+import logging
+
 from .ask_tell import AskTell
-from .bluest_estimator import MultilevelBLUE
-from .criteria.aposteriori import APosteriori
-from .criteria.apriori import APriori
-from .driver import estimate
-from .error_integral import mismatch
-from .errors import ContourestError
-from .evaluation.stopping import Interrupted
-from .models import Estimator, Exact, MonteCarlo
-from .multifidelity import Multifidelity
-from .point_mean import mean_at
+from .core.errors import ContourestError
+from .execution.point_mean import mean_at
+from .execution.stopping import Interrupted
+from .methods.grid.automatic.rule import APosteriori
+from .methods.grid.paper_rule import APriori
+from .models.bluest import MultilevelBLUE
+from .models.estimator import Estimator
+from .models.exact import Exact
+from .models.monte_carlo import MonteCarlo
+from .models.multifidelity import Multifidelity
+from .models.umbridge import UMBridge
 from .problem import Problem
-from .result import Result
-from .storage import load
-from .umbridge_model import UMBridge
+from .result import Result, load, mismatch
+from .study import estimate
+
+# Events go nowhere unless the application sets up logging.
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 __all__ = [
     "APosteriori",

@@ -9,16 +9,15 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
-from .criteria.aposteriori import APosteriori
-from .criteria.apriori import APriori
-from .errors import ContourestError, InputError, ModelError, real_number
-from .evaluation.checkpoint import Checkpoint, row_names, run_identity
-from .evaluation.ranks import isolate_petsc
-from .models import block_moments
-from .request import Accuracy, Reply, Request
-from .result import Result
-from .run import plan_run
+from .core.accuracy import named_accuracy
+from .core.arrays import Floats, Ints
+from .core.errors import ContourestError, InputError, ModelError, real_numbers
+from .core.request import Reply, Request
+from .execution.checkpoint import Checkpoint, row_names, run_identity
+from .execution.ranks import isolate_petsc
+from .methods.catalogue import Criterion
+from .result import Result, finished
+from .study import Study, build
 
 _ID_BITS = 49  # 15 digits, which survive a float and a spreadsheet
 
@@ -67,7 +66,7 @@ class AskTell:
         beta: float = 0.5,
         threshold: float = 0.0,
         tol: float | None = None,
-        criterion: APriori | APosteriori | None = None,
+        criterion: Criterion | None = None,
         base: int | Sequence[int] | None = None,
         degree: int | None = None,
         budget: float | None = None,
@@ -75,29 +74,14 @@ class AskTell:
         checkpoint: str | PathLike[str] | None = None,
         on_error: str = "raise",
     ) -> None:
-        if kind not in ("exact", "samples", "estimator"):
-            raise InputError(f"kind must be 'exact', 'samples' or 'estimator', not {kind!r}")
-        if real_number("beta", beta, above=0) != 0.5 and kind != "estimator":
-            raise InputError("beta is for kind='estimator'")
+        study, self._accuracy = build(Study, locals()), named_accuracy(kind, beta)
         isolate_petsc()
-        run = plan_run(
-            Accuracy(kind, beta),
-            domain,
-            threshold=threshold,
-            tol=tol,
-            criterion=criterion,
-            base=base,
-            degree=degree,
-            budget=budget,
-            engine=engine,
-            on_error=on_error,
-        )
-        self._kind, self._tolerant = kind, on_error != "raise"
-        self._steps = run.steps(lambda level: None)
+        method, self._tolerant = study.plan(self._accuracy), study.tolerant
+        self._steps = method.steps(lambda level: None)
         self._result: Result | None = None
         self._checkpoint, self._closed = None, False
         if checkpoint is not None:
-            self._checkpoint = Checkpoint(checkpoint, run_identity(run.task, None, None))
+            self._checkpoint = Checkpoint(checkpoint, run_identity(method, None, None))
             weakref.finalize(self, self._checkpoint.close)
         self._advance(None)
 
@@ -122,17 +106,10 @@ class AskTell:
         if self._closed:
             raise ContourestError("this run is finished or closed, and takes no more answers")
         rows = self._rows(id)
-        if stderr is not None and self._kind != "estimator":
-            raise InputError("stderr is for kind='estimator'")
-        if self._kind == "samples":
-            value, spread = self._moments(rows, [values] if np.ndim(id) == 0 else values)
-        else:
-            value = _numbers("values", values, len(rows))
-            spread = np.full(len(rows), 0.0 if self._kind == "exact" else np.nan)
-        if stderr is not None:
-            spread[:] = _numbers("stderr", stderr, len(rows) if np.ndim(stderr) else 1)
-            if (spread < 0).any():
-                raise InputError("stderr must not be negative")
+        if self._accuracy.accumulates and np.ndim(id) == 0:
+            values = [values]
+        told = self._accuracy.read(values, stderr, self._request.cost[rows])
+        value, spread = told.value, told.spread
         failed = ~np.isfinite(value)
         if failed.any() and not self._tolerant:
             x = self._request.x[rows[failed][0]].tolist()
@@ -170,7 +147,7 @@ class AskTell:
             try:
                 request: Request = self._steps.send(reply)
             except StopIteration as end:
-                self._result = end.value
+                self._result = finished(*end.value)
                 self.close()
                 return
             except BaseException:
@@ -194,7 +171,7 @@ class AskTell:
         self._ids[self._order] = self._sorted
 
     def _rows(self, id: ArrayLike) -> Ints:
-        ids = _numbers("id", id, None)
+        ids = real_numbers("id", id, None)
         place = np.searchsorted(self._sorted, np.nan_to_num(ids).clip(0, 2**62).astype(np.int64))
         rows = self._order[np.minimum(place, len(self._order) - 1)]
         if (wrong := (self._ids[rows] != ids) | ~self._open[rows]).any():
@@ -202,26 +179,3 @@ class AskTell:
         if len(np.unique(rows)) < len(rows):
             raise InputError("an id is given twice")
         return rows
-
-    def _moments(self, rows: Ints, blocks: Any) -> tuple[Floats, Floats]:
-        if not np.iterable(blocks) or len(blocks := list(blocks)) != len(rows):
-            raise InputError(f"values must hold a sequence of samples for each of {len(rows)} ids")
-        moments = np.full((2, len(rows)), np.nan)
-        for column, (row, block) in enumerate(zip(rows, blocks, strict=True)):
-            if not (isinstance(block, float) and np.isnan(block)):
-                count = int(self._request.cost[row])
-                moments[:, column] = block_moments(_numbers("a question's samples", block, count))
-        return moments[0], moments[1]
-
-
-def _numbers(name: str, given: Any, count: int | None) -> Floats:
-    try:
-        numbers = np.array(given, ndmin=1)
-    except ValueError:
-        numbers = np.array([None])
-    if numbers.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be real numbers")
-    count = len(numbers) if count is None else count
-    if numbers.shape not in ((count,), (count, 1)):
-        raise InputError(f"{name} must have shape ({count},), not {numbers.shape}")
-    return numbers.astype(float).reshape(count)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any
 
-from .arrays import Floats
-from .errors import ContourestError, InputError
+from .core.arrays import Floats
+from .core.errors import ContourestError, InputError
 
 GROUP = "contourest.problems"
 

@@ -1,10 +1,7 @@
-"""What a run found, as plain arrays."""
+"""What a run found: a front for its report and its approximation."""
 
-import os
-import shutil
-import sysconfig
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from types import ModuleType
@@ -13,23 +10,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints
-from .basis import tabulate
-from .cells import Cells, Tree, chunks
-from .domain import Domain
-from .engines import Interpolant, require_fem
-from .errors import ContourestError, InputError, real_number
-from .loop import Level
+from .analysis.contours.contour import Contour
+from .analysis.contours.marching import trace
+from .analysis.mismatch import true_mismatch
+from .analysis.probability import probability
+from .analysis.volume import region_fraction
+from .core.arrays import Bools, Floats
+from .core.errors import ContourestError, InputError, real_number
+from .core.provenance import versions
+from .files.export import export
+from .files.results import read_result, write_result
+from .methods.grid.engines import require_fem
+from .methods.piecewise import Piecewise
+from .methods.protocols import Approximation, Report
+from .space.reading import checked_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .contours.contour import Contour
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """A discontinuous polynomial approximation of f, accurate near the threshold.
+class Result(Report):
+    """An approximation of f, accurate near the threshold.
 
     Attributes:
         threshold: the level that was sought.
@@ -44,52 +46,28 @@ class Result:
         info: engine, seed, ranks, settings and versions, and the names of the axes.
     """
 
-    threshold: float
-    degree: int
-    work: float
-    evaluations: int
-    failures: Floats
-    error_estimate: float | None
-    converged: bool
-    message: str
-    history: tuple[Level, ...]
-    info: dict[str, Any]
-    _domain: Domain
-    _cells: Cells
-    _ids: Ints  # (cells, m) rows of the two arrays below
-    _values: Floats  # by node; NaN where a failure was skipped
-    _stderr: Floats
-    _margin: Floats | None  # by cell: a bound on the interpolation error
-    _comparisons: int
-    _held: dict[str, Interpolant] = field(default_factory=dict)  # the engine's, while in memory
+    _approximation: Approximation
 
     def __repr__(self) -> str:
         return f"<Result: {self.n_cells:,} cells, work {self.work:.4g}; {self.message}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        # FEM objects belong to one process, and the tree is quick to build again.
-        return {k: v for k, v in self.__dict__.items() if k != "_tree"} | {"_held": {}}
-
     @property
     def n_cells(self) -> int:
         """The number of leaf cells."""
-        return len(self._cells)
+        return len(self._grid().cells)
 
     @property
     def bounds(self) -> Floats:
         """The domain's bounding box (d, 2)."""
-        return self._domain.bounds.copy()
+        return self._approximation.domain.bounds.copy()
 
     @cached_property
     def volume(self) -> float:
         """The measure of {f <= threshold}, in the user's units."""
-        from .volume import region_fraction
-
-        return region_fraction(self) * self._domain.measure
-
-    @cached_property
-    def _tree(self) -> Tree:
-        return Tree(self._cells, self._domain.n_roots)
+        return (
+            region_fraction(self._approximation, self.threshold)
+            * self._approximation.domain.measure
+        )
 
     def __call__(self, x: ArrayLike) -> Floats:
         """The approximation of f at points (n, d); NaN outside the domain and where skipped."""
@@ -105,71 +83,29 @@ class Result:
         With about this confidence, inner <= {f <= threshold} <= outer holds everywhere at once,
         but for components that the first grid missed. Needs the automatic rule.
         """
+        confidence = real_number("confidence", confidence, above=0, below=1)
+        if not self._approximation.has_band:
+            raise ContourestError("this result has no error estimates: a band needs APosteriori")
         value, width = self._evaluate(x, confidence)
         return value + width <= self.threshold, value - width <= self.threshold
 
     def _evaluate(self, x: ArrayLike, confidence: float | None) -> tuple[Floats, Floats]:
-        """The value and, given a confidence, the band's half-width in units of f."""
-        deviations = None if confidence is None else self._deviations(confidence)
-        points, shape = self._checked_points(x)
-        value, width = np.empty(len(points)), np.zeros(len(points))
-        for rows in chunks(len(points), self._ids.shape[1]):
-            root, local = self._domain.locate(points[rows])
-            leaf, local = self._tree.locate(np.maximum(root, 0), local)
-            ids, table = self._ids[leaf], tabulate(self.degree, local)
-            value[rows] = np.where(root < 0, np.nan, self._interpolate(ids, table, local))
-            if deviations is not None and self._margin is not None:
-                noise = np.linalg.norm(table * self._stderr[ids], axis=1)
-                width[rows] = deviations * noise + self._margin[leaf]
+        points, shape = checked_points(x, len(self.bounds))
+        value, width = self._approximation.evaluate(points, self.threshold, confidence)
         return value.reshape(shape), width.reshape(shape)
 
-    def _interpolate(self, ids: Ints, table: Floats, local: Floats) -> Floats:
-        # Summed relative to the threshold, so that a plateau on it stays exactly on it.
-        offset = np.einsum("nm,nm->n", table, self._values[ids] - self.threshold)
-        broken = np.flatnonzero(np.isnan(offset))
-        if len(broken):  # a skipped node leaves no polynomial: take the nearest node's value
-            nearest = np.rint(local[broken] * self.degree).astype(int)
-            node = nearest @ (self.degree + 1) ** np.arange(local.shape[1])[::-1]
-            offset[broken] = self._values[ids[broken, node]] - self.threshold
-        return offset + self.threshold
+    def _grid(self) -> Piecewise:
+        return self._approximation.piecewise(self.threshold)
 
-    def _deviations(self, confidence: float) -> float:
-        from scipy.special import ndtri
-
-        miss = 1 - real_number("confidence", confidence, above=0, below=1)
-        if self._margin is None:
-            raise ContourestError("this result has no error estimates: a band needs APosteriori")
-        return float(-ndtri(miss / (2 * max(self._comparisons, 1))))
-
-    def _checked_points(self, x: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
-        dim = self._domain.dim
-        try:
-            points = np.asarray(x, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"points must be numbers of shape (n, {dim})") from None
-        if dim == 1 and points.ndim < 2:
-            points = points[..., None]
-        if points.ndim == 0 or points.shape[-1] != dim:
-            raise InputError(f"points must have shape (n, {dim}), not {points.shape}")
-        return points.reshape(-1, dim), points.shape[:-1]
-
-    def _interpolant(self, points: int) -> Interpolant:
-        """For sampling each cell at so many points: the engine's, or the same one in NumPy."""
-        from .engines.lattice import LatticeInterpolant
-
-        # DOLFINx compiles the points into C: that needs a compiler, and is slow for many.
-        compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
-        if self._held and points <= 512 and shutil.which(compiler):
-            return self._held["engine"]
-        return LatticeInterpolant(self._domain, self._cells, self.degree, self._values[self._ids])
+    def _named(self) -> Approximation:
+        """Users may name the axes afterwards, in `info`."""
+        return self._approximation.named(self.info.get("axes"))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a versioned `.npz` file that `contourest.load` reads."""
-        from .storage import save
+        write_result(self, self._approximation, path)
 
-        save(self, path)
-
-    def contour(self, tolerance: float | None = None) -> "Contour":
+    def contour(self, tolerance: float | None = None) -> Contour:
         """The boundary of the region: points, oriented segments or oriented triangles.
 
         Args:
@@ -177,17 +113,17 @@ class Result:
                 set, as a fraction of the domain's sides. By default the result's own error, as
                 far as about a million pieces allow.
         """
-        from .contours.marching import trace
-
-        return trace(self, tolerance)
+        error = self.error_estimate
+        if error is not None:  # an interpolant can be exact, and flat pieces cannot
+            tol = self.info.get("settings", {}).get("tol") or 0
+            error = max(error, tol / 8) if np.isfinite(error) else None
+        return trace(self._approximation, self.threshold, tolerance, mismatch=error)
 
     def export(
         self, path: str | PathLike[str], what: str = "contour", *, tolerance: float | None = None
     ) -> None:
         """Write the "contour" (.vtu, .stl, .ply, .csv) or the "grid" (.vtu), by the suffix."""
-        from .export import export
-
-        export(self, path, what, tolerance)
+        export(self._named(), self.threshold, path, what, lambda: self.contour(tolerance))
 
     def plot(
         self,
@@ -209,7 +145,7 @@ class Result:
         """
         from .pictures import plot
 
-        return plot(self, truth, kind, ax, at)
+        return plot(self._named(), self, truth, kind, ax, at)
 
     def probability(self, distributions: Sequence[Any]) -> float:
         """The probability that a point lies in the region, given each axis's SciPy distribution.
@@ -217,22 +153,54 @@ class Result:
         The axes are independent. What lies outside the domain does not count, and a warning
         says so when that could matter.
         """
-        from .probability import probability
-
-        return probability(self, distributions)
+        return probability(self._approximation, self.threshold, distributions)
 
     def to_dolfinx(self) -> Any:
         """The approximation as a discontinuous `dolfinx.fem.Function`, on a serial mesh."""
-        return self._replay().to_dolfinx(self)
+        return self._replay().to_dolfinx(self._grid())
 
     def to_mfem(self) -> tuple[Any, Any]:
         """The grid as a nonconforming `mfem.ser.Mesh`, and f on it as a `GridFunction`."""
-        return self._replay().to_mfem(self)
+        return self._replay().to_mfem(self._grid())
 
     def _replay(self) -> ModuleType:
-        if self._domain.dim > 3:
-            raise ContourestError(f"MFEM and DOLFINx take 1 to 3 axes, not {self._domain.dim}")
+        if (dim := len(self.bounds)) > 3:
+            raise ContourestError(f"MFEM and DOLFINx take 1 to 3 axes, not {dim}")
         require_fem()
-        from .engines import replay
+        from .methods.grid.engines import replay
 
         return replay
+
+
+def finished(report: Report, approximation: Approximation) -> Result:
+    """The result of a run that has just ended in this process."""
+    report.info["versions"] = versions()
+    if approximation.domain.names is not None:
+        report.info["axes"] = list(approximation.domain.names)
+    return Result(**vars(report), _approximation=approximation)
+
+
+def approximation_of(result: Result) -> Approximation:
+    """For the command and the tests. It is no part of the public names."""
+    return result._approximation
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a file that `Result.save` wrote, or a folder of `run --out`. It never runs code."""
+    report, approximation = read_result(path)
+    return Result(**vars(report), _approximation=approximation)
+
+
+def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 512) -> float:
+    """The fraction of the domain where only one of `result` and `f` is at most the threshold.
+
+    Each cell gets `samples` scrambled Sobol' points, a power of two. They resolve about
+    1 / samples of a cell, so take more when there are few cells. A cell of over 1,024 times the
+    mean volume gets 64 times as many. Where either is NaN, nothing is counted.
+
+    Args:
+        f: the truth, (n, d) -> (n,), or an `Exact`.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"mismatch takes a result and then f, not {type(result).__name__} first")
+    return true_mismatch(result._approximation, result.threshold, f, samples)

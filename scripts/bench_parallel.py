@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 import contourest as ce
-from contourest.arrays import Floats
+from contourest.core.arrays import Floats
 from problems.analytic import DROP_WAVE_EXACT
 
 SQUARE = [(-2, 2), (-2, 2)]

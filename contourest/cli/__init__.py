@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NoReturn
 
-from ..errors import ContourestError, InputError, ModelError
-from ..evaluation.ranks import is_first, launched_ranks
-from ..evaluation.remote_errors import original_traceback
-from ..evaluation.stopping import Interrupted
+from ..core.errors import ContourestError, InputError, ModelError
+from ..core.remote_errors import original_traceback
+from ..execution.ranks import is_first, launched_ranks
+from ..execution.stopping import Interrupted
 from . import browse, run, view
 
 

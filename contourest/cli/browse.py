@@ -4,9 +4,9 @@ import argparse
 import json
 from typing import Any
 
-from ..errors import ContourestError
+from ..core.errors import ContourestError
 from ..problem import registered_names, registered_problem
-from ..storage import load
+from ..result import load
 from .summary import summarise, text
 
 

@@ -7,13 +7,13 @@ import re
 from dataclasses import fields, replace
 from typing import Any
 
-from ..criteria.aposteriori import APosteriori
-from ..criteria.apriori import APriori
-from ..driver import estimate
-from ..engines import ENGINES
-from ..errors import InputError
-from ..nodes import FAILURE_SIDE
+from ..core.errors import InputError
+from ..methods.grid.automatic.rule import APosteriori
+from ..methods.grid.engines import ENGINES
+from ..methods.grid.paper_rule import APriori
+from ..methods.protocols import FAILURE_SIDE
 from ..problem import Problem
+from ..study import estimate
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -90,32 +90,47 @@ def read_bounds(words: list[str]) -> list[tuple[float, float]]:
 
 def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     """All keyword arguments of `estimate`: its defaults, then the problem's, then the flags."""
-    parameters = inspect.signature(estimate).parameters.values()
-    settings = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
-    if unknown := problem.settings.keys() - (settings.keys() - {"comm", "checkpoint", "max_time"}):
-        raise InputError(f"{problem.name} has the setting {min(unknown)!r}, which run cannot take")
-    settings |= {"threshold": problem.threshold, **problem.settings}
+    settings = _problem_settings(problem)
     flags = _given(args, list(settings))
     if len(flags.get("base", ())) == 1:
         flags["base"] = flags["base"][0]
+    if args.levels is not None or args.tol is not None or args.budget is not None:
+        # A flag that says when to stop replaces all that the problem says of that.
+        criterion = _without_goal(settings["criterion"], args)
+        settings |= {"tol": None, "budget": None, "criterion": criterion}
+    return settings | flags | {"criterion": _with_constants(settings["criterion"], args)}
 
+
+def _problem_settings(problem: Problem) -> dict[str, Any]:
+    parameters = inspect.signature(estimate).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    if unknown := problem.settings.keys() - (defaults.keys() - {"comm", "checkpoint", "max_time"}):
+        raise InputError(f"{problem.name} has the setting {min(unknown)!r}, which run cannot take")
+    return defaults | {"threshold": problem.threshold, **problem.settings}
+
+
+def _without_goal(criterion: Any, args: argparse.Namespace) -> Any:
+    """What is left of a problem's `APriori`: its other constants, if the flags keep to it."""
+    if not isinstance(criterion, APriori):
+        return criterion
+    paper = _given(args, _names(APriori))
+    if not paper:
+        return None
+    levels = None if args.tol is not None else paper.get("levels", criterion.levels)
+    uniform = criterion.uniform_levels
+    fits = uniform is None or levels is None or uniform <= levels
+    return replace(criterion, levels=levels, uniform_levels=uniform if fits else None)
+
+
+def _with_constants(criterion: Any, args: argparse.Namespace) -> Any:
+    """A flag for a rule's constant chooses that rule."""
     paper, automatic = (_given(args, _names(rule)) for rule in (APriori, APosteriori))
     if paper and automatic:
         raise InputError("--lipschitz is for the automatic rule, and cannot go with the paper's")
-    criterion = settings["criterion"]
-    if "levels" in paper or "tol" in flags or "budget" in flags:
-        settings |= {"tol": None, "budget": None}
-        if isinstance(criterion, APriori):
-            # The problem's other constants stay, if the flags keep to the paper's rule.
-            levels = None if "tol" in flags else paper.get("levels", criterion.levels)
-            uniform = criterion.uniform_levels
-            fits = uniform is None or levels is None or uniform <= levels
-            criterion = replace(criterion, levels=levels, uniform_levels=uniform if fits else None)
-            criterion = criterion if paper else None
     for rule, changes in ((APriori, paper), (APosteriori, automatic)):
         if changes:
             criterion = replace(criterion if isinstance(criterion, rule) else rule(), **changes)
-    return settings | flags | {"criterion": criterion}
+    return criterion
 
 
 def read_server(args: argparse.Namespace) -> dict[str, Any]:

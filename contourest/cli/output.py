@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import replacing
-from ..errors import ContourestError
-from ..evaluation.remote_errors import describe
+from ..core.atomic import replacing
+from ..core.errors import ContourestError
+from ..core.remote_errors import describe
+from ..files.results import read_header
+from ..methods.protocols import Method
 from ..problem import Problem
-from ..result import Result
-from ..run import Run
-from ..storage import load, read_header
+from ..result import Result, approximation_of, load
 
 
 class Output:
@@ -26,10 +26,13 @@ class Output:
         self.written: list[Path] = []
         self._run: dict[str, Any] = {}
 
-    def claim(self, run: Run, identity: dict[str, Any]) -> None:
+    def claim(self, method: Method, identity: dict[str, Any]) -> None:
         """Before any work: make sure that the result can be written."""
-        task = run.task
-        fixed = identity | run.settings | {"threshold": task.threshold, "degree": task.degree}
+        fixed = (
+            identity
+            | method.settings
+            | {"threshold": method.goal.threshold, "degree": method.degree}
+        )
         self._run = json.loads(json.dumps(fixed))
         if difference := self._other_run():
             raise ContourestError(
@@ -89,7 +92,8 @@ class Output:
 def _holds(path: Path, result: Result) -> bool:
     """Whether replacing this file by the result loses nothing."""
     try:
-        return np.array_equal(load(path)._values, result._values, equal_nan=True)
+        old, new = (approximation_of(each).arrays()["values"] for each in (load(path), result))
+        return np.array_equal(old, new, equal_nan=True)
     except ContourestError:
         return not path.exists()
 

@@ -7,18 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..axes import axis_names
-from ..domain import read_domain
-from ..error_integral import mismatch
-from ..errors import InputError
-from ..evaluation.job import PLAN, Job, run_job
-from ..evaluation.ranks import launched_ranks, together
-from ..evaluation.remote_errors import describe
-from ..evaluation.stopping import Stop
-from ..models import Exact, Model
+from ..core.errors import InputError
+from ..core.remote_errors import describe
+from ..execution.job import Execution
+from ..execution.ranks import launched_ranks, together
+from ..execution.stopping import Stop
+from ..models.exact import Exact
+from ..models.protocol import Model
 from ..problem import Problem
-from ..result import Result
-from ..run import Run
+from ..result import Result, mismatch
+from ..space.reading import read_domain
+from ..study import Study, build
 from .flags import add_flags, read_bounds, read_server, read_settings
 from .output import Output, warn
 from .sources import find_problem
@@ -48,18 +47,18 @@ def _run(args: argparse.Namespace) -> int:
                 raise InputError("use either mpirun or --workers, not both")
             source = args.problem, args.set or [], read_server(args)
             problem = stop.unless_stopped(find_problem, *source)
-            job = _job(args, problem, output)
+            model, study, execution = _set_up(args, problem, output)
         with ExitStack() as pool:
             if args.workers is not None:
                 from .workers import local_workers
 
                 executor = pool.enter_context(local_workers(args.workers, args.problem))
-                job = replace(job, executor=executor)
-            result = run_job(job, comm, stop)
+                execution = replace(execution, executor=executor)
+            result = study.run(model, execution, comm, stop)
         with together(comm):
             if result is not None:
                 stop.reprieve()
-                axes = None if problem.axes is None else list(problem.axes)
+                axes = result.info.get("axes")
                 result.info.update(problem=problem.name, axes=axes, workers=args.workers)
                 result.info["options"] = _options(problem)
                 if output is not None:  # first, so that nothing below can lose it
@@ -68,7 +67,10 @@ def _run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _job(args: argparse.Namespace, problem: Problem, output: Output | None) -> Job:
+def _set_up(
+    args: argparse.Namespace, problem: Problem, output: Output | None
+) -> tuple[Any, Study, Execution]:
+    """The model, the study and its execution, from a problem and the flags."""
     if args.bounds and args.mesh:
         raise InputError("give either --bounds or --mesh, not both")
     domain = read_bounds(args.bounds) if args.bounds else problem.bounds
@@ -78,25 +80,20 @@ def _job(args: argparse.Namespace, problem: Problem, output: Output | None) -> J
     if args.pointwise and isinstance(problem.model, Model):
         raise InputError("--pointwise is for a plain function; this model says how it is called")
 
-    def approve(run: Run, identity: dict[str, Any]) -> None:
-        if domain is not problem.bounds and problem.bounds is not None:
-            given, needed = run.task.domain.dim, read_domain(problem.bounds, None).dim
-            if given != needed:
-                raise InputError(f"{problem.name} has {needed} axes, but this domain has {given}")
-        axis_names(problem.axes, run.task.domain.dim)
-        if output is not None:
-            output.claim(run, identity)
-
-    settings = read_settings(args, problem)
-    return Job(
-        Exact(problem.model) if args.pointwise else problem.model,
-        domain,
-        {name: settings[name] for name in PLAN},
-        **{name: settings[name] for name in ("seed", "retries", "executor", "group", "checkpoint")},
-        progress=not args.quiet,
-        problem={"name": problem.name, "options": _options(problem)},
-        approve=approve,
-    )
+    if domain is not problem.bounds and problem.bounds is not None:
+        given, needed = (read_domain(each, None).dim for each in (domain, problem.bounds))
+        if given != needed:
+            raise InputError(f"{problem.name} has {needed} axes, but this domain has {given}")
+    settings = read_settings(args, problem) | {
+        "domain": domain,
+        "axes": problem.axes,
+        "progress": not args.quiet,
+        "problem": {"name": problem.name, "options": _options(problem)},
+    }
+    if output is not None:
+        settings["approve"] = output.claim
+    model = Exact(problem.model) if args.pointwise else problem.model
+    return model, build(Study, settings), build(Execution, settings)
 
 
 def _options(problem: Problem) -> dict[str, Any]:

@@ -12,11 +12,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..errors import ContourestError, InputError, ModelError
-from ..evaluation.remote_errors import describe, users_frames
-from ..models import Model
+from ..core.errors import ContourestError, InputError, ModelError
+from ..core.remote_errors import describe, users_frames
+from ..models.adoption import adopted
+from ..models.protocol import Model
+from ..models.umbridge import UMBridge
 from ..problem import Problem, registered_problem
-from ..umbridge_model import UMBridge, adopted
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 

@@ -3,8 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from ..progress import duration
-from ..result import Result
+from ..execution.progress import duration
+from ..result import Result, approximation_of
 
 FORMAT, VERSION = "contourest-summary", 1
 
@@ -18,7 +18,7 @@ def summarise(result: Result) -> dict[str, Any]:
         | {name: getattr(result, name) for name in (*plain, "evaluations", "n_cells", "volume")}
         | {
             "bounds": result.bounds.tolist(),
-            "volume_fraction": result.volume / result._domain.measure,
+            "volume_fraction": result.volume / approximation_of(result).domain.measure,
             "failures": len(result.failures),
             "seconds": sum(level.seconds for level in result.history),
             "history": [asdict(level) for level in result.history],

@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..atomic import replacing
-from ..axes import axis_names
-from ..errors import InputError, whole_number
+from ..core.atomic import replacing
+from ..core.errors import InputError, whole_number
 from ..problem import registered_names, registered_problem
-from ..storage import load
+from ..result import load
+from ..space.axes import axis_names
 from .sources import import_problem
 
 _RESULT = "a result.npz, or the folder that `run --out` wrote"

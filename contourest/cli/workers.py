@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
-from ..errors import whole_number
+from ..core.errors import whole_number
 from .sources import import_problem
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..errors import InputError
-from ..result import Result
+from ..core.errors import InputError
+from ..methods.protocols import Approximation, Report
 from .convergence import draw_convergence
 from .flat import draw_grid, draw_line, draw_region
 from .scene import Scene
@@ -27,7 +27,8 @@ class _Figure(Figure):
 
 
 def plot(
-    result: Result,
+    approximation: Approximation,
+    report: Report,
     truth: Callable[..., Any] | None,
     kind: str,
     ax: Any,
@@ -36,18 +37,21 @@ def plot(
     """See `Result.plot`."""
     if kind not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
-    scene, dim = Scene(result, truth), result._domain.dim
+    scene, dim = (
+        Scene(approximation, report.threshold, report.failures, truth),
+        approximation.domain.dim,
+    )
     planes = [] if kind == "convergence" else scene.planes(at, sliced=kind == "slices")
     solid = kind != "convergence" and dim == 3 and not planes
     if ax is None:
         figure, panels = _layout(max(len(planes), 1), solid)
-        if result.info.get("problem"):
-            figure.suptitle(str(result.info["problem"]), parse_math=False)
+        if report.info.get("problem"):
+            figure.suptitle(str(report.info["problem"]), parse_math=False)
     else:
         figure, panels = _given(ax, max(len(planes), 1), solid)
 
     if kind == "convergence":
-        draw_convergence(panels[0], result)
+        draw_convergence(panels[0], report)
     elif solid:
         (draw_solid_grid if kind == "grid" else draw_surface)(panels[0], scene)
     elif dim == 1:

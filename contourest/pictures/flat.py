@@ -9,11 +9,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..arrays import Bools, Floats
-from ..basis import node_offsets
-from ..box import Box
-from ..contours.marching import trace
-from ..meshes.mesh import Mesh
+from ..analysis.contours.marching import trace
+from ..core.arrays import Bools, Floats
+from ..space.basis import node_offsets
 from .scene import BAND, CONTOUR, FAILED, GRID, REGION, SKIPPED, TRUTH, Plane, Scene
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
@@ -25,13 +23,13 @@ LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.45, 64)))
 
 def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
     """The interpolant over its one axis, or the cells' levels."""
-    result, roots = scene.result, scene.result.contour().points[:, 0]
-    ends = result._domain.points(result._cells, np.array([[0.0], [1.0]]))[..., 0]
+    cells, roots = scene.grid.cells, trace(scene.grid, scene.threshold, None).points[:, 0]
+    ends = scene.grid.domain.points(cells, np.array([[0.0], [1.0]]))[..., 0]
     low, high = scene.bounds[0]
     x = np.unique(np.r_[np.linspace(low, high, 2001), roots, ends[:10_000, 0]].clip(low, high))
-    value, width = _sample(scene, x[:, None])
-    middle = result((x[1:] + x[:-1]) / 2)
-    shades = {"f ≤ threshold": (middle <= result.threshold, REGION)}
+    value, width = scene.values_and_band(x[:, None])
+    middle = scene.values((x[1:] + x[:-1])[:, None] / 2)
+    shades = {"f ≤ threshold": (middle <= scene.threshold, REGION)}
     for label, (where, colour) in (shades | {"skipped": (np.isnan(middle), SKIPPED)}).items():
         if where.any():
             runs = x[np.flatnonzero(np.diff(np.r_[False, where, False]))].reshape(-1, 2)
@@ -40,26 +38,25 @@ def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
             scene.legend[label] = Patch(color=colour)
     ax.set(xlim=scene.bounds[0], xlabel=scene.names[0], ylabel="level" if grid else "f")
     if grid:
-        ax.hlines(result._cells.level, *ends.T, color=GRID)
-        ax.plot(ends.ravel(), np.repeat(result._cells.level, 2), "|", color=GRID)
+        ax.hlines(cells.level, *ends.T, color=GRID)
+        ax.plot(ends.ravel(), np.repeat(cells.level, 2), "|", color=GRID)
         ax.yaxis.get_major_locator().set_params(integer=True)
         return
     if width is not None:
         scene.legend["95% band"] = ax.fill_between(x, value - width, value + width, color=BAND)
-    ax.axhline(result.threshold, color=GRID, lw=0.6)
+    ax.axhline(scene.threshold, color=GRID, lw=0.6)
     scene.legend["estimate"] = ax.plot(x, value, color=CONTOUR)[0]
     if scene.truth is not None:
         scene.legend["truth"] = ax.plot(x, scene.true_values(x[:, None]), "--", color=TRUTH)[0]
-    ax.plot(roots, np.full(len(roots), result.threshold), "o", color=CONTOUR, ms=4)
-    mark_failures(ax, scene, np.insert(result.failures, 1, result.threshold, axis=1))
+    ax.plot(roots, np.full(len(roots), scene.threshold), "o", color=CONTOUR, ms=4)
+    mark_failures(ax, scene, np.insert(scene.failures, 1, scene.threshold, axis=1))
 
 
 def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
     """The region, its contour and band, what was skipped, and the true contour."""
-    result = scene.result
     u, v, x = _frame(ax, scene, plane)
-    value, width = _sample(scene, x)
-    offset = value - result.threshold
+    value, width = scene.values_and_band(x)
+    offset = value - scene.threshold
     if _fill(ax, u, v, offset, REGION):
         scene.legend["f ≤ threshold"] = Patch(color=REGION)
     if width is not None and (np.abs(offset) < width).any():
@@ -71,14 +68,14 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
 
 def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
     """The cells, shaded by level, under the contour."""
-    result, domain, cells = scene.result, scene.result._domain, scene.result._cells
+    domain, cells = scene.grid.domain, scene.grid.cells
     u, v, x = _frame(ax, scene, plane)
     root, local = domain.locate(x.reshape(-1, scene.dim))
-    leaf = result._tree.locate(np.maximum(root, 0), local)[0]
+    leaf = scene.grid.tree.locate(np.maximum(root, 0), local)[0]
     limits = int(cells.level.min()), max(int(cells.level.max()), int(cells.level.min()) + 1)
     if scene.dim == 2 and len(cells) <= _MOST_CELLS:
         shown = cells
-    elif isinstance(domain, Box):
+    elif domain.rectangular:
         shown = cells[np.unique(leaf)]
     else:
         shown = None
@@ -105,7 +102,7 @@ def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
         if depth <= cells.level.max():
             colour = LEVELS(float(depth == limits[1]))
             scene.legend[f"level {depth}"] = Patch(facecolor=colour, edgecolor=GRID)
-    _draw_contours(ax, scene, u, v, x, result(x) - result.threshold, 0.9)
+    _draw_contours(ax, scene, u, v, x, scene.values(x) - scene.threshold, 0.9)
 
 
 def mark_failures(ax: Any, scene: Scene, points: Floats) -> None:
@@ -126,17 +123,10 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     if fixed:
         ax.set_title(", ".join(f"{scene.names[k]} = {plane.through[k]:.3g}" for k in fixed), size=8)
     dots = {2: 500, 3: 250, 4: 100, 5: 70, 6: 44}[scene.dim]
-    if isinstance(scene.result._domain, Mesh):  # finding a point takes several times longer
+    if not scene.domain.rectangular:  # finding a point takes several times longer
         dots = dots * 2 // 3
     u, v = np.linspace(across[0], across[1], dots), np.linspace(up[0], up[1], dots)
     return u, v, plane.points(u, v)
-
-
-def _sample(scene: Scene, x: Floats) -> tuple[Floats, Floats | None]:
-    """Values, and the band's half-width if the result has one."""
-    if scene.result._margin is None:
-        return scene.result(x), None
-    return scene.result._evaluate(x, 0.95)
 
 
 def _fill(ax: Any, u: Floats, v: Floats, offset: Floats, colour: str, alpha: float = 1) -> bool:
@@ -152,7 +142,7 @@ def _draw_skipped(ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, missin
     if not missing.any():
         return
     outside = np.zeros(missing.shape, bool)
-    outside[missing] = scene.result._domain.locate(x[missing])[0] < 0
+    outside[missing] = scene.domain.locate(x[missing])[0] < 0
     if _fill(ax, u, v, 0.5 - (missing & ~outside), SKIPPED):
         scene.legend["skipped"] = Patch(color=SKIPPED)
     if outside.any() and scene.dim > 2:
@@ -162,11 +152,10 @@ def _draw_skipped(ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, missin
 def _draw_contours(
     ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, offset: Floats, width: float = 1.5
 ) -> None:
-    result, domain = scene.result, scene.result._domain
-    if scene.dim == 2 and isinstance(domain, Mesh):
-        ax.add_collection(LineCollection(list(domain.outline()), colors=GRID, linewidths=0.8))
-    if scene.dim == 2 and result.n_cells <= _MOST_CELLS:
-        lines = trace(result, 1e-4, most=50_000).polylines()
+    if scene.dim == 2 and len(walls := scene.domain.outline()):
+        ax.add_collection(LineCollection(list(walls), colors=GRID, linewidths=0.8))
+    if scene.dim == 2 and len(scene.grid.cells) <= _MOST_CELLS:
+        lines = trace(scene.grid, scene.threshold, 1e-4, most=50_000).polylines()
         ax.add_collection(LineCollection(lines, colors=CONTOUR, linewidths=width))
         drawn = bool(lines)
     else:
@@ -174,11 +163,11 @@ def _draw_contours(
     if drawn:
         scene.legend["contour"] = Line2D([], [], color=CONTOUR)
     if scene.truth is not None:
-        offset = scene.true_values(x) - result.threshold
+        offset = scene.true_values(x) - scene.threshold
         if _outline(ax, u, v, offset, colors=TRUTH, linewidths=0.6 * width, linestyles=[_DASHES]):
             scene.legend["true contour"] = Line2D([], [], color=TRUTH, linestyle="dashed")
     if scene.dim == 2:
-        mark_failures(ax, scene, result.failures)
+        mark_failures(ax, scene, scene.failures)
 
 
 def _outline(ax: Any, u: Floats, v: Floats, offset: Floats, **style: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from os import PathLike
 from typing import Any
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 from matplotlib.cbook import is_math_text
 
-from ..arrays import Floats
-from ..axes import axis_names
-from ..errors import InputError, real_number
-from ..models import Exact, as_model
-from ..result import Result
+from ..core.arrays import Floats
+from ..core.errors import InputError, real_number
+from ..methods.piecewise import Piecewise
+from ..methods.protocols import Approximation
+from ..models.adoption import as_model
+from ..models.exact import Exact
+from ..space.axes import axis_names
 
 REGION, CONTOUR, TRUTH = "#c6dbef", "#08519c", "#d95f02"
 BAND, SKIPPED, FAILED, GRID = "#fdd876", "#d0d0d0", "#b2182b", "#555555"
@@ -36,8 +39,16 @@ class Plane:
 class Scene:
     """`legend` collects a handle for each thing drawn."""
 
-    def __init__(self, result: Result, truth: Callable[..., Any] | None) -> None:
-        self.result, self.bounds, self.dim = result, result.bounds, result._domain.dim
+    def __init__(
+        self,
+        approximation: Approximation,
+        threshold: float,
+        failures: Floats,
+        truth: Callable[..., Any] | None,
+    ) -> None:
+        self.approximation, self.threshold, self.failures = approximation, threshold, failures
+        self.domain = approximation.domain
+        self.bounds, self.dim = self.domain.bounds, self.domain.dim
         self.legend: dict[str, Any] = {}
         self.truth: Exact | None = None
         if truth is not None:
@@ -50,16 +61,32 @@ class Scene:
             if not isinstance(model, Exact):
                 raise InputError("truth must be the exact f, not a noisy model")
             self.truth = model
-        self.names = [_printable(name) for name in axis_names(result.info.get("axes"), self.dim)]
+        self.names = [_printable(name) for name in axis_names(self.domain.names, self.dim)]
+
+    @cached_property
+    def grid(self) -> Piecewise:
+        return self.approximation.piecewise(self.threshold)
+
+    def values(self, x: Floats) -> Floats:
+        """The approximation at points (..., d)."""
+        flat = x.reshape(-1, self.dim)
+        return self.approximation.evaluate(flat, self.threshold)[0].reshape(x.shape[:-1])
+
+    def values_and_band(self, x: Floats) -> tuple[Floats, Floats | None]:
+        """Also the half-width of the 95% band, if there is one."""
+        if not self.approximation.has_band:
+            return self.values(x), None
+        value, width = self.approximation.evaluate(x.reshape(-1, self.dim), self.threshold, 0.95)
+        return value.reshape(x.shape[:-1]), width.reshape(x.shape[:-1])
 
     def true_values(self, x: Floats) -> Floats:
         """The truth at points (..., d); NaN outside the domain, where it is never called."""
         assert self.truth is not None
         flat = x.reshape(-1, self.dim)
-        inside, values = self.result._domain.locate(flat)[0] >= 0, np.full(len(flat), np.nan)
+        inside, values = self.domain.locate(flat)[0] >= 0, np.full(len(flat), np.nan)
         if inside.any():
             with np.errstate(all="ignore"):
-                values[inside] = self.truth._values(flat[inside])
+                values[inside] = self.truth.values(flat[inside])
         return np.where(np.isfinite(values), values, np.nan).reshape(x.shape[:-1])
 
     def planes(self, at: Sequence[float | None] | None, sliced: bool) -> list[Plane]:
@@ -93,7 +120,7 @@ class Scene:
             return centre
         unit = np.random.default_rng(0).random((2048, self.dim))
         x = self.bounds[:, 0] + unit * np.diff(self.bounds)[:, 0]
-        value, extremes = self.result(x), (np.nanargmin, np.nanargmax)
+        value, extremes = self.values(x), (np.nanargmin, np.nanargmax)
         points = [centre] + [x[pick(value)] for pick in extremes if np.isfinite(value).any()]
         shown = [self._crossings(point) for point in points]
         return centre if 2 * shown[0] >= max(shown) else points[int(np.argmax(shown))]
@@ -102,8 +129,8 @@ class Scene:
         """How often the side changes along coarse lines in the slices through a point."""
         count, lines = 0, np.linspace(self.bounds[:, 0], self.bounds[:, 1], 16).T
         for pair in combinations(range(self.dim), 2):
-            value = self.result(Plane(list(pair), through).points(*lines[list(pair)]))
-            side = (value > self.result.threshold) * 1 - (value <= self.result.threshold)
+            value = self.values(Plane(list(pair), through).points(*lines[list(pair)]))
+            side = (value > self.threshold) * 1 - (value <= self.threshold)
             count += int(np.sum(side[1:] * side[:-1] < 0))
         return count
 

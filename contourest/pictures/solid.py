@@ -1,7 +1,6 @@
 """Pictures on three-dimensional axes: the surface, and the grid."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
-from ..arrays import Floats
-from ..basis import node_offsets
-from ..box import Box
-from ..cells import Cells
-from ..contours.contour import Contour
-from ..contours.marching import trace
-from ..meshes.mesh import Mesh
+from ..analysis.contours.contour import Contour
+from ..analysis.contours.marching import trace
+from ..core.arrays import Floats
+from ..methods.piecewise import Piecewise
+from ..space.basis import node_offsets
+from ..space.box import Box
+from ..space.cells import Cells
 from .flat import LEVELS, mark_failures
 from .scene import GRID, TRUTH, Scene
 
@@ -26,14 +25,14 @@ _MOST_CELLS, _MOST_TRIANGLES, _MOST_FACES = 20_000, 80_000, 60_000  # Matplotlib
 
 def draw_surface(ax: Any, scene: Scene) -> None:
     """The contour, lit from above, with level curves of the true one."""
-    result = scene.result
-    contour = trace(result, 1e-3, most=8000) if result.n_cells <= _MOST_CELLS else None
+    few = len(scene.grid.cells) <= _MOST_CELLS
+    contour = trace(scene.grid, scene.threshold, 1e-3, most=8000) if few else None
     if contour is None or len(contour.cells) > _MOST_TRIANGLES:
-        contour = _resampled(scene, result)
+        contour = _resampled(scene, scene.values)
     _frame(ax, scene)
     ax.computed_zorder = False
-    if isinstance(result._domain, Mesh):
-        edges = Line3DCollection(result._domain.outline(), colors="0.6", linewidths=0.5, zorder=0.9)
+    if len(creases := scene.domain.outline()):
+        edges = Line3DCollection(creases, colors="0.6", linewidths=0.5, zorder=0.9)
         ax.add_collection3d(edges, autolim=False)
     triangles = contour.points[contour.cells]
     colours = np.tile(to_rgb(_SURFACE), (len(triangles), 1)) * _light(scene, triangles)
@@ -50,18 +49,18 @@ def draw_surface(ax: Any, scene: Scene) -> None:
         style = {"linewidths": 0.3, "rasterized": True}
         faces = Poly3DCollection(triangles, facecolors=colours, edgecolors=colours, **style)
         ax.add_collection3d(faces, autolim=False)
-    mark_failures(ax, scene, result.failures)
+    mark_failures(ax, scene, scene.failures)
 
 
 def draw_solid_grid(ax: Any, scene: Scene) -> None:
     """The cells, shaded by level, with the corner that faces the viewer cut away."""
-    domain, cells = scene.result._domain, scene.result._cells
+    domain, cells = scene.grid.domain, scene.grid.cells
     _frame(ax, scene)
     centre = domain.points(cells, np.full((1, 3), 0.5))[:, 0]
     towards, middle = np.sign(_eye(ax)), scene.bounds.mean(axis=1)
     kept = ~((centre - middle) * towards > 0).all(axis=1)
     reach = np.diff(scene.bounds)[:, 0] * (cells.size * domain.cell_size)[:, None]
-    if isinstance(domain, Box):  # only cells at the cut or at a wall can show
+    if domain.rectangular:  # only cells at the cut or at a wall can show
         near = (np.abs(centre - middle) < reach) | (
             np.abs(centre[..., None] - scene.bounds).min(axis=2) < reach
         )
@@ -73,7 +72,7 @@ def draw_solid_grid(ax: Any, scene: Scene) -> None:
         square = np.insert(node_offsets(2, 1)[[0, 1, 3, 2]] * 1.0, axis, end, axis=1)
         beyond = np.insert(np.full((1, 2), 0.49), axis, 1.02 * end - 0.01, axis=1)
         root, local = domain.locate(domain.points(shown, beyond)[:, 0])
-        bare = (root < 0) | ~kept[scene.result._tree.locate(np.maximum(root, 0), local)[0]]
+        bare = (root < 0) | ~kept[scene.grid.tree.locate(np.maximum(root, 0), local)[0]]
         quads.append(domain.points(shown[bare], square))
         levels.append(shown.level[bare])
     quad, level = np.concatenate(quads), np.concatenate(levels)
@@ -115,15 +114,9 @@ def _resampled(scene: Scene, f: Callable[[Floats], Floats], count: int = 40) -> 
     offsets = node_offsets(3, count)
     x = np.clip(scene.bounds[:, 0] + offsets / count * np.diff(scene.bounds)[:, 0], *scene.bounds.T)
     corner = node_offsets(3, count - 1)[:, ::-1]  # roots count with the first axis fastest
-    coarse = replace(
-        scene.result,
-        degree=1,
-        _domain=Box(scene.bounds, np.full(3, count)),
-        _cells=Cells.roots(count**3, 3),
-        _ids=(corner[:, None] + node_offsets(3, 1)) @ (count + 1) ** np.arange(3)[::-1],
-        _values=f(x),
-    )
-    return trace(coarse, 1, most=0)
+    ids = (corner[:, None] + node_offsets(3, 1)) @ (count + 1) ** np.arange(3)[::-1]
+    box, cells = Box(scene.bounds, np.full(3, count)), Cells.roots(count**3, 3)
+    return trace(Piecewise(box, cells, 1, ids, f(x), np.zeros(len(x))), scene.threshold, 1, most=0)
 
 
 def _ribbons(scene: Scene, contour: Contour, ax: Any) -> Floats:

@@ -1,0 +1,1 @@
+"""What follows from an approximation and a threshold: contours, volumes, probabilities."""

@@ -1,0 +1,141 @@
+"""The three kinds of value, and how the error of each depends on what is spent on it."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import InputError, real_number, real_numbers
+from .request import Reply
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The error of a value falls as cost**-beta.
+
+    Attributes:
+        kind: its name in files, and in `AskTell`.
+        noisy: whether there is any error.
+        accumulates: whether more work adds to a value. If not, a dearer value replaces it.
+        most_cost: the most that can be asked at one point.
+    """
+
+    beta: float = 0.5
+    largest_block: int | None = None
+
+    kind: ClassVar[str]
+    noisy: ClassVar[bool] = True
+    accumulates: ClassVar[bool] = False
+    most_cost: ClassVar[float] = 1e300
+
+    def price(self, have: Floats, want: Floats) -> Floats:
+        """The work that it takes to bring values from one cost to another."""
+        return (want - have if self.accumulates else want) * (want > have)
+
+    def rounded(self, cost: float) -> float:
+        """A computed cost as it is asked: 4096, not 4095.999..., for a model that truncates."""
+        return float(f"{cost:.14g}")
+
+    def stderr(self, spread: Floats, cost: Floats) -> Floats:
+        """The standard errors of values with this `Reply.spread`; NaN where nothing tells."""
+        return spread
+
+    def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
+        """Check what a user tells for rows of this cost."""
+        raise NotImplementedError
+
+
+class ExactValues(Accuracy):
+    """Each costs 1, and is asked once."""
+
+    kind, noisy = "exact", False
+
+    def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
+        _refuse(stderr)
+        return Reply(real_numbers("values", values, len(cost)), np.zeros(len(cost)))
+
+
+class Samples(Accuracy):
+    """Means of independent samples, each of which costs 1."""
+
+    kind, accumulates = "samples", True
+    most_cost = 1e13  # beyond this, even the list of blocks is too long
+
+    def rounded(self, cost: float) -> float:
+        return float(np.ceil(cost * (1 - 1e-14)))
+
+    def stderr(self, spread: Floats, cost: Floats) -> Floats:
+        pairs = cost * (cost - 1)
+        return np.sqrt(spread / np.where(pairs > 0, pairs, np.nan))
+
+    def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
+        _refuse(stderr)
+        if not np.iterable(values) or len(blocks := list(values)) != len(cost):
+            raise InputError(f"values must hold a sequence of samples for each of {len(cost)} ids")
+        moments = np.full((2, len(cost)), np.nan)
+        for row, block in enumerate(blocks):
+            if not (isinstance(block, float) and np.isnan(block)):
+                samples = real_numbers("a question's samples", block, int(cost[row]))
+                moments[:, row] = block_moments(samples)
+        return Reply(moments[0], moments[1])
+
+
+class Estimates(Accuracy):
+    """The values of any estimator, with or without their standard errors."""
+
+    kind = "estimator"
+
+    def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
+        reply = Reply(real_numbers("values", values, len(cost)), np.full(len(cost), np.nan))
+        if stderr is not None:
+            reply.spread[:] = real_numbers("stderr", stderr, len(cost) if np.ndim(stderr) else 1)
+            if (reply.spread < 0).any():
+                raise InputError("stderr must not be negative")
+        return reply
+
+
+def named_accuracy(kind: Any, beta: Any) -> Accuracy:
+    """Check `AskTell`'s `kind` and `beta`."""
+    kinds = {each.kind: each for each in (ExactValues, Samples, Estimates)}
+    if not isinstance(kind, str) or kind not in kinds:
+        raise InputError(f"kind must be 'exact', 'samples' or 'estimator', not {kind!r}")
+    if real_number("beta", beta, above=0) != Accuracy.beta and kinds[kind] is not Estimates:
+        raise InputError("beta is for kind='estimator'")
+    return kinds[kind](beta)
+
+
+def _refuse(stderr: Any) -> None:
+    if stderr is not None:
+        raise InputError("stderr is for kind='estimator'")
+
+
+def sample_blocks(have: Floats, want: Floats, largest: int | None) -> tuple[Ints, Floats, Floats]:
+    """Cut samples `have[i]` to `want[i]` of each point into blocks: (i, start, count).
+
+    The cuts are at fixed sample numbers, so a longer run repeats a shorter one's blocks.
+    Blocks double up to 1,024 samples and then grow as the square root of their start: short
+    enough to share and to checkpoint, long enough to hide the cost of a call.
+    """
+    cuts = [np.zeros(1)]
+    start, end = 0, 16
+    while start < want.max():
+        width = min(end - start, 2 ** (5 + end.bit_length() // 2), largest or end)
+        cuts.append(np.append(np.arange(start + width, end, width, dtype=float), end))
+        start, end = end, 2 * end
+    edges = np.concatenate(cuts)
+    first = np.searchsorted(edges, have, side="right") - 1
+    counts = np.searchsorted(edges, want) - first
+    owner = np.repeat(np.arange(len(have)), counts)
+    block = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts - first, counts)
+    begin = np.maximum(edges[block], have[owner])
+    return owner, begin, np.minimum(edges[block + 1], want[owner]) - begin
+
+
+def block_moments(samples: Floats) -> tuple[float, float]:
+    """Mean and sum of squared deviations; the latter is exactly 0 for equal samples."""
+    with np.errstate(invalid="ignore"):
+        offset = samples - samples[0]
+        shift = offset.sum() / len(samples)
+        offset -= shift
+        return samples[0] + shift, np.square(offset, out=offset).sum()

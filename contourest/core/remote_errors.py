@@ -1,0 +1,55 @@
+"""Carries an error to another process with its traceback, which pickling would drop."""
+
+import pickle
+import traceback
+from types import TracebackType
+from typing import Any
+
+from .errors import ContourestError
+
+
+class RemoteTraceback(Exception):
+    """The text of a traceback from another process."""
+
+
+class Carried:
+    """Unpickles as the error itself, caused by a `RemoteTraceback`."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error, text = self.error, original_traceback(self.error)
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:
+            error = ContourestError(describe(error))
+        return _arrive, (error, text)
+
+
+def _arrive(error: BaseException, text: str) -> BaseException:
+    if text:
+        error.__cause__ = RemoteTraceback("\n" + text)
+    return error
+
+
+def original_traceback(error: BaseException) -> str:
+    """That of the exception behind one of our errors, if any, or of a foreign error itself."""
+    if isinstance(error.__cause__, RemoteTraceback):
+        return str(error.__cause__).strip()
+    original = error.__cause__ if isinstance(error, ContourestError) else error
+    return "" if original is None else "".join(traceback.format_exception(original)).strip()
+
+
+def users_frames(error: BaseException) -> TracebackType | None:
+    """The traceback from where it leaves this package."""
+    entry, ours = error.__traceback__, ("contourest.", "importlib.", "_frozen_importlib")
+    while entry is not None and entry.tb_frame.f_globals.get("__name__", "").startswith(ours):
+        entry = entry.tb_next
+    return entry
+
+
+def describe(error: BaseException) -> str:
+    """The type and the message, on one line."""
+    message = " ".join(str(error).split())
+    return f"{type(error).__name__}: {message}" if message else type(error).__name__

@@ -1,0 +1,38 @@
+"""What a method asks for, and what it is told."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .arrays import Floats, Keys
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Rows of work. `(key, start, cost)` names a row, and with the seed fixes its randomness.
+
+    For "samples" a row is the block of `cost` samples at `x` that begins with sample number
+    `start`, and a point may have many rows. Otherwise `start` is 0.
+    """
+
+    key: Keys
+    x: Floats
+    start: Floats
+    cost: Floats
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    def __getitem__(self, rows: Any) -> "Request":
+        return Request(self.key[rows], self.x[rows], self.start[rows], self.cost[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    """One `value` and `spread` for each row of a request. A NaN value marks a failure.
+
+    For "samples" these are the block's mean and its sum of squared deviations from that mean.
+    For an "estimator" `spread` is the standard error, or NaN if it gives none. Else it is 0.
+    """
+
+    value: Floats
+    spread: Floats

@@ -1,1 +1,0 @@
-"""Criteria say which cells to split and how much to spend on each point."""

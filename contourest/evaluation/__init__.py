@@ -1,1 +1,0 @@
-"""Answers the loop's requests: from a checkpoint, in this process, on ranks or on an executor."""

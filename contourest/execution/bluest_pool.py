@@ -1,0 +1,70 @@
+"""Feeds BLUEST in rounds short enough for checkpoints and stop signals."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.remote_errors import Carried
+from ..core.request import Request
+from ..models.monte_carlo import MonteCarlo
+from ..models.protocol import Answer
+from .bluest_sampler import share_blocks
+from .evaluator import Evaluator, Policy
+from .ranks import Comm, meet
+from .stopping import Stop
+from .work import Deliver, Piece, Work
+
+_ROUND_SECONDS = 0.5
+
+
+class BluestPool:
+    """Rank 0 calls `answer`, which has `summon` make every other rank call `sample`."""
+
+    def __init__(self, model: MonteCarlo, policy: Policy, stop: Stop, comm: Comm) -> None:
+        self._model, self._comm = model, comm
+        self._samples: Floats = np.empty(0)
+        self._evaluator = Evaluator(model, policy, stop, self._call)
+
+    def answer(
+        self, work: Work, deliver: Deliver, summon: Callable[[Work], bool] = lambda work: True
+    ) -> None:
+        ranks, each = 1 if self._comm is None else self._comm.size, 1
+        work = work.dealt()  # blocks only get shorter, so a round's time bounds the next one's
+        while len(work) and self._evaluator.stop.error is None:
+            began, blocks, work = time.perf_counter(), work[: each * ranks], work[each * ranks :]
+            if summon(blocks):
+                deliver(self.sample(blocks))
+            each = max(1, int(each * min(8, _ROUND_SECONDS / (time.perf_counter() - began))))
+
+    def sample(self, blocks: Work) -> Piece:
+        """One round. Collective."""
+        stop, failures = self._evaluator.stop, []
+
+        def draw(index: int) -> Floats:
+            piece = self._evaluator.piece(blocks[index : index + 1], 0.0)
+            failures.append(piece.first_failure)
+            if piece.batches and np.isfinite(piece.value[0]):
+                return self._samples
+            return np.full(int(blocks.request.cost[index]), np.nan)
+
+        value, spread = share_blocks(draw, blocks.request.cost.astype(int), self._comm)
+        if self._comm is not None:
+            meet(self._comm)
+            news = stop.error and Carried(stop.error), next(filter(None, failures), None)
+            for error, first_failure in self._comm.gather(news) or []:
+                failures.append(first_failure)
+                if error is not None:
+                    stop.request(error)
+        # During a stop, a NaN may be a block that was never drawn.
+        kept = np.flatnonzero(np.isfinite(value) | (stop.error is None))
+        first_failure = next(filter(None, failures), None)
+        return Piece(
+            blocks.rows[kept], value[kept], np.nan_to_num(spread[kept]), len(kept), first_failure
+        )
+
+    def _call(self, request: Request, start: int, end: int, seed: int) -> Answer:
+        # The evaluator needs only to see whether the block is finite; BLUEST takes the samples.
+        self._samples = self._model.samples(request, start, seed)
+        return (0.0 if np.isfinite(self._samples).all() else float(self._samples.sum())), 0.0

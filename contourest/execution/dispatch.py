@@ -1,0 +1,202 @@
+"""Sharing work among MPI ranks: rank 0 deals it out, and evaluates too.
+
+Rank 0 sends `Work`, and at last `_END`. The others send a `Piece` as they go, `_DONE` after
+each share, their reason to stop if they get one, and at last `_END`. On each rank a thread
+keeps the messages moving while the main thread is inside the model.
+"""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+from ..core.remote_errors import Carried
+from .evaluator import PIECE_SECONDS, Evaluator
+from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
+from .stopping import Interrupted, repeating
+from .work import Backlog, Deliver, Piece, Work
+
+_DONE, _END = "done", "end"
+
+
+class _Post:
+    """Messages that never block, under a lock that the two threads share."""
+
+    def __init__(self, comm: Comm, evaluator: Evaluator) -> None:
+        from mpi4py import MPI
+
+        self.comm, self.evaluator, self.stop = comm, evaluator, evaluator.stop
+        self._lock = threading.RLock()
+        self._sending: list[Any] = []
+        self._threaded = MPI.Query_thread() == MPI.THREAD_MULTIPLE
+        # With more ranks each reports less often, so that rank 0 keeps up.
+        self._piece_seconds = min(2.0, PIECE_SECONDS * max(1, comm.size / 4))
+
+    def _send(self, rank: int, message: Any) -> None:
+        with self._lock:
+            self._sending.append(self.comm.isend((self.comm.rank, message), rank))
+
+    def _received(self) -> Iterator[tuple[int, Any]]:
+        self._sending = [request for request in self._sending if not request.Test()]
+        # A probe that finds nothing may still have let a message in, so look twice.
+        while message := self.comm.improbe() or self.comm.improbe():
+            yield message.recv()
+
+    def _in_background(self, poll: Callable[[], Any], seconds: float) -> AbstractContextManager:
+        return repeating(poll, seconds) if self._threaded else nullcontext()
+
+    def _abort_if_stuck(self, seconds: float) -> None:
+        error = self.stop.error
+        if error and not isinstance(error, Interrupted) and self.stop.seconds > seconds:
+            abort(self.comm, error)
+
+
+class Dispatcher(_Post):
+    """Rank 0's side."""
+
+    def __init__(self, comm: Comm, evaluator: Evaluator) -> None:
+        super().__init__(comm, evaluator)
+        self._held = dict.fromkeys(range(1, comm.size), 0)  # shares, of the ranks not yet ended
+        self._backlog: Backlog | None = None
+        self._deliver: Deliver = lambda piece: None
+        self._ending = False
+
+    @contextmanager
+    def session(self) -> Iterator[None]:
+        """On leaving, however that happens, collect what is in flight and release the ranks."""
+        # The thread gives up the interpreter's lock in each MPI call. By default a model in
+        # Python would then keep it for 5 ms, while other ranks wait for work.
+        interval = sys.getswitchinterval()
+        sys.setswitchinterval(min(interval, 2e-4))
+        try:
+            with self._in_background(self._poll, 0.01):
+                yield
+        except BaseException as error:
+            self.stop.request(error)
+            raise
+        finally:
+            sys.setswitchinterval(interval)
+            self._end()
+            wait_until(lambda: not (self._held or self._sending), self._poll)
+            meet(self.comm)
+
+    def answer(self, work: Work, deliver: Deliver) -> None:
+        backlog = Backlog(work, self.comm.size)
+
+        def deliver_own(piece: Piece) -> None:
+            with self._lock:
+                deliver(piece)
+                self._poll()
+
+        while self.stop.error is None:
+            with self._lock:
+                if not backlog:
+                    break
+                self._backlog, self._deliver, share = backlog, deliver, backlog.take()
+                self._poll()
+            self.evaluator.answer(share, deliver_own)
+        wait_until(lambda: self.stop.error or not any(self._held.values()), self._poll)
+
+    def summon(self, work: Work) -> bool:
+        """Send the same work to all ranks, to be done collectively, unless they have left."""
+        with self._lock:
+            if self._ending:
+                return False
+            for rank in self._held:
+                self._held[rank] += 1
+                self._send(rank, work)
+            return True
+
+    def _poll(self) -> None:
+        with self._lock:
+            try:
+                self._collect()
+                self._deal()
+            except Exception as error:  # such as a full disk; in the thread nobody would see it
+                self.stop.request(error)
+            if self.stop.error is not None:
+                self._end()
+                self._abort_if_stuck(ABORT_SECONDS)
+
+    def _collect(self) -> None:
+        for rank, message in self._received():
+            if isinstance(message, Piece):
+                self._deliver(message)
+            elif isinstance(message, BaseException):
+                self.stop.request(message)
+            elif message == _DONE:
+                self._held[rank] -= 1
+            else:
+                del self._held[rank]
+
+    def _deal(self) -> None:
+        if self._ending or self.stop.error is not None or not self._backlog:
+            return
+        # A second share hides the wait for the next, but near the end it would idle others.
+        for depth, reserve in ((1, 0), (2, 2 * self.comm.size)):
+            for rank, held in self._held.items():
+                if held < depth and len(self._backlog) > reserve:
+                    self._held[rank] += 1
+                    self._send(rank, self._backlog.take())
+
+    def _end(self) -> None:
+        if not self._ending:
+            self._ending = True
+            for rank in self._held:
+                self._send(rank, _END)
+
+
+class Worker(_Post):
+    """The side of every other rank."""
+
+    def __init__(
+        self, comm: Comm, evaluator: Evaluator, collective: Callable[[Work], Any] | None
+    ) -> None:
+        """`collective` takes the work in place of the evaluator, if rank 0 will `summon`."""
+        super().__init__(comm, evaluator)
+        self._collective = collective
+        self._shares: deque[Work] = deque()
+        self._ending = self._complained = False
+
+    def serve(self) -> None:
+        """Evaluate until rank 0 ends the run. It has then been told of any error here."""
+        with self._in_background(self._poll, 0.05):
+            while not self._ending or self._shares:
+                wait_until(lambda: self._shares or self._ending, self._poll)
+                if self._shares:
+                    self._evaluate(self._shares.popleft())
+        self._poll()
+        self._send(0, _END)
+        wait_until(lambda: not self._sending, self._poll)
+        meet(self.comm, self._poll)
+
+    def _evaluate(self, share: Work) -> None:
+        try:
+            if self._collective is None:
+                self.evaluator.answer(share, self._deliver, self._piece_seconds)
+            else:
+                self._collective(share)
+        except BaseException as error:
+            self.stop.request(error)
+        self._poll()  # an error must arrive first, or rank 0 would take the share for complete
+        self._send(0, _DONE)
+
+    def _deliver(self, piece: Piece) -> None:
+        self._send(0, piece)
+        # A long message moves only while its sender is in MPI.
+        wait_until(lambda: not self._sending, self._poll)
+
+    def _poll(self) -> None:
+        with self._lock:
+            if self.stop.error is not None and not self._complained:
+                self._complained = True
+                self._send(0, Carried(self.stop.error))
+            for _, message in self._received():
+                if isinstance(message, Work):
+                    self._shares.append(message)
+                else:
+                    self._ending = self._complained = True
+                    self.stop.request(Interrupted("rank 0 ended the run"))
+            self._abort_if_stuck(ABORT_SECONDS + 2)  # rank 0 goes first, unless it is the one

@@ -1,0 +1,154 @@
+"""Calls the model in this process, and deals with its failures."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import ModelError
+from ..core.remote_errors import describe, users_frames
+from ..core.request import Request
+from ..models.protocol import Answer, Model
+from .stopping import Abandoned, Stop
+from .work import Deliver, Piece, Work
+
+PIECE_SECONDS = 0.01  # finished work is passed on once it has taken this long
+_SEARCH_SECONDS = 2.0  # to find the point of a batch that raised, when the run ends anyway
+
+Call = Callable[[Request, int, int, int], Answer]
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What every process must agree on. If `tolerant`, a failure is a NaN and not an error."""
+
+    seed: int
+    tolerant: bool
+    retries: int
+
+
+class Evaluator:
+    """Errors are not raised but given to `stop`, so that the work before them is kept."""
+
+    def __init__(self, model: Model, policy: Policy, stop: Stop, call: Call | None = None) -> None:
+        """`call` stands in for the model's own `answer`."""
+        self.model, self.policy, self.stop = model, policy, stop
+        self._call = call or model.answer
+        self._first_failure: str | None = None
+
+    def answer(self, work: Work, deliver: Deliver, seconds: float = PIECE_SECONDS) -> None:
+        """Evaluate until the work is done or the run is to stop, delivering on the way."""
+        while len(work) and self.stop.error is None:
+            piece = self.piece(work, seconds)
+            deliver(piece)
+            work = work[piece.batches :]
+
+    def piece(self, work: Work, seconds: float) -> Piece:
+        """Evaluate the first batches, as many as begin within this time."""
+        request, edges, stop = work.request, work.edges, self.stop
+        value, spread = np.empty(len(request)), np.empty(len(request))
+        deadline, done, self._first_failure = time.perf_counter() + seconds, 0, None
+
+        def evaluate() -> None:
+            nonlocal done
+            start, count = 0, len(work)
+            while done < count and stop.error is None:
+                end = edges.item(done + 1)
+                value[start:end], spread[start:end] = self._batch(
+                    request, start, end, self.policy.retries
+                )
+                start, done = end, done + 1
+                if time.perf_counter() > deadline:
+                    return
+
+        try:
+            stop.exposed(evaluate)
+        except Abandoned:
+            pass
+        except ModelError as error:
+            stop.request(error)
+        end = edges[done]
+        return Piece(work.rows[:end], value[:end], spread[:end], done, self._first_failure)
+
+    def _batch(self, request: Request, start: int, end: int, retries: int) -> Answer:
+        try:
+            value, spread = self._call(request, start, end, self.policy.seed)
+        except ModelError:  # a wrong shape, or a lost server: no fault of this point
+            raise
+        except (Exception, SystemExit) as error:
+            failure = error
+        else:
+            if math.isfinite(value) if isinstance(value, float) else np.isfinite(value).all():
+                return value, spread
+            return self._not_finite(request[start:end], (value, spread), retries)
+        return self._raised(request[start:end], failure, retries)
+
+    def _not_finite(self, batch: Request, answer: Answer, retries: int) -> Answer:
+        self._drop_if_stopping()
+        value, spread = (np.full(len(batch), column) for column in answer)
+        failed = np.flatnonzero(~np.isfinite(value))
+        if retries:
+            _log.info("trying again %s", _place(batch[failed]))
+            value[failed], spread[failed] = self._batch(batch[failed], 0, len(failed), retries - 1)
+        else:
+            self._fail(f"the model returned {value[failed[0]]} {_place(batch[failed[:1]])}", None)
+            value[failed], spread[failed] = np.nan, 0.0
+        return value, spread
+
+    def _raised(self, batch: Request, error: BaseException, retries: int) -> Answer:
+        self._drop_if_stopping()
+        if retries:
+            _log.info("trying again %s, after %s", _place(batch), describe(error))
+            return self._batch(batch, 0, len(batch), retries - 1)
+        if len(batch) > 1 and self.policy.tolerant:
+            value, spread = np.empty(len(batch)), np.empty(len(batch))
+            for start, end in ((0, len(batch) // 2), (len(batch) // 2, len(batch))):
+                tries = self.policy.retries if end - start == 1 else 0
+                value[start:end], spread[start:end] = self._batch(batch, start, end, tries)
+            return value, spread
+        batch = self._culprits(batch, type(error))
+        hint = self.model.advice(str(error))
+        self._fail(f"the model failed {_place(batch)}: {describe(error)}{hint}", error)
+        return np.nan, 0.0
+
+    def _culprits(self, batch: Request, kind: type[BaseException]) -> Request:
+        """Halve a batch for as long as one half raises the same kind of error."""
+        deadline = time.perf_counter() + _SEARCH_SECONDS
+        while len(batch) > 1 and time.perf_counter() < deadline:
+            halves = batch[: len(batch) // 2], batch[len(batch) // 2 :]
+            guilty = next((half for half in halves if self._raises(half, kind)), None)
+            if guilty is None:
+                break
+            batch = guilty
+        return batch
+
+    def _raises(self, batch: Request, kind: type[BaseException]) -> bool:
+        try:
+            self._call(batch, 0, len(batch), self.policy.seed)
+        except (Exception, SystemExit) as error:
+            return isinstance(error, kind)
+        return False
+
+    def _drop_if_stopping(self) -> None:
+        # The signal that stops us may also have killed the model's subprocess. That failure
+        # says nothing about the point, and must not reach the checkpoint.
+        if self.stop.error is not None:
+            raise Abandoned
+
+    def _fail(self, message: str, cause: BaseException | None) -> None:
+        if not self.policy.tolerant:
+            if cause is not None:
+                cause.__traceback__ = users_frames(cause)
+            raise ModelError(message) from cause
+        _log.warning("%s; tolerated", message)
+        self._first_failure = self._first_failure or message
+
+
+def _place(batch: Request) -> str:
+    if len(batch) == 1:
+        return f"at x = {batch.x[0].tolist()}"
+    return f"on {len(batch)} points from x = {batch.x[0].tolist()} to {batch.x[-1].tolist()}"

@@ -1,0 +1,73 @@
+"""A group of ranks that makes each call of a parallel model together."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..core.errors import InputError, ModelError
+from ..core.remote_errors import Carried, describe
+from ..core.request import Request
+from ..models.protocol import Answer, Model
+from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
+
+
+def require_within(group: Comm, comm: Comm) -> None:
+    """Refuse a group with ranks that take no part in the run."""
+    from mpi4py import MPI
+
+    inner, outer = group.Get_group(), (MPI.COMM_SELF if comm is None else comm).Get_group()
+    places = inner.Translate_ranks(list(range(group.size)), outer)
+    inner.Free()
+    outer.Free()
+    if MPI.UNDEFINED in places:
+        raise InputError("group has ranks that are not in comm: make it with comm.Split")
+
+
+class Group:
+    """Rank 0 of `comm` leads: it announces each call. The others only `follow`."""
+
+    def __init__(self, comm: Comm, model: Model, seed: int) -> None:
+        self.comm, self._model, self._seed = comm, model, seed
+
+    @contextmanager
+    def leading(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self._announce(None)
+
+    def follow(self) -> None:
+        while (batch := self._announce(None)) is not None:
+            self._call(batch)
+
+    def _announce(self, batch: Request | None) -> Request | None:
+        meet(self.comm)
+        return self.comm.bcast(batch)
+
+    def lead(self, request: Request, start: int, end: int, seed: int) -> Answer:
+        self._announce(request[start:end])
+        answer, errors = self._call(request[start:end])
+        if errors:
+            raise errors[0]
+        return answer
+
+    def _call(self, batch: Request) -> tuple[Any, list[BaseException]]:
+        answer = None
+        failure: BaseException | None = None
+        try:
+            answer = self._model.answer(batch, 0, len(batch), self._seed)
+        except ModelError as error:  # only the leader's value counts: others may return anything
+            failure = error if self.comm.rank == 0 else None
+        except (Exception, SystemExit) as error:
+            failure = error
+        barrier, deadline = self.comm.Ibarrier(), time.monotonic() + ABORT_SECONDS
+        wait_until(lambda: barrier.Test() or (failure and time.monotonic() > deadline))
+        if failure is not None and not barrier.Test():
+            stuck = ModelError(
+                f"the model failed at x = {batch.x[0].tolist()}: {describe(failure)}"
+            )
+            stuck.__cause__ = failure
+            abort(self.comm, stuck)
+        errors = self.comm.gather(failure and Carried(failure)) or []
+        return answer, [error for error in (failure, *errors) if error is not None]

@@ -1,0 +1,58 @@
+"""Assembles the reply to each request from the checkpoint and from fresh pieces."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.request import Reply, Request
+from .checkpoint import Checkpoint
+from .evaluator import Evaluator
+from .progress import Progress
+from .work import Deliver, Piece, Work
+
+_log = logging.getLogger(__name__)
+
+
+class Ledger:
+    """`reused` is the work that came from the checkpoint; `first_failure` was tolerated."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        answer: Callable[[Work, Deliver], None],
+        checkpoint: Checkpoint | None,
+        progress: Progress,
+    ) -> None:
+        self._evaluator, self._answer = evaluator, answer
+        self._checkpoint, self._progress = checkpoint, progress
+        self.reused = 0.0
+        self.first_failure: str | None = None
+
+    def reply(self, request: Request) -> Reply:
+        """Answer every row, or raise the reason to stop."""
+        evaluator, checkpoint = self._evaluator, self._checkpoint
+        evaluator.stop.check()
+        reply = Reply(np.empty(len(request)), np.empty(len(request)))
+        known = np.zeros(len(request), bool)
+        if checkpoint is not None:
+            known = checkpoint.recall(request, reply, failures=evaluator.policy.tolerant)
+            self.reused += float(request.cost[known].sum())
+
+        _log.debug("asked for %d rows, of which the checkpoint has %d", len(request), known.sum())
+
+        def deliver(piece: Piece) -> None:
+            if not piece.batches:
+                return
+            reply.value[piece.rows], reply.spread[piece.rows] = piece.value, piece.spread
+            self.first_failure = self.first_failure or piece.first_failure
+            if checkpoint is not None:
+                checkpoint.append(request, piece.rows, piece.value, piece.spread)
+            self._progress.advance(float(request.cost[piece.rows].sum()))
+
+        if not known.all():
+            work = Work.of(evaluator.model, request, ~known)
+            self._progress.begin(float(work.request.cost.sum()))
+            self._answer(work, deliver)
+            evaluator.stop.check()
+        return reply

@@ -1,0 +1,92 @@
+"""Rows that wait for the model, how they are shared out, and what comes back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.keys import scramble
+from ..core.request import Request
+from ..models.protocol import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """Batch i, one call of the model, is rows `edges[i]:edges[i + 1]` of `request`.
+
+    `rows` says where each row stands in the request that the method made. A batch is never cut,
+    so that neither its random stream nor its rounding depends on who evaluates it.
+    """
+
+    rows: Ints
+    request: Request
+    edges: Ints
+
+    @staticmethod
+    def of(model: Model, request: Request, missing: Bools) -> "Work":
+        """The `missing` rows of a request, in the model's batches."""
+        order, edges = model.batches(request)
+        rows = np.arange(len(request)) if order is None else order
+        if not missing.all():
+            keep = missing[rows]
+            rows, edges = rows[keep], np.unique(np.append(0, np.cumsum(keep))[edges])
+        elif order is None:
+            return Work(rows, request, edges)
+        return Work(rows, request[rows], edges)
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def __getitem__(self, batches: slice) -> "Work":
+        start, stop, _ = batches.indices(len(self))
+        rows = slice(self.edges[start], self.edges[stop])
+        return Work(self.rows[rows], self.request[rows], self.edges[start : stop + 1] - rows.start)
+
+    def costs(self) -> Floats:
+        """The nominal cost of each batch."""
+        return np.add.reduceat(self.request.cost, self.edges[:-1])
+
+    def dealt(self) -> "Work":
+        """Dearest first, and otherwise shuffled: slow points tend to be neighbours."""
+        order = np.lexsort((scramble(np.arange(len(self), dtype=np.uint64)), -self.costs()))
+        sizes = np.diff(self.edges)[order]
+        edges = np.append(0, np.cumsum(sizes))
+        rows = np.arange(edges[-1]) + np.repeat(self.edges[order] - edges[:-1], sizes)
+        return Work(self.rows[rows], self.request[rows], edges)
+
+
+class Backlog:
+    """Hands out ever smaller shares, so that all workers end together with few messages."""
+
+    def __init__(self, work: Work, workers: int) -> None:
+        self._work, self._next, self._shares = work.dealt(), 0, 4 * workers
+        self._cost_before = np.append(0, np.cumsum(self._work.costs()))
+
+    def __len__(self) -> int:
+        return len(self._work) - self._next
+
+    def take(self, most: float = np.inf) -> Work:
+        """The next share: at least one batch, and beyond that at most this cost."""
+        start, spent = self._next, self._cost_before[self._next]
+        share = min(most, (self._cost_before[-1] - spent) / self._shares)
+        fitting = int(np.searchsorted(self._cost_before, spent + share, side="right")) - 1
+        self._next = max(start + 1, fitting)
+        return self._work[start : self._next]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The answers to the first `batches` of some work.
+
+    `first_failure` is a tolerated one's message.
+    """
+
+    rows: Ints
+    value: Floats
+    spread: Floats
+    batches: int
+    first_failure: str | None = None
+
+
+Deliver = Callable[[Piece], None]

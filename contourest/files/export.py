@@ -1,0 +1,119 @@
+"""The contour and the grid as files for other programs."""
+
+import csv
+import shutil
+import tempfile
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.contours.contour import Contour, component_labels
+from ..core.atomic import replacing
+from ..core.errors import ContourestError, InputError
+from ..methods.piecewise import Piecewise
+from ..methods.protocols import Approximation
+from ..space.axes import axis_names
+from ..space.basis import node_offsets
+from ..space.meshes.roots import ROUND_CORNER
+
+
+def export(
+    approximation: Approximation,
+    threshold: float,
+    path: str | PathLike[str],
+    what: str,
+    contour: Callable[[], Contour],
+) -> None:
+    """See `Result.export`. `contour` is called only once the other arguments are checked."""
+    target, domain = Path(path), approximation.domain
+    suffix = target.suffix.lower()
+    if what not in WRITERS:
+        raise InputError(f"what must be 'contour' or 'grid', not {what!r}")
+    if suffix not in WRITERS[what]:
+        raise InputError(f"cannot export the {what} to {path}: use {', '.join(WRITERS[what])}")
+    if domain.dim > 3:
+        raise InputError(f"an export needs 1 to 3 axes, not {domain.dim}")
+    if suffix in (".stl", ".ply") and domain.dim != 3:
+        raise InputError(
+            f"{suffix} holds surfaces, and this result has {domain.dim} axes: use .vtu or .csv"
+        )
+    if not target.parent.is_dir():
+        raise ContourestError(f"cannot write {path}: there is no folder {target.parent}")
+    # meshio writes to paths, and a failure must leave an earlier file whole.
+    with replacing(path) as file, tempfile.TemporaryDirectory(dir=target.parent) as folder:
+        draft = Path(folder, f"draft{suffix}")
+        content = approximation.piecewise(threshold) if what == "grid" else contour()
+        WRITERS[what][suffix](draft, content, axis_names(domain.names, domain.dim))
+        with draft.open("rb") as written:
+            shutil.copyfileobj(written, file)
+
+
+def _in_space(points: np.ndarray) -> np.ndarray:
+    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+
+
+def _write_contour(path: Path, contour: Contour, names: list[str]) -> None:
+    import meshio
+
+    shape = ("vertex", "line", "triangle")[contour.cells.shape[1] - 1]
+    data = {"component": [component_labels(contour)]} if path.suffix == ".vtu" else {}
+    cells = [(shape, contour.cells.astype(np.int32))]
+    meshio.Mesh(_in_space(contour.points), cells, cell_data=data).write(path, path.suffix[1:])
+
+
+def _write_table(path: Path, contour: Contour, names: list[str]) -> None:
+    """One point a row: in order along each curve, or three rows for each triangle."""
+    dim = contour.cells.shape[1]
+    if dim == 2:
+        lines = contour.polylines()
+        group = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+        points = np.concatenate([np.empty((0, 2)), *lines])
+    else:
+        group = np.repeat(np.arange(len(contour.cells)), dim)
+        points = contour.points[contour.cells.ravel()]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([("point", "curve", "triangle")[dim - 1], *names])
+        for start in range(0, len(group), 2**16):
+            rows = slice(start, start + 2**16)
+            writer.writerows(zip(group[rows].tolist(), *points[rows].T.tolist(), strict=True))
+
+
+def _write_grid(path: Path, grid: Piecewise, names: list[str]) -> None:
+    """Each cell as degree**d linear ones between its nodes, so that every node shows."""
+    import meshio
+
+    dim, degree = grid.domain.dim, grid.degree
+    used = np.zeros(len(grid.values), bool)
+    used[grid.ids] = True
+    ids = (np.cumsum(used) - 1)[grid.ids]
+    slot = np.empty(used.sum(), np.int64)
+    slot[ids.ravel()] = np.arange(ids.size)
+    cell, node = np.divmod(slot, ids.shape[1])
+    points = grid.domain.node_points(grid.cells[cell], node_offsets(dim, degree)[node], degree)
+
+    round_faces = np.argsort(ROUND_CORNER[dim])
+    corners = node_offsets(dim, degree - 1)[:, None] + node_offsets(dim, 1)[round_faces]
+    cells = ids[:, corners @ (degree + 1) ** np.arange(dim)[::-1]].reshape(-1, 2**dim)
+    by_cell = {"level": grid.cells.level, "cell": np.arange(len(grid.cells))}
+    meshio.Mesh(
+        _in_space(points),
+        [(("line", "quad", "hexahedron")[dim - 1], cells)],
+        point_data={"value": grid.values[used], "stderr": grid.stderr[used]},
+        cell_data={k: [np.repeat(v.astype(np.int32), degree**dim)] for k, v in by_cell.items()},
+    ).write(path, "vtu")
+
+
+# By what is exported and by suffix: a function of the path, the content and the axes' names.
+WRITERS: dict[str, dict[str, Callable[[Path, Any, list[str]], None]]] = {
+    "contour": {
+        ".vtu": _write_contour,
+        ".stl": _write_contour,
+        ".ply": _write_contour,
+        ".csv": _write_table,
+    },
+    "grid": {".vtu": _write_grid},
+}

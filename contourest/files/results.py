@@ -1,0 +1,110 @@
+"""The result file: NumPy arrays and a JSON header in one `.npz`, with nothing pickled."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.atomic import replacing
+from ..core.errors import ContourestError, InputError, real_number, require_shape
+from ..methods.catalogue import restore_approximation
+from ..methods.protocols import Approximation, Level, Report
+from ..space.reading import restore_domain
+
+FORMAT, VERSION = "contourest-result", 1
+_PLAIN = (
+    *("threshold", "degree", "work", "evaluations"),
+    *("error_estimate", "converged", "message", "info"),
+)
+
+
+def write_result(report: Report, approximation: Approximation, path: str | PathLike[str]) -> None:
+    """Write to exactly this path, atomically. What is no array goes into the header."""
+    own = approximation.arrays()
+    arrays: dict[str, Any] = {
+        name: value for name, value in own.items() if isinstance(value, np.ndarray)
+    }
+    header = (
+        {name: getattr(report, name) for name in _PLAIN}
+        | {"format": FORMAT, "version": VERSION}
+        | {"history": [asdict(level) for level in report.history]}
+        | {name: value for name, value in own.items() if name not in arrays}
+    )
+    stored: dict[str, Any] = {
+        f"domain_{name}": array for name, array in approximation.domain.arrays().items()
+    } | {"header": np.array(json.dumps(header, default=_plain)), "failures": report.failures}
+    with replacing(path) as file:
+        np.savez(file, **stored, **arrays)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers, and whatever a user has put in `info`."""
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def read_header(path: str | PathLike[str]) -> dict[str, Any]:
+    """The JSON header of a result file, without its arrays."""
+    with _opened(path) as (header, _):
+        return header
+
+
+def read_result(path: str | PathLike[str]) -> tuple[Report, Approximation]:
+    """The inverse of `write_result`. A folder stands for the result.npz in it."""
+    if isinstance(path, str | PathLike) and Path(path).is_dir():
+        path = Path(path, "result.npz")
+    with _opened(path) as (header, file):
+        return _restore(header, dict(file))
+
+
+@contextmanager
+def _opened(path: str | PathLike[str]) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The checked header and the archive. Whatever fails in the block is put down to damage."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"a result is loaded from a path, not from {type(path).__name__}")
+    foreign = ContourestError(f"{path} is not a contourest result")
+    try:
+        stream = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise ContourestError(f"cannot read {path}: {error.strerror}") from None
+    with stream:
+        start = stream.read(32)
+        if start.startswith(b"contourest-checkpoint"):
+            raise ContourestError(f"{path} is a checkpoint, not a result: resume its run")
+        if not b"PK\x03\x04".startswith(start[:4]):
+            raise foreign
+        try:
+            with np.lib.npyio.NpzFile(stream, allow_pickle=False) as file:
+                header = json.loads(str(file["header"])) if "header" in file else None
+                if not isinstance(header, dict) or header.get("format") != FORMAT:
+                    raise foreign
+                if header["version"] > VERSION:
+                    raise ContourestError(
+                        f"{path} has format {header['version']}, and this contourest reads up "
+                        f"to {VERSION}: upgrade it"
+                    )
+                yield header, file
+        except Exception as error:  # zipfile and NumPy raise a dozen kinds on bad bytes
+            if type(error) is ContourestError:
+                raise
+            reason = " ".join(f"{type(error).__name__}: {error}".split())
+            raise ContourestError(f"{path} is truncated or damaged ({reason})") from None
+
+
+def _restore(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[Report, Approximation]:
+    stored = {name[7:]: array for name, array in arrays.items() if name.startswith("domain_")}
+    domain = restore_domain(stored)
+    real_number("threshold", header["threshold"])
+    require_shape(arrays, "f", (len(arrays["failures"]), domain.dim), "failures")
+    if not header["history"] or not isinstance(header["info"], dict):
+        raise ValueError("the header is incomplete")
+    report = Report(
+        **{name: header[name] for name in _PLAIN},
+        failures=arrays["failures"],
+        history=tuple(Level(**level) for level in header["history"]),
+    )
+    return report, restore_approximation(domain, header | arrays)

@@ -1,0 +1,1 @@
+"""Methods ask for values and are told them. They know nothing of models, MPI or files."""

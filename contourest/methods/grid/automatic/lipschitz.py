@@ -1,0 +1,47 @@
+"""Cells in which a Lipschitz bound cannot rule out a component that has not been found."""
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats
+from ....space.basis import node_offsets
+from ....space.cells import Cells
+from ....space.domain import Domain
+
+
+def _edges(domain: Domain, cells: Cells) -> tuple[Floats, Floats]:
+    """The cells' corners (n, 2**d, d), and their longest edge (n, d) along each local axis."""
+    corners = domain.points(cells, node_offsets(domain.dim, 1).astype(float))
+    grid = corners.reshape(len(cells), *(2,) * domain.dim, domain.dim)
+    lengths = (np.linalg.norm(np.diff(grid, axis=1 + a), axis=-1) for a in range(domain.dim))
+    return corners, np.stack([each.reshape(len(cells), -1).max(axis=1) for each in lengths], 1)
+
+
+def steepest_slope(domain: Domain, cells: Cells, values: Floats, degree: int) -> float:
+    """A slope that f certainly reaches, from neighbouring nodes."""
+    grid = values.reshape(len(cells), *(degree + 1,) * domain.dim)
+    spacing = _edges(domain, cells)[1] / degree
+    slopes = (np.abs(np.diff(grid, axis=1 + a)).T / spacing[:, a] for a in range(domain.dim))
+    return max(float(np.nan_to_num(each).max()) for each in slopes)
+
+
+def unexplored(
+    domain: Domain, cells: Cells, values: Floats, degree: int, constant: float, reach: float
+) -> Bools:
+    """Cells where f - threshold may vanish farther than `reach` from a known change of sign.
+
+    `reach` is a distance in the unit cube. Some is needed: the bound never clears the cells
+    next to a contour.
+    """
+    from scipy.spatial import KDTree
+
+    corners, edges = _edges(domain, cells)
+    radius = np.linalg.norm(edges, 2 if domain.rectangular else 1, axis=1) / (2 * degree)
+    cut = (values <= 0).any(axis=1) & (values > 0).any(axis=1)
+    doubtful = cut | (np.abs(values).min(axis=1) <= constant * radius)
+    unit = corners / np.diff(domain.bounds)[:, 0]
+    centre = unit.mean(axis=1)
+    small = doubtful & (np.linalg.norm(unit - centre[:, None], axis=2).max(axis=1) <= reach / 4)
+    if (cut & small).any():
+        distance = KDTree(centre[cut & small]).query(centre[small], distance_upper_bound=reach / 2)
+        doubtful[small] = np.isinf(distance[0])
+    return doubtful

@@ -1,0 +1,72 @@
+"""Engines hold the cells, split them and build the interpolant."""
+
+from importlib.util import find_spec
+from typing import Protocol
+
+from ....core.arrays import Bools, Floats
+from ....core.errors import ContourestError, InputError
+from ....space.cells import Cells
+from ....space.domain import Domain
+from ...piecewise import Interpolant
+
+ENGINES = ("auto", "fem", "lattice")
+
+
+class Engine(Protocol):
+    """Both engines list the same leaves in the same order, that of `Cells.replace`."""
+
+    cells: Cells
+
+    def split(self, marked: Bools) -> None: ...
+
+    def interpolant(self, degree: int, values: Floats) -> Interpolant: ...
+
+
+def require_fem() -> None:
+    """Import PyMFEM and DOLFINx, or say what is missing."""
+    missing = [name for name in ("mfem", "dolfinx") if find_spec(name) is None]
+    reason = f"{' and '.join(missing)} not installed"
+    if not missing:
+        try:
+            from . import fem  # noqa: F401
+
+            return
+        except (ImportError, OSError, RuntimeError) as error:
+            reason = "import failed: " + " ".join(str(error).split())
+    raise ContourestError(
+        f"the fem engine needs PyMFEM and DOLFINx ({reason}); pip installs them on Linux x86-64 "
+        "with Python 3.12 or newer, and the lattice engine runs anywhere"
+    )
+
+
+def choose_engine(name: str, domain: Domain) -> str:
+    """Resolve "auto", and check that the engine can run this domain here."""
+    if name not in ENGINES:
+        raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {name!r}")
+    if name == "fem" and domain.dim > 3:
+        raise InputError(f"the fem engine takes 1 to 3 axes, not {domain.dim}: use the lattice")
+    if name == "lattice" or domain.dim > 3:
+        return "lattice"
+    try:
+        require_fem()
+    except ContourestError:
+        if name == "fem":
+            raise
+        return "lattice"
+    return "fem"
+
+
+def bytes_per_cell(name: str, dim: int, degree: int) -> int:
+    """Peak memory of a run for each leaf, roughly."""
+    return 100 + 30 * (degree + 1) ** dim + 150 * degree**dim + (name == "fem") * 700 * dim
+
+
+def make_engine(name: str, domain: Domain) -> Engine:
+    """An engine that holds the first grid."""
+    if name == "fem":
+        from .fem import FemEngine
+
+        return FemEngine(domain)
+    from .lattice import LatticeEngine
+
+    return LatticeEngine(domain)

@@ -1,0 +1,94 @@
+"""The grid as a `Method`: its defaults, and what it reports when the loop ends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.accuracy import Accuracy
+from ...core.errors import whole_number
+from ...space.basis import MAX_DEGREE
+from ...space.domain import Domain
+from ..piecewise import Piecewise
+from ..protocols import Goal, Level, Report, Steps, describe_run
+from .engines import bytes_per_cell, choose_engine, make_engine
+from .loop import refine
+from .nodes import Nodes
+from .rule import GridCriterion, Rule, Task, Verdict
+
+
+@dataclass(frozen=True)
+class GridMethod:
+    """A rule at work on a first grid, with the name of the engine that will hold the cells."""
+
+    domain: Domain
+    accuracy: Accuracy
+    goal: Goal
+    degree: int
+    settings: dict[str, Any]
+    rule: Rule
+    engine: str
+
+    @staticmethod
+    def plan(
+        criterion: GridCriterion,
+        domain: Domain,
+        accuracy: Accuracy,
+        goal: Goal,
+        *,
+        keep_roots: bool,
+        degree: int | None,
+        engine: str,
+    ) -> "GridMethod":
+        """Check the arguments and fill in the defaults. Nothing is evaluated."""
+        if degree is None:
+            degree = criterion.default_degree(domain, accuracy, goal.budget)
+        degree = whole_number("degree", degree, 1, MAX_DEGREE)
+        if not keep_roots:
+            domain = criterion.first_grid(domain, degree, accuracy, goal.budget)
+        engine = choose_engine(engine, domain)
+        cell_bytes = bytes_per_cell(engine, domain.dim, degree)
+        task = Task(domain, accuracy, goal.threshold, degree, goal.tol, goal.budget, cell_bytes)
+        settings = describe_run(criterion, accuracy, goal, domain.counts())
+        return GridMethod(domain, accuracy, goal, degree, settings, criterion.start(task), engine)
+
+    def steps(self, on_pass: Callable[[Level], None]) -> Steps:
+        engine, history = make_engine(self.engine, self.domain), []
+        nodes = Nodes(self.domain, self.accuracy, self.goal.threshold, self.goal.on_error)
+
+        def record(level: Level) -> None:
+            history.append(level)
+            on_pass(level)
+
+        leaves, verdict = yield from refine(engine, self.rule, nodes, self.degree, record)
+        final = self.rule.conclude(leaves, nodes)
+        if nodes.failed.all():
+            verdict = Verdict(message="the model failed at every point")
+            final = replace(final, mismatch=None)
+        report = Report(
+            threshold=self.goal.threshold,
+            degree=self.degree,
+            work=nodes.work,
+            evaluations=int(np.count_nonzero(nodes.cost)),
+            failures=nodes.x[nodes.failed],
+            error_estimate=final.mismatch,
+            converged=verdict.converged,
+            message=verdict.message or "",
+            history=tuple(history),
+            info={"engine": self.engine, "settings": self.settings},
+        )
+        grid = Piecewise(
+            self.domain,
+            leaves.cells,
+            self.degree,
+            leaves.ids,
+            final.values,
+            final.stderr,
+            final.margin,
+            final.comparisons,
+        )
+        if self.engine == "fem":  # the arrays themselves are the lattice engine's interpolant
+            held = engine.interpolant(self.degree, final.values[leaves.ids])
+            grid = replace(grid, interpolant=held)
+        return report, grid

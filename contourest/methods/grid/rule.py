@@ -1,0 +1,90 @@
+"""What the loop and a rule say to each other."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from ...core.accuracy import Accuracy
+from ...core.arrays import Bools, Floats, Ints
+from ...space.cells import Cells
+from ...space.domain import Domain
+from .nodes import Nodes
+
+
+@dataclass(frozen=True)
+class Task:
+    """A checked run. `budget` is infinite if there is none; `cell_bytes` is memory a leaf."""
+
+    domain: Domain
+    accuracy: Accuracy
+    threshold: float
+    degree: int
+    tol: float | None
+    budget: float
+    cell_bytes: int
+
+
+@dataclass(frozen=True, eq=False)
+class Leaves:
+    """The current cells and their nodes' ids (n, m).
+
+    The last `len(families) * 2**d` cells are new. A row of `families` holds the ids of all
+    nodes of one parent's children.
+    """
+
+    cells: Cells
+    ids: Ints
+    families: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Cells to split; or, with a `message`, the end of the run."""
+
+    split: Bools | None = None
+    error_estimate: float | None = None
+    message: str | None = None
+    converged: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The final word on f.
+
+    `values` and `stderr` are by node. `margin` (by cell) and `comparisons`, the number of
+    independent chances that noise has to move the contour, give the band.
+    """
+
+    values: Floats
+    stderr: Floats
+    mismatch: float | None = None
+    margin: Floats | None = None
+    comparisons: int = 0
+
+
+class Rule(Protocol):
+    """A criterion at work on one run."""
+
+    uniform_levels: int
+
+    def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
+        """Distinct node ids and the cost that each must reach before the next verdict."""
+
+    def judge(self, leaves: Leaves, nodes: Nodes) -> Verdict: ...
+
+    def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate: ...
+
+
+class GridCriterion(ABC):
+    """What a user gives to choose a rule. It also sets the defaults that suit the rule."""
+
+    @abstractmethod
+    def default_degree(self, domain: Domain, accuracy: Accuracy, budget: float) -> int: ...
+
+    @abstractmethod
+    def first_grid(self, domain: Domain, degree: int, accuracy: Accuracy, budget: float) -> Domain:
+        """The domain with the roots that it gets if the user gives no `base`."""
+
+    @abstractmethod
+    def start(self, task: Task) -> Rule: ...

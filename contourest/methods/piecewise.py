@@ -1,0 +1,142 @@
+"""A discontinuous polynomial on dyadic cells: what the grid finds, and what draws contours."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.chunks import chunks
+from ..core.errors import require_shape, whole_number
+from ..space.basis import MAX_DEGREE, tabulate
+from ..space.cells import Cells, Tree
+from ..space.domain import Domain
+
+
+class Interpolant(Protocol):
+    """A discontinuous polynomial on the leaves."""
+
+    def sample(self, local: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For chunks of cells, at local points (q, d): x (n, q, d), value and density (n, q)."""
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeInterpolant:
+    """Nodal values (n, m) on the leaves."""
+
+    domain: Domain
+    cells: Cells
+    degree: int
+    values: Floats
+
+    def sample(self, local: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        table = tabulate(self.degree, local).T.copy()
+        for rows in chunks(len(self.cells), len(local), 2**16):
+            cells = self.cells[rows]
+            x = self.domain.points(cells, local)
+            yield x, self.values[rows] @ table, self.domain.density(cells, local)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Piecewise:
+    """An `Approximation`.
+
+    Attributes:
+        ids: (cells, m) each cell's nodes, as rows of `values` and `stderr`.
+        values: by node; NaN where a failure was skipped.
+        margin: by cell, a generous bound on the interpolation error, if that was estimated.
+        comparisons: the number of independent chances that noise has to move the contour.
+        interpolant: the same polynomials in DOLFINx, while the process that made them lives.
+    """
+
+    domain: Domain
+    cells: Cells
+    degree: int
+    ids: Ints
+    values: Floats
+    stderr: Floats
+    margin: Floats | None = None
+    comparisons: int = 0
+    interpolant: Interpolant | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # FEM objects belong to one process, and the tree is quick to build again.
+        return {k: v for k, v in self.__dict__.items() if k != "tree"} | {"interpolant": None}
+
+    @property
+    def has_band(self) -> bool:
+        return self.margin is not None
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree(self.cells, self.domain.n_roots)
+
+    def cell_values(self, rows: Any) -> Floats:
+        """The values (n, m) at the nodes of some cells."""
+        return self.values[self.ids[rows]]
+
+    def evaluate(
+        self, x: Floats, threshold: float, confidence: float | None = None
+    ) -> tuple[Floats, Floats]:
+        value, width = np.empty(len(x)), np.zeros(len(x))
+        for rows in chunks(len(x), self.ids.shape[1]):
+            root, local = self.domain.locate(x[rows])
+            leaf, local = self.tree.locate(np.maximum(root, 0), local)
+            ids, table = self.ids[leaf], tabulate(self.degree, local)
+            # Summed relative to the threshold, so that a plateau on it stays exactly on it.
+            offset = self._interpolate(self.values[ids] - threshold, table, local)
+            value[rows] = np.where(root < 0, np.nan, offset + threshold)
+            if confidence is not None and self.margin is not None:
+                noise = np.linalg.norm(table * self.stderr[ids], axis=1)
+                width[rows] = deviations(confidence, self.comparisons) * noise + self.margin[leaf]
+        return value, width
+
+    def _interpolate(self, nodal: Floats, table: Floats, local: Floats) -> Floats:
+        value = np.einsum("nm,nm->n", table, nodal)
+        broken = np.flatnonzero(np.isnan(value))
+        if len(broken):  # a skipped node leaves no polynomial: take the nearest node's value
+            nearest = np.rint(local[broken] * self.degree).astype(int)
+            node = nearest @ (self.degree + 1) ** np.arange(local.shape[1])[::-1]
+            value[broken] = nodal[broken, node]
+        return value
+
+    def piecewise(self, threshold: float) -> "Piecewise":
+        return self
+
+    def named(self, names: Any) -> Self:
+        return replace(self, domain=self.domain.named(names))
+
+    def arrays(self) -> dict[str, Any]:
+        cells = {"root": self.cells.root, "level": self.cells.level, "index": self.cells.index}
+        nodes = {"nodes": self.ids, "values": self.values, "stderr": self.stderr}
+        margin = {} if self.margin is None else {"margin": self.margin}
+        return cells | nodes | margin | {"degree": self.degree, "comparisons": self.comparisons}
+
+    @staticmethod
+    def restore(domain: Domain, arrays: dict[str, Any]) -> "Piecewise":
+        """The inverse of `arrays`. Arrays that do not fit together fail now, not in later use."""
+        degree = whole_number("degree", arrays["degree"], 1, MAX_DEGREE)
+        count, nodes, margin = len(arrays["root"]), len(arrays["values"]), arrays.get("margin")
+        require_shape(arrays, "iu", (count,), "root", "level")
+        require_shape(arrays, "iu", (count, domain.dim), "index")
+        require_shape(arrays, "iu", (count, (degree + 1) ** domain.dim), "nodes")
+        require_shape(arrays, "f", (nodes,), "values", "stderr")
+        if margin is not None:
+            require_shape(arrays, "f", (count,), "margin")
+        for name, limit in {"root": domain.n_roots, "level": 63, "nodes": nodes}.items():
+            if not 0 <= arrays[name].min() <= arrays[name].max() < limit:
+                raise ValueError(f"{name} is out of range")
+        cells = Cells(arrays["root"], arrays["level"], arrays["index"])
+        if (cells.index >> cells.level[:, None]).any():
+            raise ValueError("index is out of range")
+        ids, values, stderr = arrays["nodes"], arrays["values"], arrays["stderr"]
+        return Piecewise(domain, cells, degree, ids, values, stderr, margin, arrays["comparisons"])
+
+
+def deviations(confidence: float, comparisons: int) -> float:
+    """How many standard deviations hold all these comparisons at once (Bonferroni)."""
+    from scipy.special import ndtri
+
+    return float(-ndtri((1 - confidence) / (2 * max(comparisons, 1))))

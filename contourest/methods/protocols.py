@@ -1,0 +1,133 @@
+"""What every method is given, how it is driven, and what it leaves."""
+
+from collections.abc import Callable, Generator
+from dataclasses import asdict, dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from ..core.accuracy import Accuracy
+from ..core.arrays import Floats
+from ..core.request import Reply, Request
+from ..space.domain import Domain
+from .piecewise import Piecewise
+
+DEFAULT_TOL = 1e-3  # for a run with neither tol nor budget
+# By `on_error`, the sign of f - threshold that a failed point is given.
+FAILURE_SIDE = {"raise": np.nan, "skip": np.nan, "inside": -1.0, "outside": 1.0}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What to find, how well, and for how much. `budget` is infinite if there is none."""
+
+    threshold: float
+    tol: float | None
+    budget: float
+    on_error: str
+
+
+@dataclass(frozen=True)
+class Level:
+    """One pass of the loop: a level of the paper's rule, or a round of the automatic one.
+
+    `level` (the deepest) and `cells` (all leaves) describe the grid in this pass. `points`,
+    `work` and `seconds` are what this pass alone evaluated and took.
+    """
+
+    level: int
+    cells: int
+    points: int
+    work: float
+    seconds: float
+    error_estimate: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """How a run went. `Result` describes the fields."""
+
+    threshold: float
+    degree: int
+    work: float
+    evaluations: int
+    failures: Floats
+    error_estimate: float | None
+    converged: bool
+    message: str
+    history: tuple[Level, ...]
+    info: dict[str, Any]
+
+
+class Approximation(Protocol):
+    """Values and their uncertainty at any points, from plain arrays."""
+
+    @property
+    def domain(self) -> Domain: ...
+
+    @property
+    def has_band(self) -> bool:
+        """Whether it knows its own uncertainty."""
+
+    def evaluate(
+        self, x: Floats, threshold: float, confidence: float | None = None
+    ) -> tuple[Floats, Floats]:
+        """At points (n, d), the value and the band's half-width; 0 without a `confidence`.
+
+        The value is NaN outside the domain, and where a failure was skipped.
+        """
+
+    def piecewise(self, threshold: float) -> Piecewise:
+        """Polynomials on cells that have the same contour at this threshold."""
+
+    def named(self, names: Any) -> Self:
+        """The same, with these names on its domain's axes."""
+
+    def arrays(self) -> dict[str, Any]:
+        """What a result file stores of it, besides the domain."""
+
+
+Steps = Generator[Request, Reply, tuple[Report, Approximation]]
+
+
+class Method(Protocol):
+    """One checked run. What it asks depends on the replies alone, so it can be replayed."""
+
+    @property
+    def domain(self) -> Domain: ...
+
+    @property
+    def accuracy(self) -> Accuracy: ...
+
+    @property
+    def goal(self) -> Goal: ...
+
+    @property
+    def degree(self) -> int:
+        """Of the polynomials that draw its contour."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All else that decides what it asks, as JSON can hold it."""
+
+    def steps(self, on_pass: Callable[[Level], None]) -> Steps:
+        """Yield requests, receive their replies, and return what was found. Use it once."""
+
+
+def describe_run(
+    criterion: Any, accuracy: Accuracy, goal: Goal, base: list[int] | None
+) -> dict[str, Any]:
+    """`Method.settings`, for a criterion that is a dataclass of numbers."""
+    constants = {
+        name: "inf" if number == np.inf else np.asarray(number).tolist()  # JSON has no infinity
+        for name, number in asdict(criterion).items()
+    }
+    return {
+        "model": accuracy.kind,
+        "beta": float(accuracy.beta) if accuracy.noisy else None,
+        "tol": goal.tol,
+        "budget": None if goal.budget == np.inf else goal.budget,
+        "base": base,
+        "on_error": goal.on_error,
+        "criterion": {"name": type(criterion).__name__} | constants,
+    }

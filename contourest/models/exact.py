@@ -1,0 +1,57 @@
+"""A model with no noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.accuracy import Accuracy, ExactValues
+from ..core.arrays import Floats
+from ..core.request import Request
+from .protocol import Answer, Batches, Model, checked_values, even_batches, require_callable
+
+_ONE_POINT_HINT = "; wrap a function of one point in contourest.Exact(f, vectorized=False)"
+# In the errors of a function of one point that is given many.
+_SYMPTOMS = ("out of bounds for axis 0", "values to unpack", "Python scalars", "truth value")
+
+
+@dataclass(frozen=True)
+class Exact(Model):
+    """Exact values: `f(x)` maps (n, d) to (n,), or, if not `vectorized`, (d,) to a number."""
+
+    f: Callable[..., Any]
+    vectorized: bool = False
+
+    def __post_init__(self) -> None:
+        takes = "all points (n, d)" if self.vectorized else "one point (d,)"
+        noisy = "; wrap a noisy model in MonteCarlo or Estimator"
+        require_callable(self.f, 1, f"f(x), with {takes} in x{noisy}")
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return ExactValues()
+
+    def values(self, x: Floats) -> Floats:
+        if self.vectorized:
+            return checked_values(
+                self.f(x), len(x), f"for points of shape {x.shape}", _ONE_POINT_HINT
+            )
+        return np.array([self._value(point) for point in x])
+
+    def _value(self, point: Floats) -> float:
+        value = self.f(point)
+        return value if isinstance(value, float) else checked_values(value, 1, "for one point")[0]
+
+    def batches(self, request: Request) -> Batches:
+        return even_batches(request) if self.vectorized else super().batches(request)
+
+    def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        if self.vectorized:
+            return self.values(request.x[start:stop].copy()), 0.0
+        return self._value(request.x[start].copy()), 0.0
+
+    def advice(self, message: str) -> str:
+        if not self.vectorized:
+            return super().advice(message)
+        return _ONE_POINT_HINT if any(symptom in message for symptom in _SYMPTOMS) else ""

@@ -1,0 +1,49 @@
+"""A model whose value is the mean of its samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.accuracy import Accuracy, Samples, block_moments
+from ..core.arrays import Floats
+from ..core.errors import InputError, whole_number
+from ..core.request import Request
+from .protocol import Answer, Model, checked_values, require_callable
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Model):
+    """f(x) = E[g]: `g(x, n, rng)` returns `n` samples at one point `x` of shape (d,).
+
+    Args:
+        sampler: what shares the samples among ranks: "mpi", the built-in one, or "bluest".
+        block: the most samples in one call of `g`. Lower it when a sample takes seconds, so
+            that ranks and checkpoints get finer pieces. It changes the random streams.
+    """
+
+    g: Callable[[Floats, int, np.random.Generator], Any]
+    sampler: str = "mpi"
+    block: int | None = None
+
+    def __post_init__(self) -> None:
+        require_callable(self.g, 3, "g(x, n, rng), for n samples at one point x")
+        if self.sampler not in ("mpi", "bluest"):
+            raise InputError(f"sampler must be 'mpi' or 'bluest', not {self.sampler!r}")
+        if self.block is not None:
+            whole_number("block", self.block, 1)
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return Samples(largest_block=self.block)
+
+    def samples(self, request: Request, row: int, seed: int) -> Floats:
+        rng = np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])
+        return self.draw(request.x[row], int(request.cost[row]), rng)
+
+    def draw(self, x: Floats, count: int, rng: np.random.Generator) -> Floats:
+        return checked_values(self.g(x.copy(), count, rng), count, f"for {count} samples")
+
+    def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        return block_moments(self.samples(request, start, seed))

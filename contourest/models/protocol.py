@@ -1,0 +1,86 @@
+"""What every kind of model offers, and the checks that they share."""
+
+import inspect
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..core.accuracy import Accuracy
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, ModelError
+from ..core.request import Request
+
+_BATCHES = 256  # of one request to an estimator: enough to share, few enough to vectorise
+_LARGEST_BATCH = 2**16
+
+# Batch i is the rows `order[edges[i]:edges[i + 1]]`. No order means the request's own.
+Batches = tuple[Ints | None, Ints]
+# The value and the spread of each row of a batch, as in `Reply`.
+Answer = tuple[Floats | float, Floats | float]
+
+
+class Model(ABC):
+    """Answers a request batch by batch. A batch is one call of the user's function."""
+
+    @property
+    @abstractmethod
+    def accuracy(self) -> Accuracy:
+        """The kind of value that it gives."""
+
+    @abstractmethod
+    def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        """Evaluate the rows `start:stop`, which are one batch or a part of one."""
+
+    def batches(self, request: Request) -> Batches:
+        """How to cut a request; it must depend on the request alone. By default, row by row."""
+        return None, np.arange(len(request) + 1)
+
+    def check_axes(self, dim: int) -> None:  # noqa: B027
+        """Refuse a domain that it cannot take."""
+
+    def advice(self, message: str) -> str:
+        """What to add to the message of an exception from the user's function."""
+        if "array is 1-dimensional" in message or "array of dimension 1" in message:
+            return "; this model is given one point, of shape (d,)"
+        return ""
+
+
+def even_batches(request: Request) -> Batches:
+    count, dim = request.x.shape
+    size = min(-(-count // _BATCHES), _LARGEST_BATCH)
+    # A function of one point, mistaken for a vectorised one, returns the right shape for d
+    # rows and may for one row. Other sizes expose it, in the very first call.
+    if size == dim > 1:
+        size += 1
+    first = dim + 1 if size == 1 else size
+    return None, np.concatenate([[0], np.arange(first, count, size), [count]])
+
+
+def require_callable(function: Any, arguments: int, form: str) -> None:
+    if not callable(function):
+        raise InputError(f"the model must be callable, not of type {type(function).__name__}")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions may have none
+        return
+    try:
+        signature.bind(*range(arguments))
+    except TypeError:
+        names = ", ".join(signature.parameters)
+        raise InputError(f"the model takes ({names}), but is called as {form}") from None
+
+
+def checked_values(answer: Any, count: int, where: str, hint: str = "") -> Floats:
+    if isinstance(answer, np.ma.MaskedArray) and answer.dtype.kind in "biuf":
+        answer = np.ma.filled(answer.astype(float), np.nan)
+    try:
+        values = np.asarray(answer)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        kind = values.dtype if isinstance(answer, np.ndarray) else type(answer).__name__
+        raise ModelError(f"the model returned {kind} {where}, not real numbers")
+    if values.shape not in ((count,), (count, 1)) and (count, values.shape) != (1, ()):
+        raise ModelError(f"the model returned shape {values.shape} {where}, not ({count},){hint}")
+    return values.astype(float, copy=False).reshape(count)

@@ -1,0 +1,82 @@
+"""Domains: a first grid of root cells, each the image of the unit cell."""
+
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, Keys
+from .cells import Cells
+
+
+class Domain(Protocol):
+    """What a method, an engine and an approximation need to know of a domain.
+
+    Attributes:
+        rectangular: whether it is its bounding box, and so every cell is a box too.
+    """
+
+    rectangular: ClassVar[bool]
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """Of the axes, if the user gave any."""
+
+    @property
+    def bounds(self) -> Floats:
+        """The bounding box (d, 2) in the user's units. Scaled, it is the unit cube."""
+
+    @property
+    def dim(self) -> int: ...
+
+    @property
+    def n_roots(self) -> int: ...
+
+    @property
+    def measure(self) -> float:
+        """Volume in the user's units."""
+
+    @property
+    def cell_size(self) -> float:
+        """Diameter of the largest root in the unit cube (h_0)."""
+
+    @property
+    def max_level(self) -> int:
+        """The deepest level whose nodes floating point still tells apart."""
+
+    def node_keys(self, cells: Cells, degree: int) -> Keys:
+        """Keys (n, m) of the cells' nodes; equal wherever the nodes coincide."""
+
+    def node_points(self, cells: Cells, offsets: Ints, degree: int) -> Floats:
+        """One node (n, d) of each cell, at `offsets / degree`, in the user's units."""
+
+    def points(self, cells: Cells, local: Floats) -> Floats:
+        """Local points (q, d) or (n, q, d) of each cell in the user's units: (n, q, d)."""
+
+    def density(self, cells: Cells, local: Floats) -> Floats:
+        """Fraction of the domain for each unit of local volume; broadcasts to (n, q)."""
+
+    def locate(self, x: Floats) -> tuple[Ints, Floats]:
+        """The root (n,) of each point, -1 outside the domain, and the point (n, d) in it."""
+
+    def named(self, names: Any) -> Self:
+        """The same domain with these names, checked, on its axes."""
+
+    def with_roots(self, count: int) -> Self:
+        """The same domain with about `count` roots along each axis; never fewer than a mesh has."""
+
+    def outline(self) -> Floats:
+        """Segments (k, 2, d) that show its shape within the bounding box, in 2-D and 3-D."""
+
+    def counts(self) -> list[int] | None:
+        """The roots along each axis, if they lie in rows."""
+
+    def digest(self) -> str | None:
+        """What tells it from other domains with the same bounds, whatever its roots."""
+
+    def arrays(self) -> dict[str, Any]:
+        """The arrays from which `restore_domain` makes this domain again."""
+
+
+def cell_fractions(domain: Domain, cells: Cells) -> Floats:
+    """Each cell's fraction (n,) of the domain's volume, by the midpoint rule."""
+    return domain.density(cells, np.full((1, domain.dim), 0.5))[:, 0]

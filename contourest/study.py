@@ -1,0 +1,169 @@
+"""The description of a study, and `estimate`, which builds one and runs it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from .core.accuracy import Accuracy
+from .core.errors import InputError, real_number
+from .execution.job import Execution, Job, run_job
+from .execution.ranks import Comm, checked_comm, launched_ranks, together
+from .execution.stopping import Stop
+from .methods.catalogue import Criterion, choose_method
+from .methods.protocols import FAILURE_SIDE, Goal, Level, Method
+from .models.protocol import Model
+from .result import Result, finished
+from .space.reading import read_domain
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that decides what is asked, given the replies. `estimate` describes the fields.
+
+    They are checked by `plan`, so that under MPI one rank alone reads a mesh.
+    """
+
+    domain: Any
+    threshold: float
+    tol: float | None
+    budget: float | None
+    on_error: str
+    criterion: Criterion | None
+    base: Any
+    degree: int | None
+    engine: str
+    seed: int = 0
+    axes: Sequence[str] | None = None
+
+    @property
+    def tolerant(self) -> bool:
+        """Whether the run goes on after a failure."""
+        return self.on_error != "raise"
+
+    def plan(self, accuracy: Accuracy) -> Method:
+        """Check the fields and fill in the defaults. Nothing is evaluated."""
+        goal, domain = self._goal(), read_domain(self.domain, self.base).named(self.axes)
+        return choose_method(
+            self.criterion,
+            domain,
+            accuracy,
+            goal,
+            has_base=self.base is not None,
+            degree=self.degree,
+            engine=self.engine,
+        )
+
+    def _goal(self) -> Goal:
+        if not isinstance(self.on_error, str) or self.on_error not in FAILURE_SIDE:
+            allowed = ", ".join(FAILURE_SIDE)
+            raise InputError(f"on_error must be one of {allowed}, not {self.on_error!r}")
+        return Goal(
+            real_number("threshold", self.threshold),
+            None if self.tol is None else real_number("tol", self.tol, above=0, below=1),
+            math.inf if self.budget is None else real_number("budget", self.budget, above=0),
+            self.on_error,
+        )
+
+    def run(self, model: Any, execution: Execution, comm: Comm, stop: Stop) -> Result | None:
+        """Collective. Rank 0 returns the result and the others None, or all raise one error."""
+
+        def plan(model: Model) -> Method:
+            method = self.plan(model.accuracy)
+            model.check_axes(method.domain.dim)
+            return method
+
+        outcome = run_job(Job(model, plan, self.seed, self.tolerant, execution), comm, stop)
+        return None if outcome is None else finished(*outcome)
+
+
+Settings = TypeVar("Settings", Study, Execution)
+
+
+def build(kind: type[Settings], arguments: Mapping[str, Any]) -> Settings:
+    """A `Study` or an `Execution`, from those of the arguments that are its fields."""
+    return kind(**{f.name: arguments[f.name] for f in fields(kind) if f.name in arguments})
+
+
+def estimate(
+    model: Model | Callable[..., Any],
+    domain: Any,
+    *,
+    threshold: float = 0.0,
+    tol: float | None = None,
+    criterion: Criterion | None = None,
+    base: int | Sequence[int] | None = None,
+    degree: int | None = None,
+    budget: float | None = None,
+    engine: str = "auto",
+    seed: int = 0,
+    comm: Any = None,
+    group: Any = None,
+    executor: "Executor | None" = None,
+    checkpoint: str | PathLike[str] | None = None,
+    max_time: float | None = None,
+    on_error: str = "raise",
+    retries: int = 0,
+    progress: bool | Callable[[Level], Any] | None = None,
+) -> Result:
+    """Find where a function crosses a threshold.
+
+    Under `mpirun` every rank must make this call. All of them evaluate, and all get the result
+    or raise the same error. The result depends on the seed, but not on the engine, the ranks
+    or the executor, nor on whether the run was stopped and resumed.
+
+    Args:
+        model: a function from points (n, d) to values (n,), or an `Exact`, a `MonteCarlo` or
+            an `Estimator`.
+        domain: `(low, high)` for each axis, or a mesh.
+        threshold: the level to find.
+        tol: the target for the mismatch: the fraction of the domain put on the wrong side.
+        criterion: `APriori(...)` for the paper's rule. By default the automatic rule,
+            `APosteriori()`, which runs to `tol` or `budget`.
+        base: cells along each axis of the first grid: one number, or one for each axis.
+        degree: of the polynomial on each cell. The criterion chooses it by default.
+        budget: the most work to spend: evaluations, samples, or an `Estimator`'s cost.
+        engine: "fem" (PyMFEM and DOLFINx), "lattice" (NumPy), or "auto": "fem" where it runs.
+        seed: fixes all the random numbers that the model is given.
+        comm: the mpi4py communicator whose ranks share the work. By default all that `mpirun`
+            started. With `MPI.COMM_SELF`, each rank makes a run of its own.
+        group: for a model that is itself parallel, the part of `comm` that it runs on. The
+            ranks of a group make each call together, and the lowest one's value counts.
+        executor: a `concurrent.futures` executor that evaluates, in place of ranks.
+        checkpoint: a file to which evaluations are added as they finish. What it already
+            holds is not evaluated again. With it, SIGINT, SIGTERM and SIGUSR1 stop cleanly.
+        max_time: stop cleanly after this many seconds. Needs a checkpoint.
+        on_error: what an exception, NaN or infinity from the model means: "raise" an error;
+            count the point as "inside" or "outside" {f <= threshold}; or "skip" it.
+        retries: how often a failed evaluation is tried again first.
+        progress: True prints progress to standard error. A function is called, on rank 0,
+            with each record of `Result.history` as it is made.
+
+    Raises:
+        Interrupted: a signal or `max_time` stopped the run; the same call resumes it.
+        ContourestError: an argument is wrong, the model failed (its exception is the cause),
+            or the checkpoint cannot be used.
+    """
+    arguments = locals()
+    study, execution = build(Study, arguments), build(Execution, arguments)
+    if comm is not None:
+        comm = checked_comm("comm", comm)
+    elif not type(executor).__module__.startswith("mpi4py"):  # whose ranks never come here
+        comm = launched_ranks()
+    with together(comm):
+        stop = Stop(checkpoint is not None, max_time)
+    # A lone process with nothing to save is best left to Python's own handling of signals.
+    with nullcontext() if comm is None and checkpoint is None else stop.listening():
+        result = study.run(model, execution, comm, stop)
+    if comm is not None:
+        from mpi4py.util import pkl5  # which has no limit of 2 GB
+
+        copy = pkl5.Intracomm(comm).bcast(result)
+        result = result or copy  # rank 0's own still holds the FEM objects
+    assert result is not None
+    return result

@@ -1,0 +1,105 @@
+"""`executor=`, and the sharing of work that it has in common with ranks."""
+
+import multiprocessing
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from launching import assert_same, logged
+from simulators import SQUARE, circle, crashes, estimates, half_defined, samples
+
+import contourest as ce
+from contourest.core.request import Request
+from contourest.execution.work import Backlog, Work
+
+RULE = {"tol": 1e-2, "budget": 2e5, "base": 2, "degree": 2, "engine": "lattice"}
+
+
+@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        distributed = pytest.importorskip("distributed")
+        local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
+        local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        cluster = distributed.LocalCluster(n_workers=2, **local)
+        with cluster, distributed.Client(cluster) as client:
+            yield client.get_executor()
+    elif request.param == "processes":
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+    else:
+        with ThreadPoolExecutor(3) as pool:
+            yield pool
+
+
+@pytest.mark.parametrize(
+    "model",
+    [lambda x: x[:, 0] ** 3 - x[:, 1], ce.MonteCarlo(samples), ce.Estimator(estimates)],
+    ids=["lambda", "samples", "estimator"],
+)
+def test_an_executor_changes_nothing(executor, model):
+    result = ce.estimate(model, SQUARE, **RULE, executor=executor)
+    assert_same(result, ce.estimate(model, SQUARE, **RULE))
+
+
+def test_a_failure_keeps_its_traceback_and_the_work_before_it(executor, tmp_path):
+    options = RULE | {"executor": executor, "checkpoint": tmp_path / "checkpoint"}
+    with pytest.raises(ce.ContourestError, match=r"at x = .*no convergence") as caught:
+        ce.estimate(half_defined, SQUARE, **options)
+    cause = caught.value.__cause__
+    assert isinstance(cause, ArithmeticError) or "in half_defined" in str(cause)
+    result = ce.estimate(half_defined, SQUARE, **options, on_error="skip")
+    assert_same(result, ce.estimate(half_defined, SQUARE, **RULE, on_error="skip"))
+
+
+def test_tasks_that_turn_out_slow_are_shared_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("CALLS", str(tmp_path / "log"))
+    rule = {"criterion": ce.APriori(1, uniform_levels=0, base_cost=1), "base": 32}
+    with ThreadPoolExecutor(2) as pool:
+        result = ce.estimate(
+            ce.MonteCarlo(samples),
+            SQUARE,
+            **rule,
+            engine="lattice",
+            executor=pool,
+            progress=lambda level: monkeypatch.setenv("PAUSE", "0.003"),
+        )
+    monkeypatch.setenv("PAUSE", "0")
+    calls = logged(tmp_path / "log")
+    assert len(calls) == len(set(calls))
+    assert_same(result, ce.estimate(ce.MonteCarlo(samples), SQUARE, **rule, engine="lattice"))
+
+
+def test_a_worker_that_dies_is_an_error():
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with pool, pytest.raises(ce.ContourestError, match="executor"):
+        ce.estimate(crashes, SQUARE, **RULE, executor=pool)
+
+
+def test_a_model_that_cannot_travel_is_an_error():
+    lock = threading.Lock()
+    with ProcessPoolExecutor(1) as pool, pytest.raises(ce.ContourestError, match="cannot be sent"):
+        ce.estimate(lambda x: lock and circle(x), SQUARE, **RULE, executor=pool)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_shares_hold_each_missing_row_once_and_never_cut_a_batch(seed):
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(1, 3000))
+    x, cost = rng.integers(0, 40, (count, 2)) / 40, 2.0 ** rng.integers(0, 30, count)
+    request = Request(np.arange(count, dtype=np.uint64), x, np.zeros(count), cost)
+    missing = rng.random(count) < rng.choice([0.1, 0.9, 1.0])
+    missing[0] = True
+    work = Work.of(ce.Estimator(estimates, batch_axis=[None, 0][seed % 2]), request, missing)
+
+    def batches(part):
+        np.testing.assert_array_equal(part.request.key, part.rows)
+        return [tuple(rows) for rows in np.split(part.rows, part.edges[1:-1])]
+
+    backlog, dealt = Backlog(work, int(rng.integers(1, 9))), []
+    while backlog:
+        dealt += batches(backlog.take())
+    assert sorted(dealt) == sorted(batches(work))
+    assert sorted(np.concatenate(dealt)) == np.flatnonzero(missing).tolist()

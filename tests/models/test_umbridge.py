@@ -1,0 +1,112 @@
+"""UM-Bridge models, against a real server on loopback."""
+
+import socket
+import threading
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+from launching import SUPPORT, Launch, assert_same, start
+from simulators import SQUARE, circle, half_defined
+
+import contourest as ce
+
+umbridge = pytest.importorskip("umbridge")
+
+RULE = {"criterion": ce.APriori(1), "base": 4, "engine": "lattice"}
+
+
+@pytest.fixture(autouse=True)
+def no_proxy(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serving(port):
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with Launch(SUPPORT / "umbridge_server.py", port) as server:
+        server.until(listens)
+        yield server
+
+
+@pytest.fixture(scope="module")
+def url():
+    with serving(port := free_port()):
+        yield f"http://127.0.0.1:{port}"
+
+
+def test_a_served_model_gives_what_the_function_gives(url):
+    expected = ce.estimate(circle, SQUARE, **RULE)
+    assert_same(ce.estimate(ce.UMBridge(url + "/", "circle"), SQUARE, **RULE), expected)
+    assert_same(ce.estimate(umbridge.HTTPModel(url, "circle"), SQUARE, **RULE), expected)
+
+
+def test_config_and_output_are_passed_on(url):
+    assert ce.UMBridge(url, "circle", output=2)([0.25, 0.75]) == 0.75
+    model = ce.UMBridge(url, "circle", config={"radius": 2})
+    assert (model([0, 0]), model([0, 0], radius=np.int64(3))) == (-4, -9)
+
+
+@pytest.mark.parametrize(("ranks", "flags"), [(1, ["--workers", 2]), (2, [])])
+def test_from_the_command(url, tmp_path, ranks, flags):
+    flags = [url, "--name", "twin", "--config", '{"radius": 1.5}', "--timeout", "1m", *flags]
+    flags += ["--bounds", "-2:2,-2:2", "--levels", 1, "--base", 4, "--out", tmp_path]
+    done = start(*flags, "--no-picture", ranks=ranks).finish()
+    assert done.returncode == 0, done.stderr
+    expected = ce.estimate(lambda x: circle(x) - 1.25, SQUARE, **RULE)
+    assert_same(ce.load(tmp_path / "result.npz"), expected)
+
+
+def test_what_the_server_cannot_compute_is_a_failure(url):
+    model = ce.UMBridge(url, "circle", config={"fail_beyond": 0.5})
+    with pytest.raises(ce.ContourestError, match=r"at x = .*server's log"):
+        ce.estimate(model, SQUARE, **RULE)
+    expected = ce.estimate(half_defined, SQUARE, **RULE, on_error="skip")
+    assert_same(ce.estimate(model, SQUARE, **RULE, on_error="skip"), expected)
+
+
+def test_a_hung_evaluation_times_out(url):
+    model = ce.UMBridge(url, "circle", config={"hang_at": [0, 0]}, timeout=2)
+    with pytest.raises(ce.ContourestError, match=r"x = \[0.0, 0.0\].*no answer within 2 s"):
+        ce.estimate(model, SQUARE, **RULE, retries=1)
+
+
+def test_mistakes_are_named(url):
+    for options, cause in [
+        ({}, "circle, twin: name one"),
+        ({"name": "square"}, "none is named 'square'"),
+        ({"name": "twin", "output": 3}, "from 0 to 2"),
+        ({"name": "twin", "config": [1]}, "config"),
+    ]:
+        with pytest.raises(ce.ContourestError, match=cause):
+            ce.UMBridge(url, **options)
+    with pytest.raises(ce.ContourestError, match="takes 2 inputs, but the domain has 1"):
+        ce.estimate(ce.UMBridge(url, "twin"), [(0, 1)], **RULE, on_error="skip")
+    with pytest.raises(ce.ContourestError, match="does not answer as an UM-Bridge server"):
+        ce.UMBridge(url + "/elsewhere")
+
+
+def test_a_lost_server_ends_the_run_and_is_never_skipped():
+    with serving(port := free_port()):
+        options = {"config": {"die_at_call": 10}, "reconnects": 1}
+        model = ce.UMBridge(f"http://127.0.0.1:{port}", "circle", **options)
+        with pytest.raises(ce.ContourestError, match=r"cannot reach .*attempts: 2"):
+            ce.estimate(model, SQUARE, **RULE, on_error="skip")
+
+
+def test_a_restarted_server_is_found_again():
+    with serving(port := free_port()):
+        model = ce.UMBridge(f"http://127.0.0.1:{port}", "circle", reconnects=6)
+    with ExitStack() as stack:
+        restart = threading.Thread(target=stack.enter_context, args=[serving(port)])
+        restart.start()
+        stack.callback(restart.join)
+        assert_same(ce.estimate(model, SQUARE, **RULE), ce.estimate(circle, SQUARE, **RULE))

@@ -1,0 +1,39 @@
+"""The examples reach their tolerance, judged by their closed forms."""
+
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+import contourest as ce
+
+
+def example(name):
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "examples" / name)))
+
+
+def test_qmc_needs_work_in_inverse_proportion_to_tol_and_plain_sampling_to_its_square():
+    qmc, slopes = example("quasi_monte_carlo.py"), []
+    for model, tols in [(qmc.QMC, (2e-3, 4e-4, 5e-5)), (qmc.PLAIN, (2e-2, 5e-3, 1e-3))]:
+        results = [qmc.run(model, tol) for tol in tols]
+        for result, tol in zip(results, tols, strict=True):
+            assert ce.mismatch(result, qmc.truth, samples=2**15) <= tol
+        slopes.append(-np.polyfit(np.log(tols), np.log([r.work for r in results]), 1)[0])
+    assert 0.8 < slopes[0] < 1.4
+    assert 1.7 < slopes[1] < 2.3
+
+
+def test_multilevel_estimator_meets_tol():
+    sde = example("multilevel.py")
+    result = sde.run(5e-3)
+    assert result.converged
+    assert ce.mismatch(result, sde.truth, samples=2**12) <= 5e-3
+
+
+def test_rare_event_needs_fewer_samples_than_plain_sampling_does_at_one_point():
+    rare = example("rare_event.py")
+    result = rare.run(2e-3)
+    assert result.converged
+    assert ce.mismatch(result, rare.truth, samples=2**12) <= 2e-3
+    assert result.work < 1e8  # which gives a probability of 1e-4 to 1%

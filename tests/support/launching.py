@@ -1,0 +1,139 @@
+"""Starting the command and scripts as a user would, with and without mpirun."""
+
+import contextlib
+import os
+import shutil
+import struct
+import subprocess
+import sys
+import time
+import zlib
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from contourest.result import approximation_of
+
+SUPPORT = Path(__file__).parent
+FIXTURES = SUPPORT.parent / "compatibility"
+PATIENCE = 120  # seconds; only a hang takes this long
+
+
+def model(name):
+    """The command's name for one of the test models."""
+    return f"{SUPPORT / 'simulators.py'}:{name}"
+
+
+def launcher(ranks):
+    if ranks == 1:
+        return []
+    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
+    if mpirun is None or find_spec("mpi4py") is None:
+        pytest.skip("needs mpirun and mpi4py")
+    return [mpirun, "-n", str(ranks)]
+
+
+class Launch:
+    """A running `python ARGUMENTS`. A setting of None removes that environment variable."""
+
+    def __init__(self, *arguments, ranks=1, cwd=None, **settings):
+        environment = os.environ | {"OMPI_MCA_rmaps_base_oversubscribe": "1"} | settings
+        self.ranks = ranks
+        self.process = subprocess.Popen(
+            [*launcher(ranks), sys.executable, *map(str, arguments)],
+            cwd=cwd,
+            env={name: str(value) for name, value in environment.items() if value is not None},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.kill()
+
+    def family(self):
+        parent = psutil.Process(self.process.pid)
+        return [parent, *parent.children(recursive=True)]
+
+    def pythons(self):
+        return [member for member in self.family() if member.cmdline()[:1] == [sys.executable]]
+
+    def until(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert self.process.poll() is None, self.process.communicate()
+            assert time.monotonic() < deadline
+            time.sleep(0.005)
+
+    def finish(self):
+        try:
+            out, err = self.process.communicate(timeout=PATIENCE)
+        finally:
+            self.kill()
+        return subprocess.CompletedProcess(self.process.args, self.process.returncode, out, err)
+
+    def kill(self):
+        if self.process.poll() is None:
+            members = self.family()[::-1]
+            for member in members:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    member.kill()
+            self.process.communicate()
+            wait_for_end(members)
+
+
+def wait_for_end(processes):
+    deadline = time.monotonic() + PATIENCE
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            # A killed process keeps its files until the last of its threads has gone.
+            while process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1:
+                assert time.monotonic() < deadline, f"{process} lives on"
+                time.sleep(0.005)
+
+
+def start(*arguments, **options):
+    """`contourest run`, on the engine that starts fastest unless another is given."""
+    return Launch("-m", "contourest", "run", "--engine", "lattice", *arguments, **options)
+
+
+def logged(path):
+    """The calls that the test models have noted: (process, what)."""
+    lines = path.read_text().splitlines() if path.exists() else []
+    return [tuple(line.split(" ", 1)) for line in lines]
+
+
+def assert_same(first, second):
+    """The same cells and values, to the last bit."""
+    one, other = (_by_cell(approximation_of(each).arrays()) for each in (first, second))
+    assert one.keys() == other.keys()
+    for name in one:
+        np.testing.assert_array_equal(one[name], other[name], name)
+    assert (first.work, first.evaluations) == (second.work, second.evaluations)
+
+
+def stored_rows(path):
+    """The rows of the whole records, read as docs/formats.md says."""
+    data = b"".join(path.read_bytes().split(b"\n", 2)[2:]) if path.exists() else b""
+    rows, position = [], 0
+    while position + 12 <= len(data):
+        mark, count, checksum = struct.unpack_from("<4sII", data, position)
+        payload = data[position + 12 : (position := position + 12 + 40 * count)]
+        if len(payload) == 40 * count:
+            assert (mark, checksum) == (b"\xffREC", zlib.crc32(payload))
+            rows += struct.iter_unpack("<Qdddd", payload)
+    return rows
+
+
+def _by_cell(arrays):
+    """Without the numbering of the nodes, which is no part of the answer."""
+    if (nodes := arrays.pop("nodes", None)) is None:
+        return arrays
+    return arrays | {name: arrays[name][nodes] for name in ("values", "stderr")}
