@@ -15,10 +15,23 @@ import numpy as np
 from ....core.accuracy import Accuracy
 from ....core.arrays import Bools, Floats
 
-MOST_GROWTH = 16  # of one node's cost in one round: beyond this, the forecast is not trusted
-# Prices come from a fixed ladder with no round rung, so that cells which differ by rounding
-# alone, mirror images for instance, fall on the same side of it.
-_RUNGS, _RUNG = 2048, 0.91700432
+# Prices are powers of an irregular ratio, so rounding cannot put two equal cells, such as mirror
+# images, on different sides of one.
+_PRICE_RATIO = 0.91700432  # near 2**(-1 / 8), but not equal to it
+_PRICE_OFFSET = 1.01  # keeps the first price off 1
+_PRICES = 2048  # they reach down to 1e-77, where any useful work is bought
+
+_MOST_GROWTH = 16  # of a node's cost in a round: fewer rounds, against a long forecast; by trial
+_LEAST_GROWTH = 2  # of an estimator's cost: the old value is lost, so small steps waste; by trial
+# A round leaves 1 / 6 of what it could gain: that part is dear, and cheap a round later; by trial.
+_GAIN_OVER_LEFT = 6
+# An estimator goes straight for the final goal if the budget left pays for fewer rounds like this
+# one: values thrown away, against a long forecast. This round and a fourfold one take 1 + 4.
+_LAST_STEP_RATIO = 5
+_REUSED_WORK = 0.5  # the share of a parent's samples that its children profit from; by trial
+_NOISE_ITERATIONS = 3  # of the fixed point between costs and noise: accuracy, against time
+_DAMPING = 0.25  # of that iteration, for each unit of elasticity above 1; by trial
+_LEAST_NOISE = 1e-300  # a floor against division by zero, below that of the errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +45,8 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
-    """The cells at risk and their nodes.
+class WorkAllocation:
+    """The cells at risk and their nodes, with a forecast of what work on them would bring.
 
     Attributes:
         mismatch, elasticity, error, error_if_split: by cell, as in `Risk`.
@@ -55,30 +68,73 @@ class Market:
 
     def plan(self, goal: float, final_goal: float, affordable: float) -> Plan:
         """The least work that reaches `goal`, or the best that can be afforded."""
-        now, best = float(self.mismatch.sum()), self._at(_RUNGS).mismatch
-        # The last of what one round can gain is dear, and the next round gets it cheaply.
-        reachable = best + (now - best) / 6
-        rung = _first_rung(lambda rung: self._at(rung).mismatch <= max(goal, reachable))
-        plan = self._at(rung)
-        if self.accuracy.noisy and not self.accuracy.accumulates and 5 * plan.work > affordable:
-            # Values are replaced, not added to: one last large step wastes least.
-            rung = _first_rung(lambda rung: self._at(rung).mismatch <= max(final_goal, reachable))
-            plan = self._at(rung)
+        now, best = float(self.mismatch.sum()), self._plan_at(_PRICES).mismatch
+        reachable = best + (now - best) / _GAIN_OVER_LEFT
+        plan = self._cheapest(max(goal, reachable))
+        replaces_values = self.accuracy.noisy and not self.accuracy.accumulates
+        if replaces_values and _LAST_STEP_RATIO * plan.work > affordable:
+            # Each step throws the last one's values away, so one last large step wastes least.
+            plan = self._cheapest(max(final_goal, reachable))
         if plan.work <= affordable:
             return plan
-        rung = _first_rung(lambda rung: self._at(rung).work > affordable)
-        plan, dearer = self._at(rung - 1), self._at(rung)
+        too_dear = _first_price_index(lambda index: self._plan_at(index).work > affordable)
+        plan, dearer = self._plan_at(too_dear - 1), self._plan_at(too_dear)
         if plan.work or not dearer.split.any():
             return plan
-        # The very first step is too dear: a split with its samples, or many equal splits.
+        # Even the best split is too dear. Sample instead, or make some of several equal splits.
         if len(self.cost):
             barred = np.full(len(self.mismatch), np.inf)
             return replace(self, split_work=barred).plan(goal, final_goal, affordable)
         within = np.cumsum(np.where(dearer.split, self.split_work, 0)) <= affordable
         return replace(plan, split=dearer.split & within)
 
+    def _cheapest(self, goal: float) -> Plan:
+        index = _first_price_index(lambda index: self._plan_at(index).mismatch <= goal)
+        return self._plan_at(index)
+
+    def _plan_at(self, price_index: int) -> Plan:
+        """All the work that is worth its price."""
+        price = _PRICE_RATIO**price_index / _PRICE_OFFSET
+        noise = self._noise_at(price)
+        if_kept = self._forecast(self.error + noise)
+        if_split = self._forecast(self.error_if_split + noise)
+        slope = self._slope(self.error + noise)
+        resampling = self._resampling(slope, noise)
+        split = if_kept - if_split > price * self.split_work + resampling
+
+        cost = self._rounded(self._costs(price, slope * ~split))
+        paid = cost - self.cost * self.accuracy.accumulates
+        work = paid[cost > self.cost].sum() + (self.split_work + resampling / price)[split].sum()
+        mismatch = np.where(split, if_split, self._forecast(self.error + self._noise(cost)))
+        return Plan(split, cost, float(work), float(mismatch.sum()))
+
+    def _noise_at(self, price: float) -> Floats:
+        """Each cell's variance once its nodes have the costs that this variance calls for."""
+        noise = self._noise(self.cost)
+        for _ in range(_NOISE_ITERATIONS if len(self.cost) else 0):
+            step = self._noise(self._costs(price, self._slope(self.error + noise))) / noise
+            noise = noise * step ** (1 / (1 - _DAMPING + _DAMPING * self.elasticity))
+        return noise
+
+    def _resampling(self, slope: Floats, noise: Floats) -> Floats:
+        """The price times the work that brings a cell's children to its own accuracy.
+
+        At the optimum, a cell's samples are worth 2 beta * slope * noise. The contour crosses
+        about 2**(d - 1) of its children, and each needs as many.
+        """
+        return (2 ** (self.dim - 1) - _REUSED_WORK) * 2 * self.accuracy.beta * slope * noise
+
+    def _rounded(self, wanted: Floats) -> Floats:
+        """Powers of two suit QMC and multilevel estimators, and let a deeper run reuse values."""
+        cost = np.exp2(np.round(np.log2(wanted)))
+        if self.accuracy.accumulates:
+            return cost
+        return np.where(wanted > _LEAST_GROWTH * self.cost, cost, self.cost)
+
     def _noise(self, cost: Floats) -> Floats:
-        return self.weights @ (self.unit_variance * cost ** (-2 * self.accuracy.beta)) + 1e-300
+        """Each cell's variance if its nodes had this cost."""
+        variance = self.unit_variance * cost ** (-2 * self.accuracy.beta)
+        return self.weights @ variance + _LEAST_NOISE
 
     @cached_property
     def _total(self) -> Floats:
@@ -101,36 +157,12 @@ class Market:
         beta = self.accuracy.beta
         gain = 2 * beta * self.unit_variance * (self._transposed @ slope)
         wanted = gain ** (1 / (2 * beta + 1)) / price ** (1 / (2 * beta + 1))
-        return np.clip(wanted, self.cost, MOST_GROWTH * self.cost)
-
-    def _at(self, rung: int) -> Plan:
-        price, beta = _RUNG**rung / 1.01, self.accuracy.beta
-        noise = self._noise(self.cost)
-        for _ in range(3 if len(self.cost) else 0):
-            step = self._noise(self._costs(price, self._slope(self.error + noise))) / noise
-            noise = noise * step ** (1 / (0.75 + self.elasticity / 4))  # damped where steep
-        whole = self._forecast(self.error + noise)
-        halved = self._forecast(self.error_if_split + noise)
-        slope = self._slope(self.error + noise)
-
-        # Children need their parent's accuracy on 2**(d - 1) times as many nodes.
-        resampling = (2 ** (self.dim - 1) - 0.5) * 2 * beta * slope * noise
-        split = whole - halved > price * self.split_work + resampling
-
-        # Powers of two suit QMC and multilevel estimators, and let a deeper run reuse values.
-        wanted = self._costs(price, slope * ~split)
-        cost = np.exp2(np.round(np.log2(wanted)))
-        if not self.accuracy.accumulates:  # the old value is lost, so a small step is no gain
-            cost = np.where(wanted > 2 * self.cost, cost, self.cost)
-        paid = cost - self.cost * (self.accuracy.accumulates)
-        work = paid[cost > self.cost].sum() + (self.split_work + resampling / price)[split].sum()
-        mismatch = np.where(split, halved, self._forecast(self.error + self._noise(cost)))
-        return Plan(split, cost, float(work), float(mismatch.sum()))
+        return np.clip(wanted, self.cost, _MOST_GROWTH * self.cost)
 
 
-def _first_rung(holds: Callable[[int], bool]) -> int:
-    """The highest price at which a condition holds that stays true at lower ones."""
-    low, high = 0, _RUNGS
+def _first_price_index(holds: Callable[[int], bool]) -> int:
+    """The index of the highest price at which a condition holds that stays true at lower ones."""
+    low, high = 0, _PRICES
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if holds(middle) else (middle, high)

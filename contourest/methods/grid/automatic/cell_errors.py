@@ -1,5 +1,8 @@
 """The automatic rule's view of the grid: each leaf's risk, kept up to date as the grid grows."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
@@ -7,16 +10,53 @@ from ....core.chunks import chunks
 from ....space.domain import cell_fractions
 from ..nodes import Nodes
 from ..rule import Leaves, Task
-from .allocation import Market
+from .allocation import WorkAllocation
+from .floors import HUGE, TINY_SQUARE
 from .noise import unit_variance
 from .risk import Risk, assess, parts_per_cell
 from .smoothing import smoothed
-from .surplus import concealment, differences, estimate_surplus, mean_square_shape, stencils
+from .surplus import (
+    OWN,
+    differences,
+    estimate_surplus,
+    hidden_kink_factor,
+    mean_square_shape,
+    stencils,
+)
 
-_HUGE = 1e100  # values are clipped here, so that their squares stay finite
+_CHUNK_NUMBERS = 2**17  # in one array while cells are assessed: 1 MiB, to stay in the cache
+_THRESHOLD_ULPS = 2  # a value this near the threshold differs from it by rounding alone
+# The margin at a kink, in root mean square errors: a band that holds, against its width; by trial.
+_KINK_MARGIN = 5
+_ON_CONTOUR_ELASTICITY = 2  # below this, a cell's mismatch lies within one error of the contour
+_COMPARED_SHARE = 1e-3  # of the mean: cells below it hold under 0.1% of the mismatch together
+# Smoothing stops once a hidden kink would double the hidden error, and so quadruple its square:
+# kinks kept sharp, against noise removed; by trial.
+_KINK_FACTOR_FOR_SMOOTHING = 4
+_LEAST_VARIANCE_LEFT = 0.25  # smoothing is credited with halving the error at most; by trial
 
 
-class Survey:
+@dataclass(frozen=True)
+class TotalMismatch:
+    """Fractions of the domain.
+
+    Attributes:
+        expected: the sum of the cells' expected mismatches.
+        deviation: their root sum of squares: the scatter, if each is uncertain by its own size.
+        plateau: the cells in which f equals the threshold, which `expected` leaves out.
+    """
+
+    expected: float
+    deviation: float
+    plateau: float
+
+    @property
+    def estimate(self) -> float:
+        """What is reported. A plateau is as likely to be on one side as on the other."""
+        return self.expected + self.plateau / 2
+
+
+class CellErrors:
     """Call `update` after every round of evaluations, and `drop` for every split."""
 
     risk: Risk
@@ -28,17 +68,19 @@ class Survey:
         self._stencils = stencils(task.domain.dim, task.degree)
         self._families: Ints = np.empty((0, (2 * task.degree + 1) ** task.domain.dim), np.int32)
         self._family: Ints = np.empty(0, np.intp)  # by leaf
-        self._concealment = mean_square_shape(task.degree)
+        self._hidden_kink_factor = mean_square_shape(task.degree)
 
     def drop(self, split: Bools) -> None:
+        """Forget the leaves that are split, once their evidence of a kink has been counted."""
         if self.noisy:
             lines = self._stencils.shape[1] * self._stencils.shape[2]
-            self._concealment = concealment(
-                self.task.degree, self.risk.hint, self.risk.exposure, lines
+            self._hidden_kink_factor = hidden_kink_factor(
+                self.task.degree, self.risk.kink_evidence, self.risk.exposure, lines
             )
         self._family, self.risk = self._family[~split], self.risk[~split]
 
     def update(self, leaves: Leaves, nodes: Nodes) -> None:
+        """Assess the new leaves, and with noise the old ones again."""
         task, known = self.task, len(self._family)
         born = len(self._families) + np.arange(len(leaves.families))
         self._family = np.append(self._family, np.repeat(born, 2**task.domain.dim))
@@ -46,46 +88,113 @@ class Survey:
         self.unit_variance = unit_variance(nodes, leaves.ids)
         self.variance = self.unit_variance * nodes.cost ** (-2 * task.accuracy.beta)
 
-        offset = np.clip(nodes.value - task.threshold, -_HUGE, _HUGE)
-        offset[np.abs(offset) <= 2 * np.spacing(abs(task.threshold))] = 0
+        offset = np.clip(nodes.value - task.threshold, -HUGE, HUGE)
+        offset[np.abs(offset) <= _THRESHOLD_ULPS * np.spacing(abs(task.threshold))] = 0
         first = 0 if self.noisy else known  # exact values never change
         parts = [self.risk] if first else []
         numbers = max(self._stencils[0].size, parts_per_cell(task.domain.dim))
-        for chunk in chunks(len(leaves.cells) - first, numbers, 2**17):
+        for chunk in chunks(len(leaves.cells) - first, numbers, _CHUNK_NUMBERS):
             rows = np.arange(first + chunk.start, first + chunk.stop)
-            ids, lines = leaves.ids[rows], self._lines(leaves, rows)
-            values = offset[ids]
-            size = np.nan_to_num(np.abs(values)).max(axis=1) + abs(task.threshold)
-            on_lines, own = (self.variance[at] if self.noisy else None for at in (lines, ids))
-            surplus = estimate_surplus(offset[lines], on_lines, size, task.degree)
-            fraction = cell_fractions(task.domain, leaves.cells[rows])
-            parts.append(assess(values, own, surplus, self._concealment, fraction, task.degree))
+            parts.append(self._assess(leaves, rows, offset))
         self.risk = Risk.join(parts)
+
+    def _assess(self, leaves: Leaves, rows: Ints, offset: Floats) -> Risk:
+        """Of some leaves, from f - threshold by node."""
+        task, ids, lines = self.task, leaves.ids[rows], self._lines(leaves, rows)
+        values = offset[ids]
+        size = np.nan_to_num(np.abs(values)).max(axis=1) + abs(task.threshold)
+        on_lines, own = (self.variance[at] if self.noisy else None for at in (lines, ids))
+        surplus = estimate_surplus(offset[lines], on_lines, size, task.degree)
+        fraction = cell_fractions(task.domain, leaves.cells[rows])
+        return assess(values, own, surplus, self._hidden_kink_factor, fraction, task.degree)
+
+    def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
+        """Node ids (n, d, lines, length) of the stencils of some leaves."""
+        child = (leaves.cells.index[rows] & 1) @ 2 ** np.arange(self.task.domain.dim)[::-1]
+        start = self._family[rows, None, None, None] * self._families.shape[1]
+        return self._families.ravel()[start + self._stencils[child]]
+
+    def total(self, leaves: Leaves) -> TotalMismatch:
+        """The mismatch of the whole grid."""
+        by_cell = self.risk.mismatch
+        plateau = cell_fractions(self.task.domain, leaves.cells[self.risk.flat]).sum()
+        return TotalMismatch(float(by_cell.sum()), float(np.linalg.norm(by_cell)), float(plateau))
+
+    def allocation(
+        self, leaves: Leaves, nodes: Nodes, rows: Ints, split_work: Floats
+    ) -> tuple[WorkAllocation, Ints]:
+        """What work could buy in some leaves, and the ids of the nodes that it could go to."""
+        risk = self.risk[rows]
+        weights = np.empty((len(rows), 0))
+        used: Ints = np.empty(0, np.intp)
+        if self.noisy:
+            weights, used = self._noise_weights(leaves, rows, risk.weights)
+        allocation = WorkAllocation(
+            mismatch=risk.mismatch,
+            elasticity=risk.elasticity,
+            error=risk.error,
+            error_if_split=risk.error_if_split,
+            split_work=split_work,
+            weights=weights,
+            unit_variance=self.unit_variance[used],
+            cost=nodes.cost[used],
+            accuracy=self.task.accuracy,
+            dim=leaves.cells.dim,
+        )
+        return allocation, used
+
+    def _noise_weights(self, leaves: Leaves, rows: Ints, own: Floats) -> tuple[Any, Ints]:
+        """The sparse matrix from nodes' variances to these leaves' errors, and those nodes' ids."""
+        from scipy.sparse import csr_array
+
+        lines, on_lines = self._stencil_weights(leaves, rows)
+        data, ids = np.hstack([own, on_lines]), np.hstack([leaves.ids[rows], lines])
+        present = np.bincount(ids.ravel(), minlength=len(self.variance)) > 0
+        used, columns = np.flatnonzero(present), (np.cumsum(present) - 1)[ids.ravel()]
+        starts = np.arange(len(rows) + 1) * ids.shape[1]
+        weights = csr_array((data.ravel(), columns, starts), (len(rows), len(used)))
+        weights.sum_duplicates()
+        return weights, used
+
+    def _stencil_weights(self, leaves: Leaves, rows: Ints) -> tuple[Ints, Floats]:
+        """Ids and weights by leaf. Noise on a stencil hides interpolation error, so it counts."""
+        length = self.task.degree + 2  # of the own difference
+        lines = self._lines(leaves, rows)[..., :length]
+        hidden = self._hidden_kink_factor * differences(self.task.degree)[:length, OWN] ** 2
+        weights = np.broadcast_to(hidden / lines.shape[2], lines.shape)
+        return lines.reshape(len(rows), -1), weights.reshape(len(rows), -1)
 
     def margin(self, leaves: Leaves) -> Floats:
         """By leaf, a generous bound on the interpolation error.
 
-        A kink can slip into a cell between its nodes, so a cell takes on its neighbours' too.
+        A kink can slip into a cell between its nodes, so near the contour a cell takes on its
+        neighbours' kinks too. A kink's error goes as the cell's size, so a smaller cell takes less.
         """
 
-        def around(by_cell: Floats) -> Floats:
+        def largest_around(by_cell: Floats) -> Floats:
             by_node = np.zeros(len(self.variance))
             np.maximum.at(by_node, leaves.ids, by_cell[:, None])
             return by_node[leaves.ids].max(axis=1)
 
-        kink, size = 5 * np.sqrt(self.risk.rough), leaves.cells.size
-        kink = np.minimum(around(kink), size * around(kink / size))
-        kink *= around(1.0 * (self.risk.elasticity < 2) * (self.risk.mismatch > 0))
-        return (self.risk.margin + kink) * ~self.risk.flat
+        risk, size = self.risk, leaves.cells.size
+        kink = _KINK_MARGIN * np.sqrt(risk.rough)
+        kink = np.minimum(largest_around(kink), size * largest_around(kink / size))
+        on_contour = (risk.elasticity < _ON_CONTOUR_ELASTICITY) & (risk.mismatch > 0)
+        return (risk.margin + kink * largest_around(1.0 * on_contour)) * ~risk.flat
 
-    def values(self, nodes: Nodes) -> Floats:
+    def comparisons(self, leaves: Leaves) -> int:
+        """The number of nodes whose noise could move the contour."""
+        mismatch = self.risk.mismatch
+        return len(np.unique(leaves.ids[mismatch > _COMPARED_SHARE * mismatch.mean()]))
+
+    def smoothed_values(self, nodes: Nodes) -> Floats:
         """By node, the best guess of f: smoothed where noise may move the contour."""
-        kinked = self._concealment > 4 * mean_square_shape(self.task.degree)
-        if not self.noisy or kinked:  # a concealed kink would be rounded off
+        dim, degree = self.task.domain.dim, self.task.degree
+        kinked = self._hidden_kink_factor > _KINK_FACTOR_FOR_SMOOTHING * mean_square_shape(degree)
+        if not self.noisy or kinked:  # a hidden kink would be rounded off
             return nodes.value
         families = self._families[np.unique(self._family[self.risk.mismatch > 0])]
-        families = families[(np.abs(nodes.value[families]) < _HUGE).all(axis=1)]
-        dim, degree = self.task.domain.dim, self.task.degree
+        families = families[(np.abs(nodes.value[families]) < HUGE).all(axis=1)]
         return smoothed(nodes.value, self.variance, families, dim, degree)
 
     def error_left(self, leaves: Leaves, shift: Floats) -> float:
@@ -98,37 +207,5 @@ class Survey:
         risk = self.risk
         removed = (risk.weights * shift[leaves.ids] ** 2).sum(axis=1)
         total = risk.error + (risk.weights * self.variance[leaves.ids]).sum(axis=1)
-        share = risk.mismatch @ (removed / (total + 1e-280)) / risk.mismatch.sum()
-        return float(np.sqrt(max(1 - float(share), 0.25)))
-
-    def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
-        """Node ids (n, d, lines, length) of the stencils of some leaves."""
-        child = (leaves.cells.index[rows] & 1) @ 2 ** np.arange(self.task.domain.dim)[::-1]
-        start = self._family[rows, None, None, None] * self._families.shape[1]
-        return self._families.ravel()[start + self._stencils[child]]
-
-    def market(
-        self, leaves: Leaves, nodes: Nodes, rows: Ints, split_work: Floats
-    ) -> tuple[Market, Ints]:
-        """What work could buy in some leaves, and the ids of the nodes that it could go to."""
-        from scipy.sparse import csr_array
-
-        risk, degree = self.risk[rows], self.task.degree
-        used, weights = np.empty(0, np.intp), np.empty((len(rows), 0))
-        if self.noisy:
-            # Noise on a stencil conceals interpolation error, so quieting it is worth something.
-            lines = self._lines(leaves, rows)[..., : degree + 2]
-            conceals = self._concealment * differences(degree)[: degree + 2, 0] ** 2
-            on_lines = np.broadcast_to(conceals / lines.shape[2], lines.shape)
-            data = np.hstack([risk.weights, on_lines.reshape(len(rows), -1)])
-            ids = np.hstack([leaves.ids[rows], lines.reshape(len(rows), -1)])
-            present = np.bincount(ids.ravel(), minlength=len(nodes)) > 0
-            used, columns = np.flatnonzero(present), (np.cumsum(present) - 1)[ids.ravel()]
-            starts = np.arange(len(rows) + 1) * ids.shape[1]
-            weights = csr_array((data.ravel(), columns, starts), (len(rows), len(used)))
-            weights.sum_duplicates()
-        market = Market(
-            *(risk.mismatch, risk.elasticity, risk.error, risk.error_if_split, split_work, weights),
-            *(self.unit_variance[used], nodes.cost[used], self.task.accuracy, leaves.cells.dim),
-        )
-        return market, used
+        share = risk.mismatch @ (removed / (total + TINY_SQUARE)) / risk.mismatch.sum()
+        return float(np.sqrt(max(1 - float(share), _LEAST_VARIANCE_LEFT)))

@@ -1,11 +1,51 @@
 """Cells in which a Lipschitz bound cannot rule out a component that has not been found."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ....core.arrays import Bools, Floats
 from ....space.basis import node_offsets
 from ....space.cells import Cells
-from ....space.domain import Domain
+from ....space.domain import Domain, cell_fractions
+from ...protocols import DEFAULT_TOL
+from ..nodes import Nodes
+from ..rule import Leaves, Task
+
+_SLOPE_SLACK = 1.001  # so that rounding does not refute a bound that f attains
+_FINEST_PER_TOL = 8  # cells are split down to a side of tol / 8, so a tangency ends the search
+
+
+@dataclass(frozen=True, eq=False)
+class LipschitzCheck:
+    """What the bound says of the leaves.
+
+    Attributes:
+        to_split: by leaf, whether it may hide a crossing and is large enough to split.
+        undecided: whether any leaf may hide one.
+        refuted: whether the values show a slope above the bound.
+    """
+
+    to_split: Bools
+    undecided: bool = False
+    refuted: bool = False
+
+
+def check_bound(
+    constant: float | None, task: Task, leaves: Leaves, nodes: Nodes, flat: Bools
+) -> LipschitzCheck:
+    """With no `constant` nothing is in doubt; nor is a `flat` leaf, which is on a plateau."""
+    domain, cells, tol = task.domain, leaves.cells, task.tol or DEFAULT_TOL
+    if constant is None:
+        return LipschitzCheck(np.zeros(len(cells), bool))
+    measured = np.where(nodes.failed, np.nan, nodes.value)[leaves.ids]
+    if steepest_slope(domain, cells, measured, task.degree) > _SLOPE_SLACK * constant:
+        return LipschitzCheck(np.zeros(len(cells), bool), refuted=True)
+    values, reach = nodes.value[leaves.ids] - task.threshold, tol ** (1 / domain.dim)
+    doubtful = unexplored(domain, cells, values, task.degree, constant, reach) & ~flat
+    side = cell_fractions(domain, cells) ** (1 / domain.dim)
+    can_split = (side > tol / _FINEST_PER_TOL) & (cells.level < domain.max_level)
+    return LipschitzCheck(doubtful & can_split, undecided=bool(doubtful.any()))
 
 
 def _edges(domain: Domain, cells: Cells) -> tuple[Floats, Floats]:
@@ -40,6 +80,7 @@ def unexplored(
     doubtful = cut | (np.abs(values).min(axis=1) <= constant * radius)
     unit = corners / np.diff(domain.bounds)[:, 0]
     centre = unit.mean(axis=1)
+    # Two radii of reach / 4, and reach / 2 between the centres, add up to reach.
     small = doubtful & (np.linalg.norm(unit - centre[:, None], axis=2).max(axis=1) <= reach / 4)
     if (cut & small).any():
         distance = KDTree(centre[cut & small]).query(centre[small], distance_upper_bound=reach / 2)

@@ -13,12 +13,29 @@ import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
 from ....space.basis import apply_along_axes, distance_from_zero, lagrange, node_offsets
+from .floors import LARGEST_EXPONENT, TINY, TINY_SQUARE
 from .surplus import Surplus, error_shape, mean_square_shape
 from .touching import touching_fraction
 
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a Gaussian with deviation 1
 _FAR = 30  # errors away from the threshold: the chance of the other side is below 1e-13
-_PARTS = {1: 32, 2: 8, 3: 6, 4: 4, 5: 3, 6: 2}  # along each axis of a cell
+# Along each axis of a cell: an accurate integral, against time; by trial.
+_PARTS = {1: 32, 2: 8, 3: 6, 4: 4, 5: 3, 6: 2}
+_POINTS_PER_PART = 8  # of the midpoint rule for the tables; more change little
+_LEAST_RANGE = 1e-6  # of f on a part, relative: a floor against 0 / 0 where f is constant
+# The axes' errors may have the same sign, and then add up to more than their squares do. This
+# lies between 1, for independent signs, and d, for equal errors; by trial.
+_SAME_SIGN_FACTOR = 1.3
+_MOST_EXTRA_ELASTICITY = 5  # caps the gain forecast for cells far from the threshold; by trial
+
+# The share of a cell on the edge of a skipped region that counts as mismatch; by trial.
+_SKIPPED_CONTOUR_SHARE = 0.25  # if the contour may pass: safety, against work
+_SKIPPED_EDGE_SHARE = 0.1  # otherwise, times its side: a finely drawn edge, against work
+
+# The margin, in root mean square errors: a band that holds, against a narrow one; by trial.
+_PEAK_MARGIN = 4  # errors peak well above their mean
+_HIDDEN_MARGIN = 9  # on the contour, for the error that noise may hide
+_UNDETECTED_KINK_MARGIN = 0.2  # there too, times the hidden difference, with no evidence of a kink
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +50,7 @@ class Risk:
         weights: (n, m), the mean square of each basis function; (n, 0) for exact values.
         margin: a generous bound on the interpolation error, in units of f.
         flat: whether f equals the threshold at every node.
-        rough, hint: as in `Surplus`.
+        rough, kink_evidence: as in `Surplus`.
     """
 
     mismatch: Floats
@@ -45,7 +62,7 @@ class Risk:
     margin: Floats
     rough: Floats
     flat: Bools
-    hint: Floats
+    kink_evidence: Floats
 
     def __getitem__(self, rows: Any) -> "Risk":
         return Risk(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -64,7 +81,8 @@ def parts_per_cell(dim: int) -> int:
 def _tables(dim: int, degree: int) -> tuple[Floats, Floats, Floats]:
     """The basis at the parts' edges; its mean square on them; and that of the error's shape."""
     parts = _PARTS[dim]
-    within = (np.arange(parts)[:, None] + (np.arange(8) + 0.5) / 8) / parts
+    midpoints = (np.arange(_POINTS_PER_PART) + 0.5) / _POINTS_PER_PART
+    within = (np.arange(parts)[:, None] + midpoints) / parts
     shape = np.mean(error_shape(degree, within) ** 2, axis=1)
     return (
         lagrange(degree, np.linspace(0, 1, parts + 1)),
@@ -77,15 +95,14 @@ def assess(
     values: Floats,
     variance: Floats | None,
     surplus: Surplus,
-    concealment: float,
+    hidden_kink_factor: float,
     fraction: Floats,
     degree: int,
 ) -> Risk:
     """From f - threshold and its variance at the nodes (n, m), and each cell's volume."""
     count, dim = surplus.smooth.shape
-    edges, squares, shape = _tables(dim, degree)
     smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
-    hidden = concealment * surplus.unseen
+    hidden = hidden_kink_factor * surplus.unseen
     error = smooth + surplus.rough + hidden
     noise = 0 if variance is None else variance.max(axis=1)
     distance = distance_from_zero(values, dim, degree)
@@ -93,51 +110,100 @@ def assess(
     flat = (np.abs(values) <= 0).all(axis=1) & (noise == 0)
     near: Ints = np.flatnonzero((distance <= _FAR * np.sqrt(error + noise)) & ~flat & ~broken)
 
-    # The axes' errors may have the same sign, and then add up to more than their squares do.
-    local = (1 + 0.3 * (dim > 1)) * surplus.smooth[near] @ shape
-    total = local + (surplus.rough + hidden)[near, None]
-    if variance is not None:
-        total += apply_along_axes(squares, variance[near], dim)
-    low, high = _ranges(apply_along_axes(edges, values[near], dim), dim)
-    size = _MEAN_SIZE * np.sqrt(total)
-    chance = _wrong_side(low, high, size)
-    share = chance / np.maximum(chance.sum(axis=1, keepdims=True), 1e-280)
-    typical = (share * size).sum(axis=1).clip(1e-140)
-    touching = touching_fraction(values[near], typical, dim, degree, 1 / _PARTS[dim])
-
-    mismatch, exposure, elasticity = np.zeros(count), np.zeros(count), np.ones(count)
-    mismatch[near] = fraction[near] * np.maximum(chance.mean(axis=1), touching)
-    exposure[near] = mismatch[near] / typical
-    elasticity[near] += (share * np.clip(np.maximum(low, -high) / size, 0, 5)).sum(axis=1)
-    smooth[near] = (share * local).sum(axis=1)
-    weights = np.zeros((count, 0 if variance is None else values.shape[1]))
-    if variance is not None:
-        weights[near] = apply_along_axes(squares.T, share, dim)
-    rough = surplus.rough.copy()
-
-    # A cell on the edge of a skipped region hides the contour if its values come near the
-    # threshold. Otherwise it counts a little, so that the edge is drawn finely enough.
-    edge = np.where(distance == 0, 0.25, 0.1 * fraction ** (1 / dim)) * np.isfinite(distance)
-    mismatch[broken] = (fraction * edge)[broken]
-    smooth[broken], rough[broken] = 0, 1
-    after = smooth / 4 ** (degree + 1) + rough / 4
-    # Errors peak well above their mean. Where the contour passes, allow for a concealed kink.
-    concealed = 9 * np.sqrt(hidden) + 0.2 * np.sqrt(surplus.unseen)
-    cut = np.zeros(count, bool)
-    cut[near] = ((low <= 0) & (high >= 0)).any(axis=1)
-    margin = 4 * np.sqrt(error - hidden * ~cut) + concealed * cut
-    return Risk(
-        mismatch,
-        exposure,
-        elasticity,
-        smooth + rough,
-        after,
-        weights,
-        margin,
-        surplus.rough,
-        flat,
-        surplus.hint,
+    found = _integrate(
+        values[near],
+        None if variance is None else variance[near],
+        surplus.smooth[near],
+        (surplus.rough + hidden)[near],
+        degree,
     )
+
+    def by_cell(of_near: Any, elsewhere: float = 0) -> Any:
+        whole = np.full((count, *of_near.shape[1:]), elsewhere, of_near.dtype)
+        whole[near] = of_near
+        return whole
+
+    mismatch = fraction * by_cell(found.chance)
+    exposure = by_cell(mismatch[near] / found.error_size)
+    smooth[near] = found.smooth
+    # A skipped node leaves no polynomial. Its cell is forecast like a kink of any size.
+    mismatch[broken] = _skipped_mismatch(distance[broken], fraction[broken], dim)
+    smooth[broken], rough = 0, np.where(broken, 1, surplus.rough)
+    return Risk(
+        mismatch=mismatch,
+        exposure=exposure,
+        elasticity=by_cell(found.elasticity, elsewhere=1),
+        error=smooth + rough,
+        # A split divides a smooth error by 2**(degree + 1), and a kink's by 2.
+        error_if_split=smooth / 4 ** (degree + 1) + rough / 4,
+        weights=by_cell(found.weights),
+        margin=_margin(error, hidden, surplus.unseen, by_cell(found.cut)),
+        rough=surplus.rough,
+        flat=flat,
+        kink_evidence=surplus.kink_evidence,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Integrals:
+    """By cell. `chance` is the mean chance of the wrong side; `cut`, whether the contour passes.
+
+    The others are means weighted by that chance: the size of the whole error, the square of its
+    smooth part, and two that are as in `Risk`.
+    """
+
+    chance: Floats
+    cut: Bools
+    error_size: Floats
+    smooth: Floats
+    elasticity: Floats
+    weights: Floats
+
+
+def _integrate(
+    values: Floats, variance: Floats | None, differences: Floats, uniform: Floats, degree: int
+) -> _Integrals:
+    """Sum over the parts of each cell.
+
+    `differences` (n, d) is `Surplus.smooth`. `uniform` (n,) is the squared error that has no
+    known shape within the cell.
+    """
+    count, dim = differences.shape
+    edges, squares, shape = _tables(dim, degree)
+    smooth = (_SAME_SIGN_FACTOR if dim > 1 else 1.0) * differences @ shape
+    total = smooth + uniform[:, None]
+    if variance is not None:
+        total += apply_along_axes(squares, variance, dim)
+    size = _MEAN_SIZE * np.sqrt(total)
+    low, high = _ranges(apply_along_axes(edges, values, dim), dim)
+    chance = _wrong_side(low, high, size)
+    share = chance / np.maximum(chance.sum(axis=1, keepdims=True), TINY_SQUARE)
+    error_size = (share * size).sum(axis=1).clip(TINY)
+    touching = touching_fraction(values, error_size, dim, degree, 1 / _PARTS[dim])
+    # The mismatch at a gap from the threshold goes as size * exp(-gap / size).
+    extra_elasticity = np.clip(np.maximum(low, -high) / size, 0, _MOST_EXTRA_ELASTICITY)
+    weights = np.empty((count, 0)) if variance is None else apply_along_axes(squares.T, share, dim)
+    return _Integrals(
+        chance=np.maximum(chance.mean(axis=1), touching),
+        cut=((low <= 0) & (high >= 0)).any(axis=1),
+        error_size=error_size,
+        smooth=(share * smooth).sum(axis=1),
+        elasticity=1 + (share * extra_elasticity).sum(axis=1),
+        weights=weights,
+    )
+
+
+def _skipped_mismatch(distance: Floats, fraction: Floats, dim: int) -> Floats:
+    """Of cells with skipped nodes. One that has no value at all is infinitely far, and has none."""
+    edge = _SKIPPED_EDGE_SHARE * fraction ** (1 / dim)
+    share = np.where(distance == 0, _SKIPPED_CONTOUR_SHARE, edge) * np.isfinite(distance)
+    return fraction * share
+
+
+def _margin(error: Floats, hidden: Floats, unseen: Floats, cut: Bools) -> Floats:
+    """From squared errors. What noise may hide counts only in the cells that the contour cuts."""
+    hidden_kink = _HIDDEN_MARGIN * np.sqrt(hidden) + _UNDETECTED_KINK_MARGIN * np.sqrt(unseen)
+    return _PEAK_MARGIN * np.sqrt(error - hidden * ~cut) + hidden_kink * cut
 
 
 def _ranges(at_edges: Floats, dim: int) -> tuple[Floats, Floats]:
@@ -154,8 +220,8 @@ def _ranges(at_edges: Floats, dim: int) -> tuple[Floats, Floats]:
 def _wrong_side(low: Floats, high: Floats, size: Floats) -> Floats:
     """The mean of exp(-|t| / size) / 2 over t from `low` to `high`."""
     low = low / size
-    high = np.maximum(high / size, low + 1e-6 * np.maximum(np.abs(low), 1))
+    high = np.maximum(high / size, low + _LEAST_RANGE * np.maximum(np.abs(low), 1))
     above = np.maximum(high, 0) - np.maximum(low, 0)
-    gap = np.minimum(np.maximum(np.maximum(low, -high), 0), 600)
+    gap = np.minimum(np.maximum(np.maximum(low, -high), 0), LARGEST_EXPONENT)
     below = np.minimum(high, 0) - np.minimum(low, 0)
     return np.exp(-gap) * (np.expm1(-above) + np.expm1(-below)) / (2 * (low - high))

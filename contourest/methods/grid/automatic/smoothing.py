@@ -1,8 +1,8 @@
 """Take noise out of the final values, where a family's nodes agree with a smoother function.
 
 Along a line of a family, the differences of order degree + 1 get a normal prior. Its variance is
-the likeliest for all of the family's parallel lines. Differences that stand
-out from the noise, as at a kink, get a large variance and so are left alone.
+averaged over candidates, by their likelihood on all of the family's parallel lines. Differences
+that stand out from the noise, as at a kink, get a large variance and so are left alone.
 """
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from ....core.arrays import Floats, Ints
 from ....core.chunks import chunks
 
-_PRIORS = 4.0 ** np.arange(-6, 13)  # variances of a difference, over a typical node's
+# Candidate variances of a difference, over a typical node's. The range runs from far below the
+# noise (a polynomial fit) to far above it (no smoothing); each step doubles the deviation.
+_PRIORS = 4.0 ** np.arange(-6, 13)
 
 
 def smoothed(value: Floats, variance: Floats, families: Ints, dim: int, degree: int) -> Floats:
@@ -38,8 +40,8 @@ def _likely_noise(lines: Floats, variance: Floats, order: int) -> Floats:
     power, modes = np.linalg.eigh((operator * variance[:, :, None]) @ operator.T)
     signal = np.einsum("flij,fli->flj", modes, lines @ operator.T)
     total = np.maximum(power, 0)[..., None] + _PRIORS
-    surprise = (np.log(total) + (signal**2 / typical)[..., None] / total).sum(axis=(1, 2))
-    belief = np.exp((surprise.min(axis=1, keepdims=True) - surprise) / 2)
-    belief /= belief.sum(axis=1, keepdims=True)
-    signal *= np.einsum("fljp,fp->flj", 1 / total, belief)
+    deviance = (np.log(total) + (signal**2 / typical)[..., None] / total).sum(axis=(1, 2))
+    posterior = np.exp((deviance.min(axis=1, keepdims=True) - deviance) / 2)
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    signal *= np.einsum("fljp,fp->flj", 1 / total, posterior)
     return variance * (np.einsum("flij,flj->fli", modes, signal) @ operator)

@@ -12,10 +12,35 @@ from math import factorial
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Bools, Floats, Ints
 from ....space.basis import node_offsets
+from .floors import TINY_SQUARE
 
-_ROUNDING = 4 * np.finfo(float).eps
+_ROUNDING = 4 * np.finfo(float).eps  # relative error of a value: a few operations' worth
+_SHAPE_POINTS = 64  # of the midpoint rule for the error's mean square; more change little
+
+# The columns of `differences`.
+OWN, _HIGHER, _HIGHEST, _LOWER = 0, 1, 2, slice(3, 5)
+# How often noise alone may pass for the own, higher and highest difference: needless splits,
+# against errors that go unseen; by trial.
+_FALSE_ALARMS = np.array([1e-3, 1e-4, 1e-4])
+# The own difference vanishes where f's derivative changes sign, but the error does not. The
+# higher difference, over this, stands in for it: safety, against work; by trial.
+_HIGHER_TO_OWN = 4
+
+# The error at a kink or a jump depends on its place among the nodes. These weigh its worst
+# places against its usual ones; by trial.
+_KINK_ERROR = 0.3  # as a share of the own difference
+_KINK_HIGHER_TO_OWN = 3  # the higher difference counts this many times less
+_GROWTH_POWER = 4  # how sharply the term fades as the differences begin to shrink
+_JUMP_ERROR = 0.5  # of the largest step, at most: the error of a value midway up a jump
+
+# A kink that noise hides. These weigh finding one against sampling more for a smooth f; by trial.
+_SMOOTH_RATIO = 0.5  # a squared higher difference above this share of the lower ones suggests one
+_LARGEST_EVIDENCE = 6  # of one cell, so that a few plain kinks do not speak for the whole contour
+_EVIDENCE_DEVIATIONS = 2  # of the mean evidence, which are put down to chance
+_FULL_EVIDENCE = 0.2  # the mean evidence at which a kink is taken as certain
+_HIDDEN_KINK_ERROR = 0.1  # its error, as a share of the difference that noise could hide
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +49,14 @@ class Surplus:
 
     `smooth` (n, d) is the squared difference along each axis; it multiplies `error_shape`
     squared. `rough` (n,) is the further error of a kink, a jump or an unresolved wave.
-    `unseen` (n,) is the squared difference that noise could conceal. `hint` (n,) is positive
-    on average where something rough is concealed.
+    `unseen` (n,) is the squared difference that noise could hide. `kink_evidence` (n,) is
+    positive on average where noise hides something rough.
     """
 
     smooth: Floats
     rough: Floats
     unseen: Floats
-    hint: Floats
+    kink_evidence: Floats
 
 
 @cache
@@ -59,20 +84,24 @@ def error_shape(degree: int, t: Floats) -> Floats:
 
 @cache
 def mean_square_shape(degree: int) -> float:
-    return float(np.mean(error_shape(degree, (np.arange(64) + 0.5) / 64) ** 2))
+    """The mean of `error_shape` squared over a cell."""
+    midpoints = (np.arange(_SHAPE_POINTS) + 0.5) / _SHAPE_POINTS
+    return float(np.mean(error_shape(degree, midpoints) ** 2))
 
 
 @cache
 def differences(degree: int) -> Floats:
     """Columns that take a line to five differences.
 
-    They are its own; a higher one; a still higher one, for the kink that the last is blind to;
-    and the two that the second is the difference of. Low degrees make do with what they have.
+    The *own* difference has order degree + 1, and the *higher* one order degree + 2. That
+    vanishes for a kink at certain places, which the *highest*, of order degree + 3, still sees.
+    The last two are the *lower* ones, whose difference is the higher. Below degree 3 a family's
+    lines are too short for all of this, and the orders stop at 2 * degree.
     """
     identity = np.eye(degree + 1 + min(degree, 3))
-    below = np.diff(identity, degree + min(degree, 2) - 1, axis=1)[:, :2]
+    lower = np.diff(identity, degree + min(degree, 2) - 1, axis=1)[:, :2]
     own, highest = (np.diff(identity, n, axis=1)[:, 0] for n in (degree + 1, len(identity) - 1))
-    return np.column_stack([own, below[:, 1] - below[:, 0], highest, below])
+    return np.column_stack([own, lower[:, 1] - lower[:, 0], highest, lower])
 
 
 def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degree: int) -> Surplus:
@@ -80,46 +109,74 @@ def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degr
 
     `size` (n,) is the magnitude at which the values were rounded.
     """
-    from scipy.special import chdtri
+    rounding = np.maximum((_ROUNDING * size) ** 2, TINY_SQUARE)
+    square, noise, measured = _mean_squares(values, variance, rounding, degree)
+    seen = _above_noise(square, noise, lines=values.shape[2])
+    excess = square - noise
+    own, higher, highest = np.moveaxis(np.where(seen, excess[..., : _HIGHEST + 1], 0), -1, 0)
+    step = np.abs(np.diff(values[..., : degree + 1])).max(axis=(2, 3))
+    own = np.where(measured, own, step**2)
 
-    operator, lines = differences(degree), values.shape[2]
-    flat, shape = (-1, values.shape[-1]), (*values.shape[:-1], 5)
+    # Successive differences of a resolved function shrink. At a kink or a jump `growth` is 1.
+    top = np.maximum(higher, highest)
+    growth = top / np.maximum(square[..., _LOWER].max(axis=-1), top + TINY_SQUARE)
+    smooth = own + higher * growth / _HIGHER_TO_OWN**2
+    rough = _rough_error(own, higher, growth, step)
+    unseen = np.where(seen[..., OWN], noise[..., OWN], (noise[..., OWN] + square[..., OWN]) / 2)
+    evidence = _kink_evidence(square, noise, excess)
+    return Surplus(smooth, rough.sum(axis=1), unseen.sum(axis=1) + rounding, evidence.mean(axis=1))
+
+
+def _mean_squares(
+    values: Floats, variance: Floats | None, rounding: Floats, degree: int
+) -> tuple[Floats, Floats, Bools]:
+    """The squared differences (n, d, 5), and what noise alone would give, as means over lines.
+
+    Also whether (n, d) any line has an own difference: one that meets a failed node has none.
+    """
+    operator = differences(degree)
+    flat, shape = (-1, values.shape[-1]), (*values.shape[:-1], operator.shape[1])
     square = (values.reshape(flat) @ operator).reshape(shape) ** 2
-    rounding = np.maximum((_ROUNDING * size) ** 2, 1e-280)
     noise = rounding[:, None, None, None] * (operator**2).sum(axis=0)
     if variance is not None:
         noise = noise + (variance.reshape(flat) @ operator**2).reshape(shape)
-    step = np.abs(np.diff(values[..., : degree + 1])).max(axis=(2, 3))
-
-    # A line that runs into a failed node says nothing; quiet lines say most.
     broken = np.isnan(square)
-    weight = noise.min(axis=2, keepdims=True) / noise * ~broken
+    weight = noise.min(axis=2, keepdims=True) / noise * ~broken  # quiet lines count most
     total = weight.sum(axis=2)
-    square = (weight * np.where(broken, 0, square)).sum(axis=2) / np.maximum(total, 1e-280)
-    noise = (weight * noise).sum(axis=2) / np.maximum(total, 1e-280)
-    excess = square - noise
-    # What noise alone exceeds once in a thousand cells, and once in ten thousand.
-    seen = square[..., :3] > noise[..., :3] * chdtri(lines, np.array([1e-3, 1e-4, 1e-4])) / lines
-    smooth, higher, highest = np.moveaxis(np.where(seen, excess[..., :3], 0), -1, 0)
-    smooth = np.where(total[..., 0] > 0, smooth, step**2)
-    unseen = np.where(seen[..., 0], noise[..., 0], (noise[..., 0] + square[..., 0]) / 2).sum(axis=1)
-
-    # Successive differences of a resolved function shrink. At a kink or a jump they do not,
-    # and the error is then about a third of the difference, and less than the largest step.
-    top = np.maximum(higher, highest)
-    growth = top / np.maximum(square[..., 3:].max(axis=-1), top + 1e-280)
-    rough = growth**4 * np.minimum(0.3**2 * (smooth + higher / 9), 0.5**2 * step**2)
-    smooth += higher * growth / 16  # the own difference may vanish by chance
-    hint = excess[..., 1] - excess[..., 3:].mean(axis=-1) / 2
-    hint /= np.maximum(noise[..., 1], square[..., [1, 3, 4]].max(axis=-1) / 6) + 1e-280
-    return Surplus(smooth, rough.sum(axis=1), unseen + rounding, hint.mean(axis=1))
+    measured, total = total[..., OWN] > 0, np.maximum(total, TINY_SQUARE)
+    square = (weight * np.where(broken, 0, square)).sum(axis=2) / total
+    return square, (weight * noise).sum(axis=2) / total, measured
 
 
-def concealment(degree: int, hint: Floats, weight: Floats, lines: int) -> float:
-    """The squared error that goes with a difference of 1 which noise conceals.
+def _above_noise(square: Floats, noise: Floats, lines: int) -> Bools:
+    """A chi-squared test (n, d, 3) of the own, the higher and the highest difference."""
+    from scipy.special import chdtri
+
+    tested = slice(_HIGHEST + 1)
+    return square[..., tested] > noise[..., tested] * chdtri(lines, _FALSE_ALARMS) / lines
+
+
+def _rough_error(own: Floats, higher: Floats, growth: Floats, step: Floats) -> Floats:
+    """The squared error (n, d) of a kink or a jump. `step` is the largest between two nodes."""
+    kink = _KINK_ERROR**2 * (own + higher / _KINK_HIGHER_TO_OWN**2)
+    return growth**_GROWTH_POWER * np.minimum(kink, _JUMP_ERROR**2 * step**2)
+
+
+def _kink_evidence(square: Floats, noise: Floats, excess: Floats) -> Floats:
+    """How far (n, d) the higher difference exceeds a smooth function's, in units of its noise."""
+    surplus = excess[..., _HIGHER] - _SMOOTH_RATIO * excess[..., _LOWER].mean(axis=-1)
+    largest = np.maximum(square[..., _HIGHER], square[..., _LOWER].max(axis=-1))
+    return surplus / (np.maximum(noise[..., _HIGHER], largest / _LARGEST_EVIDENCE) + TINY_SQUARE)
+
+
+def hidden_kink_factor(degree: int, kink_evidence: Floats, weight: Floats, lines: int) -> float:
+    """The squared error that goes with a difference of 1 which noise hides.
 
     A kink along the contour can hide in every single cell, and still show in their mean.
+    Without one, this is `mean_square_shape`.
     """
-    weight = weight / (weight.sum() + 1e-280)
-    evidence = weight @ hint - 2 * np.linalg.norm(weight) * np.sqrt(2 / lines)
-    return mean_square_shape(degree) + 0.1**2 * float(np.clip(evidence / 0.2, 0, 1))
+    weight = weight / (weight.sum() + TINY_SQUARE)
+    # A mean of `lines` squared normal variables has the variance 2 / lines.
+    chance = _EVIDENCE_DEVIATIONS * np.linalg.norm(weight) * np.sqrt(2 / lines)
+    certainty = float(np.clip((weight @ kink_evidence - chance) / _FULL_EVIDENCE, 0, 1))
+    return mean_square_shape(degree) + _HIDDEN_KINK_ERROR**2 * certainty

@@ -8,9 +8,16 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval, polyvander
 
-from ....core.arrays import Floats
+from ....core.arrays import Floats, Ints
+from .floors import LARGEST_EXPONENT, TINY
 
-_KNOTS = np.linspace(0, 1, 9)
+_KNOTS = np.linspace(0, 1, 9)  # bracket the turning points, of which a line has 3 at most
+_NEWTON_STEPS = 4  # from the middle of a bracket; each doubles the correct digits
+_TANGENT_TERM = 1.27  # about 4 / pi, which makes `_wrong_length` exact for a tangent parabola
+# A valley counts in full if f takes a quarter of the nodes' spacing to leave it sideways: oblique
+# valleys kept, against ordinary contours counted twice; by trial.
+_GRAZING_RATIO = 4
+_MISSED_VALLEY_FACTOR = np.sqrt(2)  # a cell's few lines tend to miss part of a valley; by trial
 
 
 @cache
@@ -24,36 +31,65 @@ def touching_fraction(values: Floats, size: Floats, dim: int, degree: int, part:
     `values` (n, m) is f - threshold, and `size` (n,) the mean size of its error.
     """
     fraction, lines = np.zeros(len(values)), (degree + 1) ** (dim - 1)
+    if degree == 1:  # a straight line never turns
+        return fraction
     grid = values.reshape(-1, *(degree + 1,) * dim)
-    differentiate = polyvander(np.linspace(0, 1, degree + 1), degree - 1) @ polyder(
-        _to_powers(degree)
-    )
-    slopes = [
-        np.moveaxis(np.tensordot(differentiate, grid, (1, a)), 0, a) for a in range(1, dim + 1)
-    ]
-
-    def on_lines(nodal: Floats, axis: int) -> Floats:
-        return _to_powers(degree) @ np.moveaxis(nodal, 1 + axis, -1).reshape(-1, degree + 1).T
-
-    for axis in range(dim if degree > 1 else 0):
-        powers = on_lines(grid, axis)
-        rising = polyvander(_KNOTS, degree - 1) @ polyder(powers) > 0
-        piece, line = np.nonzero(rising[1:] != rising[:-1])
-        powers, left, right = powers[:, line], _KNOTS[piece], _KNOTS[piece + 1]
-        first, second, t = polyder(powers), polyder(powers, 2), (left + right) / 2
-        for _ in range(4):
-            bend = polyval(t, second, tensor=False)
-            bend[np.abs(bend) < 1e-140] = 1e-140
-            t = np.clip(t - polyval(t, first, tensor=False) / bend, left, right)
-        clearance = np.sign(bend) * polyval(t, powers, tensor=False)
-        error, curvature = size[line // lines], np.abs(bend) / 2
-        # The integral of exp(-|clearance + curvature t**2| / error) / 2, right in its limits.
-        length = error / np.sqrt(curvature) / np.sqrt(np.abs(clearance) + 1.27 * error)
-        length *= np.exp(-np.clip(clearance / error, 0, 600)) * (clearance > -curvature * part**2)
-        # A line that merely grazes an ordinary contour says nothing of the lines beside it.
-        across = [polyval(t, on_lines(s, axis)[:, line], tensor=False) for s in slopes]
-        reach = 4 * degree * (error + np.abs(clearance))
-        length *= reach / np.maximum(np.linalg.norm(across, axis=0), reach)
+    slopes = _nodal_slopes(grid, degree)
+    for axis in range(dim):
+        line, t, clearance, curvature = _turning_points(_on_lines(grid, axis, degree), degree)
+        error = size[line // lines]
+        length = _wrong_length(clearance, curvature, error, part)
+        gradient = [polyval(t, _on_lines(s, axis, degree)[:, line], tensor=False) for s in slopes]
+        length *= _grazing_factor(np.linalg.norm(gradient, axis=0), clearance, error, degree)
         along = np.bincount(line // lines, np.minimum(length, part), len(values)) / lines
         fraction = np.maximum(fraction, along)
-    return np.sqrt(2) * fraction  # so few lines tend to miss part of a valley
+    return _MISSED_VALLEY_FACTOR * fraction
+
+
+def _nodal_slopes(grid: Floats, degree: int) -> list[Floats]:
+    """For each axis, the derivative along it at the nodes of `grid` (n, degree + 1, ...)."""
+    nodes = np.linspace(0, 1, degree + 1)
+    derivative = polyvander(nodes, degree - 1) @ polyder(_to_powers(degree))
+    return [np.moveaxis(np.tensordot(derivative, grid, (1, a)), 0, a) for a in range(1, grid.ndim)]
+
+
+def _on_lines(grid: Floats, axis: int, degree: int) -> Floats:
+    """The coefficients (degree + 1, all lines) of the polynomials along one axis."""
+    return _to_powers(degree) @ np.moveaxis(grid, 1 + axis, -1).reshape(-1, degree + 1).T
+
+
+def _turning_points(powers: Floats, degree: int) -> tuple[Ints, Floats, Floats, Floats]:
+    """The line, place, clearance and curvature of each.
+
+    At a distance s from one, the polynomial is clearance + curvature s**2, up to its sign.
+    So a negative clearance means that it crosses zero on both sides.
+    """
+    rising = polyvander(_KNOTS, degree - 1) @ polyder(powers) > 0
+    piece, line = np.nonzero(rising[1:] != rising[:-1])
+    powers, left, right = powers[:, line], _KNOTS[piece], _KNOTS[piece + 1]
+    first, second, t = polyder(powers), polyder(powers, 2), (left + right) / 2
+    for _ in range(_NEWTON_STEPS):
+        bend = polyval(t, second, tensor=False)
+        bend[np.abs(bend) < TINY] = TINY
+        t = np.clip(t - polyval(t, first, tensor=False) / bend, left, right)
+    return line, t, np.sign(bend) * polyval(t, powers, tensor=False), np.abs(bend) / 2
+
+
+def _wrong_length(clearance: Floats, curvature: Floats, error: Floats, part: float) -> Floats:
+    """About the integral of exp(-|clearance + curvature s**2| / error) / 2 over s.
+
+    It is exact for a tangent, and for two distinct crossings. It is 0 where those are more than
+    `part` from the turning point, as the samples see them there.
+    """
+    length = error / np.sqrt(curvature) / np.sqrt(np.abs(clearance) + _TANGENT_TERM * error)
+    narrow = clearance > -curvature * part**2
+    return length * (np.exp(-np.clip(clearance / error, 0, LARGEST_EXPONENT)) * narrow)
+
+
+def _grazing_factor(slope: Floats, clearance: Floats, error: Floats, degree: int) -> Floats:
+    """Below 1 where a line merely grazes an ordinary contour, which f crosses with this slope.
+
+    The lines beside it are then clear of the threshold, so it cannot stand for them.
+    """
+    gentle = _GRAZING_RATIO * degree * (error + np.abs(clearance))
+    return gentle / np.maximum(slope, gentle)

@@ -1,0 +1,75 @@
+"""What a run starts with: the degree, the first grid and the cost of its values."""
+
+import math
+
+from ....core.accuracy import Accuracy
+from ....core.errors import InputError
+from ....space.domain import Domain
+
+# An estimator with no standard error is asked again at this multiple of the cost, which halves
+# a Monte Carlo error. The change shows its noise.
+REPEAT_COST_FACTOR = 4
+_PILOT_COST = 16  # of a first noisy value: gives a Gaussian's deviation to within about 18%
+_PILOT_SHARE = 1 / (1 + REPEAT_COST_FACTOR)  # of the budget, so that the repeats fit too
+_FIRST_GRID_SHARE = 1 / 4  # of the budget: finding components, against refining them; by trial
+_NODES_PER_ROOT_BUDGET = 4  # noisy nodes per sqrt(budget): more nodes, against quieter; by trial
+# Between the first nodes, along each axis: small components found, against work; by trial.
+_FIRST_INTERVALS = {1: 192, 2: 48, 3: 16, 4: 8, 5: 8, 6: 4}
+_HIGH_DEGREE = 4  # the most reliable: see "The default degree" in docs/benchmarks.md
+_HIGH_DEGREE_MAX_DIM = 3  # beyond it, one split cell of that degree has 6,561 nodes or more
+_LOW_DEGREE = 2  # the least that can follow f where it turns back
+
+
+def default_degree(domain: Domain, accuracy: Accuracy, budget: float) -> int:
+    """The highest useful degree at which the budget pays for one cell, split once."""
+
+    def family_nodes(degree: int) -> int:
+        return (2 * degree + 1) ** domain.dim
+
+    # A mesh's first grid is usually fine already, so a high degree would be wasted on it.
+    high = domain.rectangular and domain.dim <= _HIGH_DEGREE_MAX_DIM
+    degree = _HIGH_DEGREE if high else _LOW_DEGREE
+    if accuracy.noisy:  # a high degree is worth thin samples and half of the budget
+        points = budget / (2 * _least_cost(accuracy))
+    else:
+        points = _affordable_points(accuracy, budget)
+    while degree > _LOW_DEGREE and family_nodes(degree) > points:
+        degree -= 1
+    return degree if family_nodes(_LOW_DEGREE) * _least_cost(accuracy) <= budget else 1
+
+
+def roots_per_axis(dim: int, degree: int, accuracy: Accuracy, budget: float) -> int:
+    """The default `base`."""
+    affordable = (_affordable_points(accuracy, budget) ** (1 / dim) - 1) / (2 * degree)
+    full = max(1, round(_FIRST_INTERVALS[dim] / (2 * degree)))
+    # A divisor's nodes are among the full grid's, so a larger budget can reuse them.
+    return max(n for n in range(1, full + 1) if full % n == 0 and n <= max(affordable, 1))
+
+
+def pilot_cost(points: int, accuracy: Accuracy, budget: float) -> float:
+    """The cost of each of the first grid's values. No later value costs less."""
+    if points * _least_cost(accuracy) > budget:
+        raise InputError(
+            f"the first grid needs a budget of {points * _least_cost(accuracy)}, not "
+            f"{budget:g}: raise budget, or lower base or degree"
+        )
+    if not accuracy.noisy:
+        return 1.0
+    affordable = min(_PILOT_COST, _PILOT_SHARE * budget / points)
+    least = 2 if accuracy.accumulates else 1
+    return max(least, 2.0 ** math.floor(math.log2(affordable)))
+
+
+def _least_cost(accuracy: Accuracy) -> int:
+    """Of a value and an estimate of its noise: two samples, or an estimate and its repeat."""
+    if not accuracy.noisy:
+        return 1
+    return 2 if accuracy.accumulates else 1 + REPEAT_COST_FACTOR
+
+
+def _affordable_points(accuracy: Accuracy, budget: float) -> float:
+    share = _FIRST_GRID_SHARE * budget
+    if not accuracy.noisy:
+        return share
+    # With noise, a larger budget should buy both more nodes and more samples at each.
+    return min(share / (_PILOT_COST / 2), _NODES_PER_ROOT_BUDGET * math.sqrt(budget))

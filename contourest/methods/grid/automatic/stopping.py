@@ -1,0 +1,101 @@
+"""When the automatic rule ends a run, and the reason that it gives."""
+
+import math
+
+from ...protocols import DEFAULT_TOL
+from ..rule import Leaves, Task, Verdict
+from .cell_errors import TotalMismatch
+from .lipschitz import LipschitzCheck
+
+_LEAST_TOL = 1e-12  # where a run with only a budget stops: a few digits above rounding
+# The two safety terms of the stop: tol met more often, against work; by trial.
+_BIAS_FACTOR = 1.3  # for an estimate that is too low in all cells alike
+_CHANCE_DEVIATIONS = 2.5  # for bad luck, which matters when few cells hold the mismatch
+_TARGET_SHARE = 0.95  # aims below tol, so that a near miss costs no further round; by trial
+_PLATEAU_RATIO = 100  # a plateau's edge is drawn to 1% of its size, however small tol is
+
+# The stall test weighs work wasted on noise against giving up on a faint signal.
+_CLEAR_FALL = 0.7  # a mismatch below this share of the last mark is progress; by trial
+_CLEAR_RISE = 4  # one above this multiple shows new detail, and restarts the count; by trial
+_PATIENCE_WITH_NOISE = 2000  # times more work, which lowers Monte Carlo noise 45-fold
+_PATIENCE_IF_EXACT = 4  # times the work of splitting every cell once; by trial
+_PATIENCE_AT_FIRST = 200  # times the first grid's work, for detail that it sees as noise; by trial
+_BUDGET_RATIO = 100  # no run gives up before 1% of its budget, so a user can ask for patience
+
+_PLATEAU = "there is no thin contour; for an indicator, use threshold=0.5"
+_HIDDEN = "f cannot be told from the threshold, as it equals it, or noise or fine detail hides it"
+_UNDECIDED = "f comes so near the threshold that lipschitz cannot rule out a crossing"
+
+
+def mismatch_bound(total: TotalMismatch) -> float:
+    """What the true mismatch is unlikely to exceed."""
+    return _BIAS_FACTOR * total.expected + _CHANCE_DEVIATIONS * total.deviation
+
+
+class StoppingRule:
+    """Ask for its `verdict` once a round: it keeps track of the run's progress."""
+
+    def __init__(self, task: Task, lipschitz: float | None) -> None:
+        self.task, self.lipschitz = task, lipschitz
+        self.tol = task.tol or (DEFAULT_TOL if task.budget == math.inf else _LEAST_TOL)
+        self._first_work = 0.0
+        self._marked_mismatch, self._marked_work = math.inf, 0.0  # at the last clear change
+
+    def verdict(self, total: TotalMismatch, check: LipschitzCheck, work: float) -> Verdict | None:
+        """The end of the run, or None if it should go on."""
+        if check.refuted:
+            reason = f"f is steeper than lipschitz = {self.lipschitz:g}, so that is no bound"
+            return _end(total, reason)
+        stalled = self._stalled(total.expected, work)
+        if check.to_split.any():
+            return None
+        if mismatch_bound(total) <= self._reachable_tol(total):
+            return self._within_tol(total, check)
+        if stalled:
+            remedy = "" if self.task.accuracy.noisy else "; a noisy f needs MonteCarlo or Estimator"
+            reason = f"the mismatch stopped falling at {total.expected:.2g}: {_HIDDEN}{remedy}"
+            return _end(total, reason)
+        return None
+
+    def target(self, total: TotalMismatch) -> float:
+        """The expected mismatch at which the run should be able to stop."""
+        return _TARGET_SHARE * self._reachable_tol(total) * total.expected / mismatch_bound(total)
+
+    def nothing_to_buy(self, total: TotalMismatch, leaves: Leaves) -> Verdict:
+        """The end of a run that can neither split nor sample."""
+        budget = self.task.budget
+        if leaves.cells.level.max() < self.task.domain.max_level and budget < math.inf:
+            return _end(total, f"the budget of {budget:g} is spent")
+        reason = f"floating point cannot resolve a mismatch below {total.expected:.2g} here"
+        return _end(total, reason)
+
+    def _reachable_tol(self, total: TotalMismatch) -> float:
+        """A plateau larger than tol puts tol out of reach, so its edge needs less care."""
+        if total.plateau <= self.tol:
+            return self.tol
+        return max(self.tol, total.plateau / _PLATEAU_RATIO)
+
+    def _within_tol(self, total: TotalMismatch, check: LipschitzCheck) -> Verdict:
+        if total.plateau > self.tol:
+            reason = f"f equals the threshold on {total.plateau:.2%} of the domain: {_PLATEAU}"
+            return _end(total, reason)
+        if check.undecided:
+            return _end(total, _UNDECIDED)
+        return _end(total, f"the estimated mismatch is within tol = {self.tol:g}", converged=True)
+
+    def _stalled(self, mismatch: float, work: float) -> bool:
+        marked, task = self._marked_mismatch, self.task
+        if not _CLEAR_FALL * marked <= mismatch <= _CLEAR_RISE * marked:
+            self._marked_mismatch, self._marked_work = mismatch, work
+        self._first_work = self._first_work or work
+        if task.accuracy.noisy:
+            patience = _PATIENCE_WITH_NOISE
+        else:
+            patience = _PATIENCE_IF_EXACT * 2**task.domain.dim
+        granted = 0 if task.budget == math.inf else task.budget / _BUDGET_RATIO
+        least = max(_PATIENCE_AT_FIRST * self._first_work, granted)
+        return work > max(patience * self._marked_work, least)
+
+
+def _end(total: TotalMismatch, message: str, converged: bool = False) -> Verdict:
+    return Verdict(None, total.estimate, message, converged)
