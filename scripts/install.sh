@@ -79,4 +79,12 @@ pip=(.venv/bin/python -m pip install --quiet --no-compile --constraint constrain
 PYTHONWARNINGS="ignore:Editable installation" "${pip[@]}" --build-constraint constraints.txt \
     --only-binary mfem,mpich,llvmlite,vtk --editable ".[$extras]" mpich ||
     fail "pip failed. If it found no wheel for this Python, remove .venv and run make PYTHON=python3.12"
+if [[ $extras == *,test* ]]; then
+    # Cache the bytecode once, or each of pytest's workers would compile it at the same time.
+    for modules in scipy.stats,meshio numba,matplotlib.figure,hypothesis,pytest; do
+        PYTHONDONTWRITEBYTECODE='' .venv/bin/python -c "import $modules" &
+    done
+    wait
+fi
 printf '%s\n' "$state mpi" "$state $extras" >>$stamp
+for extra in "$@"; do echo "$state mpi,$extra" >>$stamp; done
