@@ -9,7 +9,7 @@ INSTALL := bash scripts/install.sh
 # Set in each recipe: an exported PATH would hide the user's Pythons from the installer.
 VENV := PATH="$$PWD/.venv/bin:$$PATH"
 # Tests start hundreds of Pythons, and without cached bytecode each would compile SciPy again.
-PYTEST := $(VENV) PYTHONDONTWRITEBYTECODE= python -m pytest --numprocesses auto --dist worksteal
+PYTEST := $(VENV) PYTHONDONTWRITEBYTECODE= python -m pytest --numprocesses auto --dist loadgroup
 SHELL_FILES := .ci/run $(wildcard scripts/*.sh scripts/slurm/*.sbatch scripts/slurm/*.sh docker/*.sh)
 
 .PHONY: help install demo test test-quick lint paper bench pins
