@@ -27,6 +27,7 @@ def torus(x):
     return np.hypot(np.hypot(x[:, 0], x[:, 1]) - 0.6, x[:, 2] - 0.02) - 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [RULES[0], RULES[-1], {"levels": 1, "base": 4, "degree": 2}])
 @pytest.mark.parametrize(
     ("f", "euler", "area", "volume"),
@@ -44,6 +45,7 @@ def test_closed_surfaces(f, euler, area, volume, rule):
     assert enclosed(contour) == pytest.approx(volume, rel=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "rule"),
     [
@@ -58,6 +60,7 @@ def test_styblinski_tang_is_open_only_at_the_walls(model, rule):
     assert np.abs(styblinski_tang(contour.points)).mean() < 5e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("degree", "base", "last"), [(1, 8, 2e-3), (2, 3, 1e-4)])
 def test_a_spheres_area_and_volume_converge(degree, base, last):
     runs = [on_box(ball(0.7), 3, levels, base=base, degree=degree) for levels in range(5 - degree)]
@@ -70,6 +73,7 @@ def test_a_spheres_area_and_volume_converge(degree, base, last):
         assert abs(errors[-1]) < last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
 def test_a_curve_is_about_as_accurate_as_its_result(degree):
     """The largest distance from the true circle, at the segments' midpoints."""
@@ -84,6 +88,7 @@ def test_a_curve_is_about_as_accurate_as_its_result(degree):
     assert order(errors) > degree + 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule", [{"tol": 1e-4}, {"criterion": ce.APriori(3, R=1.5, uniform_levels=0), "base": 256}]
 )
@@ -107,6 +112,7 @@ def test_tolerance_sets_the_distance_from_the_interpolant():
         assert np.abs(result(contour.points)).max() < 1e-8
 
 
+@pytest.mark.slow
 @rules
 @pytest.mark.parametrize("dim", [1, 2, 3])
 @pytest.mark.parametrize("sign", [1, -1])
@@ -168,6 +174,7 @@ def test_roots_on_a_line():
     assert close.points[:, 0] == pytest.approx([0.299, 0.301])
 
 
+@pytest.mark.slow
 @rules
 def test_the_defined_half_of_a_circle_is_kept(rule):
     f = lambda x: np.where(x[:, 0] > 0.1, np.nan, ball(0.6, 0)(x))  # noqa: E731
@@ -200,6 +207,7 @@ def test_units_and_threshold_do_not_change_the_contour():
     assert unit(scaled.contour().points) == pytest.approx(plain.points, abs=1e-8)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.integers(0, 2**32), st.integers(1, 3), st.integers(1, 4), st.booleans())
 def test_any_values_on_any_grid_give_clean_geometry(seed, dim, degree, ties):
@@ -213,6 +221,7 @@ def test_any_values_on_any_grid_give_clean_geometry(seed, dim, degree, ties):
     assert_clean(result.contour(0.1 if dim == 3 else 0.01), result.bounds, manifold=not ties)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.integers(0, 2**32), st.integers(2, 3), st.integers(1, 3))
 def test_a_plane_through_nodes_is_exact_on_any_grid(seed, dim, degree):
@@ -225,6 +234,7 @@ def test_a_plane_through_nodes_is_exact_on_any_grid(seed, dim, degree):
     assert np.abs(contour.points @ normal).max() < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sphere_stays_a_sphere_where_sizes_jump(seed):
     rng = np.random.default_rng(seed)

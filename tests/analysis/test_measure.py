@@ -10,6 +10,7 @@ from scipy import stats
 import contourest as ce
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "tol"), [(1, 1e-9), (2, 1e-6), (3, 1e-5), (4, 1e-3), (5, 1e-3)])
 def test_a_balls_volume_is_within_tol(dim, tol):
     result = on_box(ball(0.8), dim, tol=tol)
@@ -18,6 +19,7 @@ def test_a_balls_volume_is_within_tol(dim, tol):
     assert abs(result.volume - exact) < tol * 2**dim
 
 
+@pytest.mark.slow
 def test_six_axes():
     result = on_box(lambda x: (x**2).sum(axis=1) - 0.81, 6, 0, base=2, degree=2)
     assert result.volume == pytest.approx(math.pi**3 / 6 * 0.9**6, rel=3e-3)

@@ -9,6 +9,7 @@ from problems.beam import Beam, field, modulus
 from problems.beam.mesh import Mesh
 
 pytest.importorskip("basix", reason="the beam's elements come from Basix")
+pytestmark = pytest.mark.xdist_group("beam")  # one worker compiles the solvers
 
 BEAM = Beam()
 
@@ -19,6 +20,7 @@ def matern(beam, distance):
     return 2 ** (1 - nu) / special.gamma(nu) * s**nu * special.kv(nu, s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("beam", "r"),
     [
@@ -42,6 +44,7 @@ def test_field_is_matern_at_and_between_the_nodes(beam, r):
     assert errors[1] < 0.02
 
 
+@pytest.mark.slow
 def test_sampled_modulus_has_its_mean_and_deviation_everywhere():
     fields = field.sample(BEAM, 25, 20000, np.random.default_rng(1))
     moduli = modulus.at_quadrature_points(BEAM, 25, fields)
@@ -53,6 +56,7 @@ def test_sampled_modulus_has_its_mean_and_deviation_everywhere():
     np.testing.assert_allclose(moduli.std(axis=0), 0.75e7, rtol=0.04)
 
 
+@pytest.mark.slow
 def test_table_matches_the_gamma_quantile_in_both_tails():
     # A field that is linear in x is interpolated exactly, and sweeps the whole table.
     x = field.mesh_of(BEAM, 50).nodes[:, 0]

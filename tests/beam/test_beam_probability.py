@@ -11,10 +11,12 @@ from problems import beam
 from problems.beam import failure_probability
 
 pytest.importorskip("basix", reason="the beam's elements come from Basix")
+pytestmark = pytest.mark.xdist_group("beam")  # one worker compiles the solvers
 
 BOUNDARY = [(25, -46.0), (25, 53.6), (50, -6.71), (50, 14.29), (75, -0.56), (75, 8.13)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("r", "traction"), BOUNDARY)
 def test_probability_is_five_percent_on_the_reference_boundary(r, traction):
     found = failure_probability(r, traction, samples=200_000, solver="multifidelity")
@@ -28,6 +30,7 @@ def long_run():
     return failure_probability(75, 8.13, samples=150_000, solver="kernel", seed=1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["mpi", "shared"])
 def test_multifidelity_is_unbiased_and_its_error_is_honest(long_run, sampler):
     runs = [
@@ -41,6 +44,7 @@ def test_multifidelity_is_unbiased_and_its_error_is_honest(long_run, sampler):
     assert reported == pytest.approx(spread, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["mpi", "shared"])
 def test_no_failure_seen_is_not_a_zero_error(sampler):
     found = failure_probability(25, 4, samples=16, solver="multifidelity", sampler=sampler)
@@ -48,6 +52,7 @@ def test_no_failure_seen_is_not_a_zero_error(sampler):
     assert found.stderr > 0.05
 
 
+@pytest.mark.slow
 def test_three_levels_find_the_tongue_with_about_the_papers_work():
     model = beam.model(sampler="shared")
     result = ce.estimate(model, beam.BEAM.bounds, threshold=0.05, **beam.paper_rule(3))
@@ -59,6 +64,7 @@ def test_three_levels_find_the_tongue_with_about_the_papers_work():
         assert safe.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_options_reach_the_model():
     stiff = beam.BEAM.configure(**{**beam.BEAM.options, "modulus_mean": 1e9, "solver": "kernel"})
     assert not stiff.model.g(np.array([50.0, 100.0]), 8, np.random.default_rng(0)).any()

@@ -12,6 +12,7 @@ import contourest as ce
 from problems.beam import Beam, failure_probability, field, kernel, modulus, newton, samples
 
 pytest.importorskip("basix", reason="the beam's elements come from Basix")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("beam")]  # one worker compiles the solvers
 
 BEAM = Beam()
 UNIFORM = np.full((1, 200, 6), 1e7)

@@ -137,6 +137,7 @@ def test_the_users_own_errors_keep_their_traceback(capsys, tmp_path):
     assert re.search(r'(?s)broken.py", line 1.*importing broken.py', capsys.readouterr().err)
 
 
+@pytest.mark.slow
 def test_a_model_file_can_have_any_name_and_neighbours(tmp_path):
     (tmp_path / "my models").mkdir()
     (tmp_path / "my models/a_neighbour.py").write_text("RADIUS = 0.5\n")

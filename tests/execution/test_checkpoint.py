@@ -40,7 +40,9 @@ def calls(tmp_path, monkeypatch):
     return since
 
 
-def test_a_file_cut_at_any_byte_resumes(path, calls):
+@pytest.mark.slow
+def test_a_file_cut_at_any_byte_resumes(path, calls, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda file: None)  # or each byte would wait for the disk
     tiny = RULE | {"criterion": ce.APriori(2, uniform_levels=0, base_cost=1, alpha=1.1), "base": 2}
     noisy = ce.Estimator(lambda x, cost, rng: estimates(np.hstack([x, 0 * x]), cost, rng))
     expected = ce.estimate(noisy, [(0, 3)], **tiny, checkpoint=path)
@@ -54,6 +56,7 @@ def test_a_file_cut_at_any_byte_resumes(path, calls):
         assert len(stored_rows(path)) == total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [RULE, AUTOMATIC], ids=["paper", "automatic"])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_kind_of_model_resumes_from_the_middle_of_a_request(path, calls, name, rule):
@@ -68,6 +71,7 @@ def test_every_kind_of_model_resumes_from_the_middle_of_a_request(path, calls, n
         assert len(calls()) == total - kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["exact", "samples", "estimator"])
 @pytest.mark.parametrize(
     ("first", "second"),
@@ -122,6 +126,7 @@ def test_a_foreign_file_is_refused_and_untouched(path, content, cause):
     assert path.read_bytes() == content
 
 
+@pytest.mark.slow
 def test_a_file_that_a_live_run_holds_is_refused(path, tmp_path):
     flags = [model("POINTWISE"), "--checkpoint", path]
     with start(*flags, CALLS=tmp_path / "log", PAUSE=0.05) as first:
@@ -142,6 +147,7 @@ def test_damage_in_the_middle_costs_one_record(path, calls):
     assert len(calls()) == count < total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_full_disk_is_an_error_that_loses_nothing(path, tmp_path, ranks):
     pytest.importorskip("resource")

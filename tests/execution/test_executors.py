@@ -1,6 +1,7 @@
 """`executor=`, and the sharing of work that it has in common with ranks."""
 
 import multiprocessing
+import os
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -14,17 +15,23 @@ from contourest.core.request import Request
 from contourest.execution.work import Backlog, Work
 
 RULE = {"tol": 1e-2, "budget": 2e5, "base": 2, "degree": 2, "engine": "lattice"}
+shares_executor = pytest.mark.xdist_group("executor")
+KINDS = ["threads", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("processes", "dask"))]
 
 
-@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+@pytest.fixture(scope="module", params=KINDS)
 def executor(request):
     if request.param == "dask":
         distributed = pytest.importorskip("distributed")
         local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
         local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        cluster = distributed.LocalCluster(n_workers=2, **local)
-        with cluster, distributed.Client(cluster) as client:
+        # Each process would profile itself a hundred times a second.
+        with (
+            pytest.importorskip("dask").config.set({"distributed.worker.profile.enabled": False}),
+            distributed.LocalCluster(n_workers=2, **local) as cluster,
+            distributed.Client(cluster) as client,
+        ):
             yield client.get_executor()
     elif request.param == "processes":
         with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
@@ -39,11 +46,13 @@ def executor(request):
     [lambda x: x[:, 0] ** 3 - x[:, 1], ce.MonteCarlo(samples), ce.Estimator(estimates)],
     ids=["lambda", "samples", "estimator"],
 )
+@shares_executor
 def test_an_executor_changes_nothing(executor, model):
     result = ce.estimate(model, SQUARE, **RULE, executor=executor)
     assert_same(result, ce.estimate(model, SQUARE, **RULE))
 
 
+@shares_executor
 def test_a_failure_keeps_its_traceback_and_the_work_before_it(executor, tmp_path):
     options = RULE | {"executor": executor, "checkpoint": tmp_path / "checkpoint"}
     with pytest.raises(ce.ContourestError, match=r"at x = .*no convergence") as caught:
@@ -54,6 +63,7 @@ def test_a_failure_keeps_its_traceback_and_the_work_before_it(executor, tmp_path
     assert_same(result, ce.estimate(half_defined, SQUARE, **RULE, on_error="skip"))
 
 
+@pytest.mark.slow
 def test_tasks_that_turn_out_slow_are_shared_again(tmp_path, monkeypatch):
     monkeypatch.setenv("CALLS", str(tmp_path / "log"))
     rule = {"criterion": ce.APriori(1, uniform_levels=0, base_cost=1), "base": 32}
@@ -70,6 +80,20 @@ def test_tasks_that_turn_out_slow_are_shared_again(tmp_path, monkeypatch):
     calls = logged(tmp_path / "log")
     assert len(calls) == len(set(calls))
     assert_same(result, ce.estimate(ce.MonteCarlo(samples), SQUARE, **rule, engine="lattice"))
+
+
+def test_threads_limit_blas_for_the_run_alone(monkeypatch):
+    def f(x):
+        seen.add(os.environ["OMP_NUM_THREADS"])
+        return circle(x)
+
+    for library in ("OMP", "OPENBLAS", "MKL", "BLIS"):
+        monkeypatch.delenv(f"{library}_NUM_THREADS", raising=False)
+    before, seen = dict(os.environ), set()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        ce.estimate(f, SQUARE, **RULE, executor=pool)
+    assert seen == {"1"}
+    assert dict(os.environ) == before
 
 
 def test_a_worker_that_dies_is_an_error():

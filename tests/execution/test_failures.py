@@ -46,6 +46,7 @@ def test_by_default_a_failure_names_its_point(kind, fault):
         assert "in simulator" in "".join(traceback.format_exception(caught.value))
 
 
+@pytest.mark.slow
 @KINDS
 @pytest.mark.parametrize("on_error", ["skip", "inside", "outside"])
 def test_only_the_points_that_raise_are_failures(kind, on_error):

@@ -34,6 +34,7 @@ def test_retries_failures_and_a_stop_are_logged(caplog):
     assert said(caplog, logging.INFO)[-1].startswith("stopped: ModelError")
 
 
+@pytest.mark.slow
 def test_nothing_is_printed_unless_logging_is_set_up():
     run = "ce.estimate(lambda x: 1 / (x[:, 0] > 0).tolist()[0] + x[:, 0], [(0, 1)], base=1, "
     run += "on_error='skip', engine='lattice')"

@@ -16,6 +16,7 @@ def test_the_mean_and_its_error_are_those_of_the_distribution():
     assert ce.mean_at(NORMAL, (0.1, 0), 1000) == (0.1, 0)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_what_one_gives():
     alone = ce.mean_at(NORMAL, (1, 2), 1000, seed=3)
     code = (

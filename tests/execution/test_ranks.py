@@ -14,6 +14,7 @@ PAPER = ["--levels", "2", "--base", "4", "--base-cost", "4"]
 AUTOMATIC = ["--tol", "5e-3", "--budget", "4e5", "--base", "2", "--degree", "2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rule"),
     [("EXACT", AUTOMATIC), ("POINTWISE", PAPER), ("SAMPLES", AUTOMATIC), ("ESTIMATES", PAPER)],
@@ -38,6 +39,7 @@ def test_one_seed_gives_one_result_and_each_point_is_evaluated_once(tmp_path, na
         assert len(calls[0]) == results[0].evaluations
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (find_spec("mfem") and find_spec("dolfinx")), reason="needs the FEM stack")
 def test_rank_0_alone_can_run_the_fem_engine(tmp_path):
     flags = [model("ESTIMATES"), *PAPER, "--engine", "fem", "--out", tmp_path, "--no-picture"]
@@ -49,6 +51,7 @@ def test_rank_0_alone_can_run_the_fem_engine(tmp_path):
     assert_same(result, ce.estimate(ESTIMATES.model, SQUARE, **rule))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "ranks"),
     [
@@ -70,6 +73,7 @@ def test_estimate_under_mpirun(scenario, ranks):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stuck", ["python", "compiled"])
 @pytest.mark.parametrize("failing", [0, 1])
 def test_a_failure_on_one_rank_ends_the_job_though_the_other_is_busy(failing, stuck):
@@ -82,12 +86,14 @@ def test_a_failure_on_one_rank_ends_the_job_though_the_other_is_busy(failing, st
     assert ("ending the job" in done.stderr) == (stuck == "compiled")
 
 
+@pytest.mark.slow
 def test_a_failure_inside_a_group_ends_the_job_though_the_group_waits():
     done = Launch(SUPPORT / "rank_scenarios.py", "one_rank_of_a_group_fails", ranks=2).finish()
     assert done.returncode != 0
     assert "ArithmeticError: out of step" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [["--bounds", "1", "0"], ["--no-such-flag"]])
 def test_bad_arguments_end_every_rank_with_one_line(flags):
     done = start(model("circle"), *flags, ranks=2).finish()
@@ -96,6 +102,7 @@ def test_bad_arguments_end_every_rank_with_one_line(flags):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "flags"), [(2, []), (1, ["--workers", 2])])
 def test_blas_threads_are_shared_out(tmp_path, ranks, flags):
     unset = {f"{name}_NUM_THREADS": None for name in ("OMP", "OPENBLAS", "MKL", "BLIS")}
@@ -105,6 +112,7 @@ def test_blas_threads_are_shared_out(tmp_path, ranks, flags):
     assert max(int(n) for _, n in logged(tmp_path / "log")) <= max(1, psutil.cpu_count() // 2)
 
 
+@pytest.mark.slow
 def test_nothing_heavy_is_loaded_without_mpirun():
     script = (
         "import sys, contourest as ce, contourest.cli\n"

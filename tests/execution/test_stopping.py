@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from launching import assert_same, logged, model, start, stored_rows, wait_for_end
+from launching import assert_same, count_logged, logged, model, start, stored_rows, wait_for_end
 from simulators import POINTWISE, SAMPLES, SQUARE, circle
 
 import contourest as ce
@@ -15,6 +15,7 @@ BOUNDS = ["--bounds", "-2:2", "-2:2"]
 RULE = {"criterion": ce.APriori(2), "base": 8, "engine": "lattice"}
 
 
+@pytest.mark.slow
 def test_twenty_kills_on_alternating_rank_counts_change_nothing(tmp_path, monkeypatch):
     log, checkpoint = tmp_path / "log", tmp_path / "checkpoint"
     monkeypatch.setenv("CALLS", str(tmp_path / "unbroken"))
@@ -33,7 +34,7 @@ def test_twenty_kills_on_alternating_rank_counts_change_nothing(tmp_path, monkey
     for kill, moment in enumerate(moments):
         calls = max(len(logged(log)) + 1, moment + repeats)
         with start(*flags, ranks=1 + kill % 2, CALLS=log, PAUSE=0.011) as run:
-            run.until(lambda: len(logged(log)) >= calls)  # noqa: B023
+            run.until(lambda: count_logged(log) >= calls)  # noqa: B023
             time.sleep(rng.uniform(0, 0.02))
         assert run.process.returncode != 0
         repeats = len(logged(log)) - len(stored_rows(checkpoint))
@@ -47,6 +48,7 @@ def test_twenty_kills_on_alternating_rank_counts_change_nothing(tmp_path, monkey
     print(f"{repeats} of {len(needed)} calls were repeated")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "ranks", "target", "flags"),
     [
@@ -75,6 +77,7 @@ def test_a_signal_stops_with_every_finished_evaluation_kept(tmp_path, name, rank
     assert len(stored_rows(checkpoint)) == len(logged(log))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "flags"), [(1, []), (2, []), (1, ["--workers", 2])])
 def test_a_stop_does_not_wait_for_an_endless_evaluation(tmp_path, ranks, flags):
     log, checkpoint = tmp_path / "log", tmp_path / "checkpoint"
@@ -87,6 +90,7 @@ def test_a_stop_does_not_wait_for_an_endless_evaluation(tmp_path, ranks, flags):
     wait_for_end(family)
 
 
+@pytest.mark.slow
 def test_a_simulator_that_the_signal_killed_has_not_failed(tmp_path):
     checkpoint = tmp_path / "checkpoint"
     flags = [model("runs_a_program"), "--pointwise", *BOUNDS, "--on-error", "skip"]
@@ -98,6 +102,7 @@ def test_a_simulator_that_the_signal_killed_has_not_failed(tmp_path):
     assert len(stored_rows(checkpoint)) == 0
 
 
+@pytest.mark.slow
 def test_workers_do_not_outlive_a_killed_run(tmp_path):
     log = tmp_path / "log"
     with start(model("POINTWISE"), "--workers", 2, CALLS=log, PAUSE=0.02) as run:
@@ -108,6 +113,7 @@ def test_workers_do_not_outlive_a_killed_run(tmp_path):
     assert len(family) >= 3
 
 
+@pytest.mark.slow
 def test_without_a_checkpoint_the_status_does_not_say_resume(tmp_path):
     with start(model("POINTWISE"), CALLS=tmp_path / "log", PAUSE=0.02) as run:
         run.until(lambda: logged(tmp_path / "log"))

@@ -18,9 +18,17 @@ def results():
 
 def read_with_vtk(path):
     """The data set, and its cells' total length, area or volume."""
-    vtk = pytest.importorskip("vtk", reason="VTK is the second reader")
-    readers = {".vtu": "XMLUnstructuredGrid", ".stl": "STL", ".ply": "PLY"}
-    reader, sizes = getattr(vtk, f"vtk{readers[path.suffix]}Reader")(), vtk.vtkCellSizeFilter()
+
+    def vtk(module, name):  # `import vtk` would load all of its hundreds of libraries
+        found = pytest.importorskip(f"vtkmodules.vtk{module}", reason="VTK is the second reader")
+        return getattr(found, f"vtk{name}")()
+
+    readers = {
+        ".vtu": ("IOXML", "XMLUnstructuredGridReader"),
+        ".stl": ("IOGeometry", "STLReader"),
+        ".ply": ("IOPLY", "PLYReader"),
+    }
+    reader, sizes = vtk(*readers[path.suffix]), vtk("FiltersVerdict", "CellSizeFilter")
     reader.SetFileName(str(path))
     sizes.SetInputConnection(reader.GetOutputPort())
     sizes.ComputeSumOn()

@@ -102,6 +102,7 @@ def test_anything_but_margins_is_refused(cheap):
         ce.Multifidelity(draw, cheap, expensive, 1).sample(np.zeros(2), 9, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run():
     page = (Path(__file__).parents[2] / "docs/multifidelity.md").read_text()
     names = {}

@@ -12,6 +12,7 @@ from simulators import SQUARE, circle, half_defined
 import contourest as ce
 
 umbridge = pytest.importorskip("umbridge")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("umbridge")]  # one server for all
 
 RULE = {"criterion": ce.APriori(1), "base": 4, "engine": "lattice"}
 

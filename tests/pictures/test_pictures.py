@@ -41,6 +41,7 @@ def test_the_region_is_painted_where_it_is():
     assert {"contour", "true contour"} <= legend(figure)
 
 
+@pytest.mark.slow
 def test_the_band_is_the_results():
     noisy = ce.MonteCarlo(lambda x, n, rng: x[0] + 2 * rng.standard_normal(n))
     result = on_box(noisy, 2, tol=0.05)
@@ -60,12 +61,14 @@ def test_skipped_parts_and_failed_points_show():
     assert {"skipped", "failed points"} <= legend(figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "value"), [(1, 0), (2, 1), (2, 0), (2, -1), (3, 1), (4, 1)])
 def test_results_with_no_contour(dim, value):
     f = lambda x: np.full(len(x), value)  # noqa: E731
     assert "contour" not in legend(on_box(f, dim, 0, base=2).plot(f))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "panels"), [(1, 1), (2, 1), (3, 1), (4, 6)])
 def test_every_kind_in_every_dimension(dim, panels):
     result = on_box(ball(0.6), dim, 1, base=3)
@@ -83,6 +86,7 @@ def test_convergence_shows_the_history():
     assert (work[-1], error[-1]) == (result.work, result.error_estimate)
 
 
+@pytest.mark.slow
 def test_slices_find_a_region_that_is_off_the_centre():
     result = on_box(ball(0.5, 0.55), 4, 1, base=4)
     assert colour_at(result.plot(), 0.55, 0.55) == to_rgb(REGION)
@@ -92,6 +96,7 @@ def test_slices_find_a_region_that_is_off_the_centre():
     assert figure.axes[0].get_title() == "x2 = 0.5, x4 = 0.6"
 
 
+@pytest.mark.slow
 def test_meshes():
     rng = np.random.default_rng(0)
     flat = scattered(read_domain(l_shape(), None), ball(0.7), 2, rng, rounds=1)
@@ -158,6 +163,7 @@ def command(*words):
     return args.handler(args)
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path):
     result = on_box(ball(0.6), 3, 0, base=4)
     result.save(tmp_path / "result.npz")

@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 import contourest as ce
 
@@ -13,6 +14,7 @@ def example(name):
     return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "examples" / name)))
 
 
+@pytest.mark.slow
 def test_qmc_needs_work_in_inverse_proportion_to_tol_and_plain_sampling_to_its_square():
     qmc, slopes = example("quasi_monte_carlo.py"), []
     for model, tols in [(qmc.QMC, (2e-3, 4e-4, 5e-5)), (qmc.PLAIN, (2e-2, 5e-3, 1e-3))]:
@@ -24,6 +26,7 @@ def test_qmc_needs_work_in_inverse_proportion_to_tol_and_plain_sampling_to_its_s
     assert 1.7 < slopes[1] < 2.3
 
 
+@pytest.mark.slow
 def test_multilevel_estimator_meets_tol():
     sde = example("multilevel.py")
     result = sde.run(5e-3)
@@ -31,6 +34,7 @@ def test_multilevel_estimator_meets_tol():
     assert ce.mismatch(result, sde.truth, samples=2**12) <= 5e-3
 
 
+@pytest.mark.slow
 def test_rare_event_needs_fewer_samples_than_plain_sampling_does_at_one_point():
     rare = example("rare_event.py")
     result = rare.run(2e-3)

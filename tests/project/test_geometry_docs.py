@@ -5,6 +5,7 @@ import pytest
 from geometry_checks import needs_fem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["geometry.md", pytest.param("domains.md", marks=needs_fem)])
 def test_the_examples_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
     text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8")

@@ -38,11 +38,13 @@ def run_python(page, folder):
     return run([sys.executable, "-c", program], folder)
 
 
+@pytest.mark.slow
 def test_readme(tmp_path):
     run_python(PAGES[0], tmp_path)
     assert (tmp_path / "region.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("mpirun", path=PATH), reason="there is no mpirun")
 def test_readme_commands(tmp_path):
     lines = [
@@ -56,6 +58,7 @@ def test_readme_commands(tmp_path):
     assert (tmp_path / "demo" / "picture.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("mpirun", path=PATH), reason="there is no mpirun")
 def test_tutorial(tmp_path):
     page = ROOT / "docs" / "tutorial.md"
@@ -67,6 +70,7 @@ def test_tutorial(tmp_path):
     assert ce.load(tmp_path / "safe.npz").volume == ce.load(tmp_path / "second/result.npz").volume
 
 
+@pytest.mark.slow
 def test_the_new_parts_of_the_architecture_page_work(tmp_path):
     program = "".join(code for _, _, code in blocks(ROOT / "docs" / "architecture.md"))
     run([sys.executable, "-c", f"import numpy as np, contourest as ce\n{program}"], tmp_path)

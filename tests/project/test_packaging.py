@@ -91,6 +91,7 @@ def test_both_images_have_the_same_base_files_and_steps():
     assert all((ROOT / name).exists() for name in sent)
 
 
+@pytest.mark.slow
 def test_the_wheel_is_whole_and_runs_outside_the_checkout(tmp_path):
     pytest.importorskip("build")
     pytest.importorskip("setuptools", "77")

@@ -34,6 +34,7 @@ def discs():
     return {radius: Gauge(ball(radius), [(-1, 1), (-1, 1.5)], 256) for radius in RADII}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [0.1, -1e-5, 1e-9])
 def test_ring_is_resolved_however_thin(discs, gap):
     rings = {r: np.pi * abs((r + gap) ** 2 - r**2) / 5 for r in RADII}
@@ -58,6 +59,7 @@ def test_missed_and_spurious_components_and_wrong_sides_count(discs):
     assert extra.mismatch(disc) == pytest.approx(np.pi * 0.2**2 / 5, rel=0.03)
 
 
+@pytest.mark.slow
 def test_sphere_as_function_and_as_triangles():
     gauge = Gauge(ball(0.8), [(-1, 1)] * 3, 512)
     shell = 4 * np.pi * 0.8**2 * 1e-7 / 8
@@ -68,6 +70,7 @@ def test_sphere_as_function_and_as_triangles():
     assert gauge.of_facets(hull.points[hull.simplices]) == pytest.approx(missing, rel=0.1)
 
 
+@pytest.mark.slow
 def test_agrees_with_the_papers_measure():
     target = TARGETS[0]
     result = ce.estimate(target.f, target.bounds, tol=1e-3, engine="lattice")

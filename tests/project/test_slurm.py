@@ -106,6 +106,7 @@ def cluster(tmp_path):
             job.wait()
 
 
+@pytest.mark.slow
 def test_a_warned_job_requeues_itself_and_resumes_to_the_same_result(cluster, tmp_path):
     assert cluster.warned_beam() == 0, cluster.read("log")
     assert "the checkpoint is complete" in cluster.read("log")
@@ -122,6 +123,7 @@ def test_a_warned_job_requeues_itself_and_resumes_to_the_same_result(cluster, tm
     assert not list(tmp_path.glob("contourest.*")), "a compile cache was left"
 
 
+@pytest.mark.slow
 def test_requeues_are_limited(cluster):
     assert cluster.warned_beam(SLURM_RESTART_COUNT=2, MAX_REQUEUES=2) == 75
     assert "submit the same job again" in cluster.read("log")
@@ -134,6 +136,7 @@ def test_a_warning_before_the_run_starts_also_requeues(cluster):
     assert (cluster.read("scontrol"), cluster.read("calls")) == ("requeue 7\n", "")
 
 
+@pytest.mark.slow
 def test_a_failed_job_is_not_requeued(cluster, tmp_path):
     (tmp_path / "fail").touch()
     assert cluster.beam().wait(PATIENCE) == 1

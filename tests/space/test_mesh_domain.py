@@ -37,6 +37,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @needs_fem
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("case", CASES)
@@ -53,6 +54,7 @@ def test_the_error_falls_at_the_theoretical_rate(case, degree):
     assert abs(result.volume - volume) < 1.5 * errors[-1] * approximation_of(result).domain.measure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_automatic_rule_and_a_saved_result(case, tmp_path):
     make, f, volume, boundary = CASES[case]
@@ -71,6 +73,7 @@ def test_the_automatic_rule_and_a_saved_result(case, tmp_path):
     assert ce.mismatch(loaded, f) == pytest.approx(ce.mismatch(result, f))  # NumPy and DOLFINx
 
 
+@pytest.mark.slow
 def test_the_model_is_never_evaluated_outside():
     def in_l_shape(x):
         assert (np.abs(x) <= 1).all()
@@ -122,6 +125,7 @@ def test_points_are_found_in_their_cells(dim, shape):
     assert np.abs(back - x)[root >= 0].max() < 1e-13
 
 
+@pytest.mark.slow
 @shapes
 def test_contours_have_no_cracks_between_roots(dim, shape):
     rng = np.random.default_rng(1)
@@ -137,6 +141,7 @@ def test_contours_have_no_cracks_between_roots(dim, shape):
     assert smooth.volume == pytest.approx(volume, rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("radius", "scale"), [(0.3, 0.2), (0.6, 0.13)])
 def test_probability_on_a_mesh(radius, scale):
     square = lambda x: radius**2 - (x**2).sum(axis=1)  # noqa: E731
@@ -212,6 +217,7 @@ texts = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @texts
 def test_a_mixed_mesh_as_editors_save_it(name, text, tmp_path):
     """The Gmsh file also has a boundary edge, an unused point and a cell in two groups."""
@@ -223,6 +229,7 @@ def test_a_mixed_mesh_as_editors_save_it(name, text, tmp_path):
         assert domain.bounds.tolist() == [[0, 2], [0, 1]]
 
 
+@pytest.mark.slow
 @texts
 @pytest.mark.parametrize("share", [0.4, 0.92])
 def test_a_truncated_file_is_refused(name, text, share, tmp_path):
@@ -231,6 +238,7 @@ def test_a_truncated_file_is_refused(name, text, share, tmp_path):
         read_domain(tmp_path / name, None)
 
 
+@pytest.mark.slow
 @needs_fem
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("simplices", [False, True])
@@ -288,6 +296,7 @@ def test_bad_files_are_refused(tmp_path):
             ce.estimate(pytest.fail, tmp_path / name)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_serves_any_first_grid_of_its_mesh_and_no_other_mesh(tmp_path):
     mesh, f, path = cubes(2, 2, "triangle"), ball(0.6), tmp_path / "run.ckpt"
     small = ce.estimate(f, mesh, budget=600, checkpoint=path)

@@ -54,12 +54,18 @@ def joints(contour):
     return ends[first], uses, np.bincount(which, direction, len(first))
 
 
+def count_distinct(rows):
+    """`len(np.unique(rows, axis=0))`, which is slow for a million rows."""
+    rows = rows[np.lexsort(rows.T)]
+    return len(rows) - np.count_nonzero((rows[1:] == rows[:-1]).all(axis=1))
+
+
 def assert_clean(contour, bounds=None, manifold=True):
     """No hole but on the walls of `bounds`, one orientation, no duplicate, nothing of no size."""
     points, cells = contour.points, contour.cells
     assert np.isfinite(points).all()
-    assert len(np.unique(cells)) == len(points) == len(np.unique(points, axis=0))
-    assert len(np.unique(np.sort(cells, axis=1), axis=0)) == len(cells)
+    assert len(np.unique(cells)) == len(points) == count_distinct(points)
+    assert count_distinct(np.sort(cells, axis=1)) == len(cells)
     if cells.shape[1] == 1:
         return
     edges = points[cells[:, 1:]] - points[cells[:, :1]]

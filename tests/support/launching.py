@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-import pytest
 
 from contourest.result import approximation_of
 
@@ -32,6 +31,8 @@ def launcher(ranks):
         return []
     mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
     if mpirun is None or find_spec("mpi4py") is None:
+        import pytest  # ranks import this module too, and need no pytest
+
         pytest.skip("needs mpirun and mpi4py")
     return [mpirun, "-n", str(ranks)]
 
@@ -108,6 +109,11 @@ def logged(path):
     """The calls that the test models have noted: (process, what)."""
     lines = path.read_text().splitlines() if path.exists() else []
     return [tuple(line.split(" ", 1)) for line in lines]
+
+
+def count_logged(path):
+    """`len(logged(path))`, cheap enough to poll."""
+    return path.read_bytes().count(b"\n") if path.exists() else 0
 
 
 def assert_same(first, second):

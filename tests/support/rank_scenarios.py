@@ -4,14 +4,16 @@ import sys
 import tempfile
 import time
 from importlib.util import find_spec
+from unittest import TestCase
 
 import numpy as np
-import pytest
 from launching import assert_same
 from mpi4py import MPI
 from simulators import SQUARE, circle, half_defined, samples
 
 import contourest as ce
+
+raises = TestCase().assertRaisesRegex  # every rank would take as long to import pytest as NumPy
 
 WORLD = MPI.COMM_WORLD
 SMALL = {"criterion": ce.APriori(2, base_cost=4), "base": 4, "engine": "lattice"}
@@ -45,14 +47,14 @@ def every_rank_gets_the_error():
             raise Local("only here")
         return circle(x)
 
-    with pytest.raises(ce.ContourestError, match=r"at x = \[.*Local: only here") as caught:
+    with raises(ce.ContourestError, r"at x = \[.*Local: only here") as caught:
         ce.estimate(fails, SQUARE, **SMALL)
-    assert "only here" in str(caught.value.__cause__)
-    with pytest.raises(ce.ContourestError, match="reversed"):
+    assert "only here" in str(caught.exception.__cause__)
+    with raises(ce.ContourestError, "reversed"):
         ce.estimate(circle, [(1, 0)], **SMALL)
-    with pytest.raises(ce.ContourestError, match="callable"):
+    with raises(ce.ContourestError, "callable"):
         ce.estimate(circle if WORLD.rank != 1 else None, SQUARE, **SMALL)
-    with pytest.raises(ZeroDivisionError):
+    with raises(ZeroDivisionError, ""):
         ce.estimate(circle, SQUARE, **SMALL, progress=lambda level: 1 / 0)
 
 
@@ -83,9 +85,9 @@ def groups_call_the_model_together():
     result = ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group, on_error="outside")
     assert_same(result, alone(ce.Exact(serial), on_error="outside"))
     assert calls and WORLD.allreduce(len(calls) * (group.rank == 0)) == result.evaluations
-    with pytest.raises(ce.ContourestError, match="too far"):
+    with raises(ce.ContourestError, "too far"):
         ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group)
-    with pytest.raises(ce.ContourestError, match="not in comm"):
+    with raises(ce.ContourestError, "not in comm"):
         alone(circle, group=WORLD)
 
 
@@ -103,7 +105,7 @@ def bluest_gives_the_same():
     expected = alone(ce.MonteCarlo(flawed), on_error="skip")
     assert_same(ce.estimate(through, SQUARE, **SMALL, on_error="skip"), expected)
     assert_same(alone(through, on_error="skip"), expected)
-    with pytest.raises(ce.ContourestError, match="nan at x"):
+    with raises(ce.ContourestError, "nan at x"):
         ce.estimate(through, SQUARE, **SMALL)
 
 
@@ -118,7 +120,7 @@ def a_stop_loses_nothing_with_groups_or_bluest():
     with tempfile.TemporaryDirectory() as folder:
         for number, (model, group) in enumerate(ways):
             options = SMALL | {"checkpoint": f"{folder}/{number}"}  # only rank 0's is used
-            with pytest.raises(ce.Interrupted):
+            with raises(ce.Interrupted, ""):
                 ce.estimate(model, SQUARE, **options, group=group, max_time=0.5)
             resumed = ce.estimate(ce.MonteCarlo(samples), SQUARE, **options)
             assert_same(resumed, alone(ce.MonteCarlo(samples)))

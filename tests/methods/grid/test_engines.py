@@ -22,6 +22,7 @@ def lopsided(x):
     return np.sin(3 * x @ np.arange(1, x.shape[1] + 1) / x.shape[1]) + 0.5 * x[:, 0] - 0.3
 
 
+@pytest.mark.slow
 @needs_fem
 @pytest.mark.parametrize(
     ("dim", "degree"), [(1, 1), (1, 4), (2, 1), (2, 2), (2, 3), (2, 4), (3, 1), (3, 3)]
@@ -55,6 +56,7 @@ def test_both_engines_give_the_same_cells_values_and_error(dim, degree, rule):
     assert error > 0
 
 
+@pytest.mark.slow
 @needs_fem
 @pytest.mark.parametrize(("dim", "shape"), [(2, "triangle"), (2, "quad"), (3, "wedge")])
 @pytest.mark.parametrize("rule", [{"criterion": ce.APriori(1)}, {"tol": 5e-3}])
@@ -80,6 +82,7 @@ def python(code):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_without_the_libraries_the_lattice_runs_and_fem_says_what_is_missing():
     done = python(
         "import sys; sys.modules['mfem'] = None; import contourest as ce\n"
@@ -98,17 +101,19 @@ def test_importing_loads_nothing_heavy():
     assert not loaded & {"mpi4py", "mfem", "dolfinx", "matplotlib", "numba", "scipy", "meshio"}
 
 
+@pytest.mark.slow
 @needs_fem
 def test_the_error_integral_survives_a_killed_compile_and_a_missing_compiler(tmp_path, monkeypatch):
-    code = (
-        "import contourest as ce\n"
-        "result = ce.estimate(lambda x: x[:, 0], [(-1, 1)], degree=1, base=2, engine='fem')\n"
-        "print(ce.mismatch(result, lambda x: x[:, 0] - 0.25, samples=8))"
-    )
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert float(python(code).stdout) == pytest.approx(0.125)
-    (finished,) = tmp_path.glob("fenics/*.c.cached")
+    def error():
+        return ce.mismatch(result, lambda x: x[:, 0] - 0.25, samples=8)
+
+    result = ce.estimate(lambda x: x[:, 0], [(-1, 1)], degree=1, base=2, engine="fem")
+    # DOLFINx has read XDG_CACHE_HOME by now. It looks in the cache afresh for each integral.
+    options = sys.modules["dolfinx.jit"].DOLFINX_DEFAULT_JIT_OPTIONS
+    monkeypatch.setitem(options, "cache_dir", (tmp_path, ""))
+    assert error() == pytest.approx(0.125)
+    (finished,) = tmp_path.glob("*.c.cached")
     finished.unlink()
-    assert float(python(code).stdout) == pytest.approx(0.125)
+    assert error() == pytest.approx(0.125)
     monkeypatch.setenv("CC", "no-such-compiler")
-    assert float(python(code).stdout) == pytest.approx(0.125)
+    assert error() == pytest.approx(0.125)

@@ -18,6 +18,7 @@ def run(model=circle, bounds=SQUARE, *, base=4, **settings):
     return ce.estimate(model, bounds, base=base, engine="lattice", **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("experiment", EXPERIMENTS, ids=lambda each: each.problem.name)
 def test_first_rows_of_the_tables(experiment):
     rows = []

@@ -1,5 +1,7 @@
 """The automatic rule: accuracy, work, invariance and how it stops."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.problem.name)
 def test_tol_is_met_and_the_estimate_is_near_the_truth(case):
     each = trial(case, seed=0)
@@ -43,6 +46,7 @@ def test_tol_is_met_and_the_estimate_is_near_the_truth(case):
             assert 1 / 3 < each.result.error_estimate / each.mismatch < 3
 
 
+@pytest.mark.slow
 def test_tol_and_the_band_hold_in_95_percent_of_runs():
     case = next(case for case in CASES if case.problem.name == "wave 1-D gaussian")
     trials = [trial(case, seed) for seed in range(20)]
@@ -62,6 +66,7 @@ def test_the_band_is_nested_narrow_and_widens_with_confidence():
     assert (outer & ~inner).mean() < 40e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("index", "row", "gain"), [(0, 4, 1000), (1, 3, 100), (1, 4, 100)])
 def test_far_less_work_than_the_paper_at_equal_error(index, row, gain):
     experiment = EXPERIMENTS[index]
@@ -72,12 +77,14 @@ def test_far_less_work_than_the_paper_at_equal_error(index, row, gain):
     assert result.work <= experiment.published_work(error) / gain
 
 
+@pytest.mark.slow
 def test_exact_drop_wave_to_two_in_a_million():
     result = run(DROP_WAVE_EXACT.model, DROP_WAVE_EXACT.bounds, tol=2e-6)
     assert ce.mismatch(result, DROP_WAVE_EXACT.truth, samples=4096) <= 2e-6
     assert result.evaluations <= 250_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
 @pytest.mark.parametrize(
     ("f", "volume"),
@@ -95,28 +102,32 @@ def test_every_degree_converges(f, volume, degree):
     assert result.volume == pytest.approx(volume, abs=4 * 2e-3)
 
 
+@cache
+def cells_in_units(noise, scale, shift, stretch):
+    def f(x):
+        return scale * islands(1.5 * x / [stretch, 1]) + shift
+
+    model = ce.Estimator(GaussianNoise(f, scale**2)) if noise else f
+    bounds = [(-stretch, stretch), (-1, 1)]
+    result = run(model, bounds, threshold=shift, tol=1e-2 if noise else 1e-5, base=2)
+    assert result.history[-1].level > 1
+    return (
+        result.work,
+        approximation_of(result).cells.root.tolist(),
+        approximation_of(result).cells.index.tolist(),
+    )
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 1])
 @pytest.mark.parametrize(
     ("scale", "shift", "stretch"), [(1e-9, 0, 1), (1e9, 0, 1), (1, 1000, 1), (1, 0, 1e6)]
 )
 def test_units_do_not_change_the_cells(noise, scale, shift, stretch):
-    def cells(scale, shift, stretch):
-        def f(x):
-            return scale * islands(1.5 * x / [stretch, 1]) + shift
-
-        model = ce.Estimator(GaussianNoise(f, scale**2)) if noise else f
-        bounds = [(-stretch, stretch), (-1, 1)]
-        result = run(model, bounds, threshold=shift, tol=1e-2 if noise else 1e-5, base=2)
-        assert result.history[-1].level > 1
-        return (
-            result.work,
-            approximation_of(result).cells.root.tolist(),
-            approximation_of(result).cells.index.tolist(),
-        )
-
-    assert cells(scale, shift, stretch) == cells(1, 0, 1)
+    assert cells_in_units(noise, scale, shift, stretch) == cells_in_units(noise, 1, 0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_budget_is_never_overrun_and_more_of_it_helps(kind):
     errors = []
@@ -130,6 +141,7 @@ def test_a_budget_is_never_overrun_and_more_of_it_helps(kind):
     assert errors[-1] < errors[1] / 5
 
 
+@pytest.mark.slow
 def test_work_is_what_the_model_was_asked_for():
     asked = []
 
@@ -166,6 +178,7 @@ def plateau(x):
     return np.maximum(np.hypot(*x.T) - 0.5, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
