@@ -8,6 +8,7 @@ from .execution.point_mean import mean_at
 from .execution.stopping import Interrupted
 from .methods.grid.automatic.rule import APosteriori
 from .methods.grid.paper_rule import APriori
+from .methods.kriging.method import Kriging
 from .models.bluest import MultilevelBLUE
 from .models.estimator import Estimator
 from .models.exact import Exact
@@ -29,6 +30,7 @@ __all__ = [
     "Estimator",
     "Exact",
     "Interrupted",
+    "Kriging",
     "MonteCarlo",
     "Multifidelity",
     "MultilevelBLUE",

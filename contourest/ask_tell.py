@@ -1,7 +1,8 @@
 """The loop in the user's hands, for experiments and outside schedulers."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Literal, Self
@@ -10,12 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .core.accuracy import named_accuracy
-from .core.arrays import Floats, Ints
-from .core.errors import ContourestError, InputError, ModelError, real_numbers
+from .core.arrays import Bools, Floats, Ints
+from .core.errors import ContourestError, InputError, ModelError, real_numbers, whole_number
 from .core.request import Reply, Request
 from .execution.checkpoint import Checkpoint, row_names, run_identity
 from .execution.ranks import isolate_petsc
-from .methods.catalogue import Criterion
+from .files.measurements import read_measurements
+from .methods.catalogue import Criterion, open_session
+from .methods.protocols import Method, NoJournal
+from .methods.session import RoundSession, Session
 from .result import Result, finished
 from .study import Study, build
 
@@ -46,8 +50,9 @@ class Questions:
 class AskTell:
     """`estimate` without a model: `ask` what to evaluate and `tell` the values, until `done`.
 
-    Questions come in rounds. They may be answered in any order and in any portions, and the
-    next round opens with the last answer.
+    Questions may be answered in any order and in any portions. Under Kriging, the default for
+    exact values and samples, you may also choose their number, `add` points of your own, and see
+    the `result` at any time.
 
     Args:
         kind: "exact" values; "samples", to be averaged; or the values of an "estimator" whose
@@ -73,26 +78,47 @@ class AskTell:
         engine: str = "auto",
         checkpoint: str | PathLike[str] | None = None,
         on_error: str = "raise",
+        data: Any = None,
+        seed: int = 0,
     ) -> None:
-        study, self._accuracy = build(Study, locals()), named_accuracy(kind, beta)
+        self._study, self._accuracy = build(Study, locals()), named_accuracy(kind, beta)
         isolate_petsc()
-        method, self._tolerant = study.plan(self._accuracy), study.tolerant
-        self._steps = method.steps(lambda level: None)
+        method = self._study.plan(self._accuracy, self._accuracy.unbiased, checkpoint)
         self._result: Result | None = None
-        self._checkpoint, self._closed = None, False
+        self._session: Session
+        self._ids: _Ids
+        self._told = False
+        self._path, self._checkpoint, self._closed = checkpoint, None, False
         if checkpoint is not None:
             self._checkpoint = Checkpoint(checkpoint, run_identity(method, None, None))
             weakref.finalize(self, self._checkpoint.close)
-        self._advance(None)
+        self._open(method)
 
     @property
     def done(self) -> bool:
         """Whether there is nothing more to ask."""
         return self._result is not None
 
-    def ask(self) -> Questions:
-        """This round's questions that have not been answered. Asking changes nothing."""
-        return Questions(self._ids, self._request.x, self._request.cost)[self._open]
+    def ask(self, n: int | None = None) -> Questions:
+        """The questions that have no answer yet; a new round's, if there are none.
+
+        Args:
+            n: the number of points wanted. Open questions come first, and Kriging makes up the
+                rest. There are fewer only at the end of the run or of the budget.
+        """
+        if n is not None:
+            n = whole_number("n", n, 1)
+            self._prefer_kriging()
+        if not self._closed:
+            self._advance(n)
+        session = self._session
+        questions = Questions(self._ids.of_rows, session.request.x, session.request.cost)[
+            session.open
+        ]
+        if n is None:
+            return questions
+        _, first, point = np.unique(questions.x, axis=0, return_index=True, return_inverse=True)
+        return questions[np.argsort(np.argsort(first))[point.ravel()] < n]
 
     def tell(self, id: ArrayLike, values: Any, stderr: ArrayLike | None = None) -> None:
         """Answer one question or several. If anything is wrong, none of them is recorded.
@@ -103,31 +129,41 @@ class AskTell:
                 NaN reports a failure.
             stderr: an estimator's standard errors, if it has them.
         """
-        if self._closed:
-            raise ContourestError("this run is finished or closed, and takes no more answers")
-        rows = self._rows(id)
+        self._require_open()
+        session = self._session
+        rows = self._ids.rows(id, session.open)
         if self._accuracy.accumulates and np.ndim(id) == 0:
             values = [values]
-        told = self._accuracy.read(values, stderr, self._request.cost[rows])
+        told = self._accuracy.read(values, stderr, session.request.cost[rows])
         value, spread = told.value, told.spread
         failed = ~np.isfinite(value)
-        if failed.any() and not self._tolerant:
-            x = self._request.x[rows[failed][0]].tolist()
+        if failed.any() and not self._study.tolerant:
+            x = session.request.x[rows[failed][0]].tolist()
             raise ModelError(f"the value at x = {x} is {value[failed][0]}, and on_error is 'raise'")
         value[failed], spread[failed] = np.nan, 0.0
 
         if self._checkpoint is not None and len(rows):
-            self._checkpoint.append(self._request, rows, value, spread)
-        self._reply.value[rows], self._reply.spread[rows] = value, spread
-        self._open[rows] = False
-        if not self._open.any():
-            self._advance(self._reply)
+            self._checkpoint.append(session.request, rows, value, spread)
+        session.tell(rows, told)
+        self._told = self._told or len(rows) > 0
+        self._advance(0)
+
+    def add(self, x: ArrayLike, y: ArrayLike, stderr: ArrayLike | None = None) -> None:
+        """Take values `y` (n,) at points `x` (n, d) of your own. They cost no budget.
+
+        With no `stderr`, their noise is learnt. A point and value that the study has already, from
+        `data` or an earlier `add`, is not counted again.
+        """
+        self._require_open()
+        dim = self._session.request.x.shape[1]
+        data = read_measurements((x, y, stderr), dim, self._study.tolerant)
+        self._prefer_kriging()
+        self._session.add(data)
+        self._advance(0)
 
     def result(self) -> Result:
-        """What was found, once the run is `done`."""
-        if self._result is None:
-            raise ContourestError(f"the run is not done: {self._open.sum():,} questions are open")
-        return self._result
+        """What has been found so far. The grid has a result only once it is `done`."""
+        return self._result or finished(*self._session.outcome())
 
     def close(self) -> None:
         """Release the checkpoint. Leaving a `with` block does the same."""
@@ -141,40 +177,65 @@ class AskTell:
     def __exit__(self, *error: Any) -> None:
         self.close()
 
-    def _advance(self, reply: Any) -> None:
-        """Go on to the next round that the checkpoint cannot answer."""
-        while True:
-            try:
-                request: Request = self._steps.send(reply)
-            except StopIteration as end:
-                self._result = finished(*end.value)
-                self.close()
-                return
-            except BaseException:
-                self.close()
-                raise
-            reply = Reply(np.empty(len(request)), np.empty(len(request)))
-            self._request, self._reply, self._open = request, reply, np.ones(len(request), bool)
-            if self._checkpoint is not None:
-                self._open = ~self._checkpoint.recall(request, reply, failures=self._tolerant)
-            self._name_rows(request)
-            if self._open.any():
-                return
+    def _require_open(self) -> None:
+        if self._closed:
+            raise ContourestError("this run is finished or closed, and takes no more answers")
 
-    def _name_rows(self, request: Request) -> None:
-        # Hashes, not serial numbers: an answer meant for another run must not fit this one.
+    def _open(self, method: Method) -> None:
+        with self._closing_on_error():
+            self._session = open_session(method, self._checkpoint or NoJournal())
+        self._ids = _Ids(self._session.request)
+        self._advance(0)
+
+    def _prefer_kriging(self) -> None:
+        """Only Kriging can do what is asked, so it takes over from a default that has not begun."""
+        if isinstance(self._session, RoundSession) and not (self._told or self._closed):
+            self._open(self._study.plan(self._accuracy, True, self._path))
+
+    def _advance(self, count: int | None) -> None:
+        """Go on for as long as the checkpoint has the answers."""
+        session, checkpoint = self._session, self._checkpoint
+        with self._closing_on_error():
+            while session.advance(count):
+                if checkpoint is not None:
+                    reply = Reply(*np.empty((2, len(session.request))))
+                    known = checkpoint.recall(session.request, reply, self._study.tolerant)
+                    session.tell(np.flatnonzero(known), reply[known])
+                    self._told = self._told or bool(known.any())
+            if self._ids.request is not session.request:
+                self._ids = _Ids(session.request)
+            if session.done:
+                self._result = finished(*session.outcome())
+                self.close()
+
+    @contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+
+class _Ids:
+    """Hashes, not serial numbers: an answer meant for another run must not fit this one."""
+
+    def __init__(self, request: Request) -> None:
         names = row_names(request.key, request.start, request.cost) >> np.uint64(64 - _ID_BITS)
         self._order, place = np.argsort(names, kind="stable"), np.arange(len(names))
         # Equal hashes move up by one.
         self._sorted = np.maximum.accumulate(names[self._order].astype(np.int64) - place) + place
-        self._ids = np.empty_like(self._sorted)
-        self._ids[self._order] = self._sorted
+        self.request, self.of_rows = request, np.empty_like(self._sorted)
+        self.of_rows[self._order] = self._sorted
 
-    def _rows(self, id: ArrayLike) -> Ints:
+    def rows(self, id: ArrayLike, open: Bools) -> Ints:
+        """Where these questions stand in the request. Each must be `open`."""
         ids = real_numbers("id", id, None)
         place = np.searchsorted(self._sorted, np.nan_to_num(ids).clip(0, 2**62).astype(np.int64))
-        rows = self._order[np.minimum(place, len(self._order) - 1)]
-        if (wrong := (self._ids[rows] != ids) | ~self._open[rows]).any():
+        wrong = place == len(self._order)
+        rows = self._order[place[~wrong]]
+        wrong[~wrong] = (self.of_rows[rows] != ids[~wrong]) | ~open[rows]
+        if wrong.any():
             raise InputError(f"{ids[wrong][0]:.16g} is not the id of an open question")
         if len(np.unique(rows)) < len(rows):
             raise InputError("an id is given twice")

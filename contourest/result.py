@@ -35,7 +35,7 @@ class Result(Report):
 
     Attributes:
         threshold: the level that was sought.
-        degree: of the polynomials, along each axis.
+        degree: of the polynomials, along each axis; under Kriging, of those that draw the contour.
         work: the cost spent: evaluations, samples, or an `Estimator`'s cost.
         evaluations: the number of distinct points evaluated.
         failures: the points (k, d) at which the model failed.
@@ -43,7 +43,7 @@ class Result(Report):
         converged: whether `tol` was met; under the paper's rule, whether all levels ran.
         message: why the run stopped.
         history: one record for each pass of the loop.
-        info: engine, seed, ranks, settings and versions, and the names of the axes.
+        info: method, engine, seed, ranks, settings and versions, and the names of the axes.
     """
 
     _approximation: Approximation
@@ -53,13 +53,23 @@ class Result(Report):
 
     @property
     def n_cells(self) -> int:
-        """The number of leaf cells."""
-        return len(self._grid().cells)
+        """The number of leaf cells, or of Kriging's patches."""
+        return self._approximation.n_cells
 
     @property
     def bounds(self) -> Floats:
         """The domain's bounding box (d, 2)."""
         return self._approximation.domain.bounds.copy()
+
+    @property
+    def points(self) -> Floats:
+        """Where f was evaluated or given: (n, d)."""
+        return self._approximation.measurements().x.copy()
+
+    @property
+    def values(self) -> Floats:
+        """What was found at `points`: (n,). NaN where the model failed."""
+        return self._approximation.measurements().value.copy()
 
     @cached_property
     def volume(self) -> float:
@@ -81,11 +91,13 @@ class Result(Report):
         """Whether points (n, d) lie in an inner set, and in an outer set.
 
         With about this confidence, inner <= {f <= threshold} <= outer holds everywhere at once,
-        but for components that the first grid missed. Needs the automatic rule.
+        but for components that no point has hit. The paper's rule has none.
         """
         confidence = real_number("confidence", confidence, above=0, below=1)
         if not self._approximation.has_band:
-            raise ContourestError("this result has no error estimates: a band needs APosteriori")
+            raise ContourestError(
+                "this result has no error estimates: a band needs APosteriori or Kriging"
+            )
         value, width = self._evaluate(x, confidence)
         return value + width <= self.threshold, value - width <= self.threshold
 

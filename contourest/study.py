@@ -8,14 +8,16 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .core.accuracy import Accuracy
-from .core.errors import InputError, real_number
+from .core.errors import InputError, real_number, whole_number
+from .execution.checkpoint import begun_by
 from .execution.job import Execution, Job, run_job
 from .execution.ranks import Comm, checked_comm, launched_ranks, together
 from .execution.stopping import Stop
-from .methods.catalogue import Criterion, choose_method
+from .files.measurements import read_measurements
+from .methods.catalogue import Choices, Criterion, choose_method
 from .methods.protocols import FAILURE_SIDE, Goal, Level, Method
 from .models.protocol import Model
-from .result import Result, finished
+from .result import Result, approximation_of, finished
 from .space.reading import read_domain
 
 if TYPE_CHECKING:
@@ -38,7 +40,8 @@ class Study:
     base: Any
     degree: int | None
     engine: str
-    seed: int = 0
+    seed: int
+    data: Any
     axes: Sequence[str] | None = None
 
     @property
@@ -46,18 +49,24 @@ class Study:
         """Whether the run goes on after a failure."""
         return self.on_error != "raise"
 
-    def plan(self, accuracy: Accuracy) -> Method:
-        """Check the fields and fill in the defaults. Nothing is evaluated."""
+    def plan(self, accuracy: Accuracy, dear: bool, checkpoint: Any) -> Method:
+        """Check the fields and fill in the defaults. Nothing is evaluated. See `Choices`."""
         goal, domain = self._goal(), read_domain(self.domain, self.base).named(self.axes)
-        return choose_method(
-            self.criterion,
-            domain,
-            accuracy,
-            goal,
+        data = self.data
+        if data is not None:
+            data = approximation_of(data).measurements() if isinstance(data, Result) else data
+            data = read_measurements(data, domain.dim, self.tolerant)
+        choices = Choices(
+            criterion=self.criterion,
             has_base=self.base is not None,
             degree=self.degree,
             engine=self.engine,
+            seed=whole_number("seed", self.seed, 0),
+            data=data,
+            dear=dear,
+            begun_by=begun_by(checkpoint),
         )
+        return choose_method(domain, accuracy, goal, choices)
 
     def _goal(self) -> Goal:
         if not isinstance(self.on_error, str) or self.on_error not in FAILURE_SIDE:
@@ -66,15 +75,22 @@ class Study:
         return Goal(
             real_number("threshold", self.threshold),
             None if self.tol is None else real_number("tol", self.tol, above=0, below=1),
-            math.inf if self.budget is None else real_number("budget", self.budget, above=0),
+            self._budget(),
             self.on_error,
         )
+
+    def _budget(self) -> float:
+        if self.budget is None:
+            return math.inf
+        if self.data is not None and real_number("budget", self.budget) == 0:
+            return 0.0  # the answer from the data alone
+        return real_number("budget", self.budget, above=0)
 
     def run(self, model: Any, execution: Execution, comm: Comm, stop: Stop) -> Result | None:
         """Collective. Rank 0 returns the result and the others None, or all raise one error."""
 
         def plan(model: Model) -> Method:
-            method = self.plan(model.accuracy)
+            method = self.plan(model.accuracy, model.pointwise, execution.checkpoint)
             model.check_axes(method.domain.dim)
             return method
 
@@ -100,6 +116,7 @@ def estimate(
     base: int | Sequence[int] | None = None,
     degree: int | None = None,
     budget: float | None = None,
+    data: Any = None,
     engine: str = "auto",
     seed: int = 0,
     comm: Any = None,
@@ -123,13 +140,16 @@ def estimate(
         domain: `(low, high)` for each axis, or a mesh.
         threshold: the level to find.
         tol: the target for the mismatch: the fraction of the domain put on the wrong side.
-        criterion: `APriori(...)` for the paper's rule. By default the automatic rule,
-            `APosteriori()`, which runs to `tol` or `budget`.
+        criterion: the method: `Kriging()` for the fewest calls, `APosteriori()` for the automatic
+            grid, or `APriori(...)` for the paper's rule. By default Kriging for a model that takes
+            one point at a time, a small budget, `data` or over 6 axes, and else the automatic grid.
         base: cells along each axis of the first grid: one number, or one for each axis.
         degree: of the polynomial on each cell. The criterion chooses it by default.
         budget: the most work to spend: evaluations, samples, or an `Estimator`'s cost.
+        data: values that exist already and cost no budget: `(x, y)`, `(x, y, stderr)`, a `Result`,
+            or the path of a result or a checkpoint.
         engine: "fem" (PyMFEM and DOLFINx), "lattice" (NumPy), or "auto": "fem" where it runs.
-        seed: fixes all the random numbers that the model is given.
+        seed: fixes all the random numbers that the model is given, and Kriging's points.
         comm: the mpi4py communicator whose ranks share the work. By default all that `mpirun`
             started. With `MPI.COMM_SELF`, each rank makes a run of its own.
         group: for a model that is itself parallel, the part of `comm` that it runs on. The

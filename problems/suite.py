@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -159,7 +160,7 @@ class Trial:
     covered: bool
 
 
-def trial(case: Case, seed: int, degree: int | None = None) -> Trial:
+def trial(case: Case, seed: int, **settings: Any) -> Trial:
     """Run a case on a box that the seed moves a little, and compare with the truth."""
     problem, rng = case.problem, np.random.default_rng(seed)
     truth, threshold = problem.truth, problem.threshold
@@ -170,11 +171,12 @@ def trial(case: Case, seed: int, degree: int | None = None) -> Trial:
         bounds,
         threshold=threshold,
         tol=case.tol,
-        degree=degree,
         seed=seed,
         engine="lattice",
+        **settings,
     )
-    samples = 2 ** int(np.log2(max(2**21 / result.n_cells, 64)))
+    cells = result.n_cells * (100 if result.info["method"] == "kriging" else 1)  # about, once drawn
+    samples = 2 ** int(np.log2(max(2**21 / cells, 64)))
 
     # A band fails first on the true contour, so bisect towards it from both sides.
     x = rng.uniform(bounds[:, 0], bounds[:, 1], (8000, len(bounds)))

@@ -1,4 +1,4 @@
-"""Work and true error on the beam: the paper's rule beside the automatic one."""
+"""Work and true error on the beam: the paper's rule, the automatic one and Kriging."""
 
 import argparse
 import time
@@ -42,6 +42,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--levels", type=int, nargs="*", default=[2, 3, 4])
     parser.add_argument("--tol", type=float, nargs="*", default=[2e-3])
+    parser.add_argument("--kriging", type=float, nargs="*", default=[2e-3], metavar="TOL")
     parser.add_argument("--samplers", nargs="*", default=["mpi"], help="for --tol")
     parser.add_argument("--saved", nargs="*", default=[], help="results to measure as well")
     args = parser.parse_args()
@@ -62,6 +63,9 @@ def main() -> None:
 
     runs = [(f"paper, L = {level}", "mpi", beam.paper_rule(level)) for level in args.levels]
     runs += [(f"tol {t:g}, {s}", s, {"tol": t}) for t in args.tol for s in args.samplers]
+    runs += [
+        (f"Kriging, tol {t:g}", "mpi", {"tol": t, "criterion": ce.Kriging()}) for t in args.kriging
+    ]
     for name, sampler, rule in runs:
         start = time.process_time()
         result = ce.estimate(beam.model(sampler=sampler), beam.BEAM.bounds, threshold=0.05, **rule)

@@ -13,10 +13,11 @@ from ..methods.piecewise import Piecewise
 from ..methods.protocols import Approximation
 from ..space.basis import lagrange
 from .contours.field import contract
+from .sampling import POINTS
 from .volume import across, by_steepest_axis, crossings, sides
 
 _LINES = 2**18  # shared among the cells that the contour may cut
-_SAMPLES = 2**18  # on a mesh
+_MOST_CROWDED_AXES = 6  # each one raises the variance of the weights by 10 / 7
 
 
 class _Marginal:
@@ -69,9 +70,10 @@ def probability(
     if len(given) != dim:
         raise InputError(f"give one distribution for each of the {dim} axes, not {len(given)}")
     marginals = [_Marginal(distribution, axis) for axis, distribution in enumerate(given)]
-    grid = approximation.piecewise(threshold)
-    integrate = _on_box if grid.domain.rectangular else _on_mesh
-    inside, known, accuracy = integrate(grid, threshold, marginals)
+    if approximation.has_cells and approximation.domain.rectangular:
+        inside, known, accuracy = _on_box(approximation.piecewise(threshold), threshold, marginals)
+    else:
+        inside, known, accuracy = _sampled(approximation, threshold, marginals)
     inside = min(max(inside, 0.0), 1.0)
     if 1 - known > max(0.01 * min(inside, 1 - inside), accuracy):
         warnings.warn(
@@ -130,18 +132,20 @@ def _cut_mass(
     return total
 
 
-def _on_mesh(
-    grid: Piecewise, threshold: float, marginals: list[_Marginal]
+def _sampled(
+    approximation: Approximation, threshold: float, marginals: list[_Marginal]
 ) -> tuple[float, float, float]:
-    """As `_on_box`, by Sobol' points that crowd into the tails."""
+    """As `_on_box`, by Sobol' points. On few axes they crowd into the tails."""
     from scipy.stats import qmc
 
-    unit = qmc.Sobol(len(marginals), rng=0).random(_SAMPLES)
-    weight = np.prod(30 * (unit * (1 - unit)) ** 2, axis=1)
-    shares, x = unit**3 * (10 + unit * (6 * unit - 15)), np.empty(unit.shape)
+    shares, weight = qmc.Sobol(len(marginals), rng=0).random(POINTS), np.ones(POINTS)
+    if len(marginals) <= _MOST_CROWDED_AXES:
+        weight = np.prod(30 * (shares * (1 - shares)) ** 2, axis=1)
+        shares = shares**3 * (10 + shares * (6 * shares - 15))
     weight /= weight.sum()
-    for axis, (low, high) in enumerate(grid.domain.bounds[..., None]):
+    x = np.empty(shares.shape)
+    for axis, (low, high) in enumerate(approximation.domain.bounds[..., None]):
         x[:, axis] = marginals[axis].quantiles(low, high, shares[:, axis])[0]
         weight *= marginals[axis].mass(low, high)
-    value = grid.evaluate(x, threshold)[0]
+    value = approximation.evaluate(x, threshold)[0]
     return float(weight @ (value <= threshold)), float(weight @ ~np.isnan(value)), 1e-6

@@ -10,6 +10,7 @@ from ..methods.piecewise import Piecewise
 from ..methods.protocols import Approximation
 from ..space.basis import lagrange, tabulate, value_range
 from ..space.domain import cell_fractions
+from .sampling import sobol_points
 
 _LINES = 2**19  # shared among the cells that the contour may cut
 _PIECES = 8  # of a line; two crossings within one piece cancel
@@ -18,6 +19,9 @@ _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 def region_fraction(approximation: Approximation, threshold: float) -> float:
     """The region's fraction of the domain."""
+    if not approximation.has_cells:
+        value = approximation.evaluate(sobol_points(approximation.domain), threshold)[0]
+        return float(np.mean(value <= threshold))
     grid = approximation.piecewise(threshold)
     domain, dim = grid.domain, grid.domain.dim
     gauss = np.stack(np.meshgrid(*[_GAUSS] * dim), axis=-1).reshape(-1, dim)

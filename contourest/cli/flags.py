@@ -11,9 +11,13 @@ from ..core.errors import InputError
 from ..methods.grid.automatic.rule import APosteriori
 from ..methods.grid.engines import ENGINES
 from ..methods.grid.paper_rule import APriori
+from ..methods.kriging.method import Kriging
 from ..methods.protocols import FAILURE_SIDE
 from ..problem import Problem
 from ..study import estimate
+
+_CRITERIA: dict[str, Any] = {"paper": APriori, "grid": APosteriori, "kriging": Kriging}
+_METHODS = {"paper": "the paper's rule", "grid": "the automatic rule", "kriging": "Kriging"}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +40,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("accuracy").add_argument
     add("--tol", type=float, help="the fraction of the domain that may be on the wrong side")
     add("--budget", type=float, help="the most evaluations, samples or cost to spend")
+    add("--criterion", dest="method", choices=list(_CRITERIA), help="the method (by the model)")
+    add("--batch", type=int, metavar="N", help="points that Kriging asks at once")
     add("--base", type=int, nargs="+", metavar="N", help="cells along each axis of the first grid")
     add("--degree", type=int, help="of the polynomial on each cell")
     add("--lipschitz", type=float, help="a bound on the slope of f, for the automatic rule")
@@ -98,7 +104,10 @@ def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
         # A flag that says when to stop replaces all that the problem says of that.
         criterion = _without_goal(settings["criterion"], args)
         settings |= {"tol": None, "budget": None, "criterion": criterion}
-    return settings | flags | {"criterion": _with_constants(settings["criterion"], args)}
+    criterion = _with_constants(settings["criterion"], args)
+    if isinstance(criterion, Kriging):  # the problem's own grid does not apply
+        settings |= {"base": None, "degree": None}
+    return settings | flags | {"criterion": criterion}
 
 
 def _problem_settings(problem: Problem) -> dict[str, Any]:
@@ -114,7 +123,7 @@ def _without_goal(criterion: Any, args: argparse.Namespace) -> Any:
     if not isinstance(criterion, APriori):
         return criterion
     paper = _given(args, _names(APriori))
-    if not paper:
+    if not paper and args.method != "paper":
         return None
     levels = None if args.tol is not None else paper.get("levels", criterion.levels)
     uniform = criterion.uniform_levels
@@ -123,13 +132,18 @@ def _without_goal(criterion: Any, args: argparse.Namespace) -> Any:
 
 
 def _with_constants(criterion: Any, args: argparse.Namespace) -> Any:
-    """A flag for a rule's constant chooses that rule."""
-    paper, automatic = (_given(args, _names(rule)) for rule in (APriori, APosteriori))
-    if paper and automatic:
-        raise InputError("--lipschitz is for the automatic rule, and cannot go with the paper's")
-    for rule, changes in ((APriori, paper), (APosteriori, automatic)):
-        if changes:
-            criterion = replace(criterion if isinstance(criterion, rule) else rule(), **changes)
+    """--criterion chooses the method, and so does a flag for one of its constants."""
+    changes = {name: _given(args, _names(kind)) for name, kind in _CRITERIA.items()}
+    chosen = [name for name in _CRITERIA if changes[name] or name == args.method]
+    if len(chosen) > 1:
+        flags = [f"--{min(changes[n])}" if changes[n] else f"--criterion {n}" for n in chosen]
+        raise InputError(
+            f"{flags[1]} is for {_METHODS[chosen[1]]}, and cannot go with "
+            f"{_METHODS[chosen[0]]} ({flags[0].replace('_', '-')})"
+        )
+    for name in chosen:
+        kind = _CRITERIA[name]
+        criterion = replace(criterion if isinstance(criterion, kind) else kind(), **changes[name])
     return criterion
 
 

@@ -6,7 +6,12 @@ from typing import Any
 from ..execution.progress import duration
 from ..result import Result, approximation_of
 
-FORMAT, VERSION = "contourest-summary", 1
+FORMAT, VERSION = "contourest-summary", 2
+_METHODS = {
+    "paper": "the paper's rule, degree {}",
+    "grid": "the automatic grid, degree {}",
+    "kriging": "Kriging",
+}
 
 
 def summarise(result: Result) -> dict[str, Any]:
@@ -14,6 +19,7 @@ def summarise(result: Result) -> dict[str, Any]:
     plain = ("threshold", "degree", "converged", "message", "error_estimate", "work")
     return (
         {"format": FORMAT, "version": VERSION, "problem": None, "mismatch": None}
+        | {"method": "grid" if result.error_estimate is not None else "paper"}  # for format 1
         | result.info
         | {name: getattr(result, name) for name in (*plain, "evaluations", "n_cells", "volume")}
         | {
@@ -44,9 +50,10 @@ def text(summary: dict[str, Any]) -> str:
     get, fraction = summary.get, summary["volume_fraction"]
     ranks = _count(get("workers"), "worker") if get("workers") else _count(get("ranks", 1), "rank")
     seed = "" if get("seed") is None else f"seed {get('seed')}, "
+    method = _METHODS[summary["method"]].format(get("degree"))
     facts = {
         "problem": get("problem"),
-        "run": f"{get('engine')} engine, degree {get('degree')}, {seed}{ranks}",
+        "run": f"{method}, {get('engine')} engine, {seed}{ranks}",
         "converged" if get("converged") else "not converged": get("message"),
         "volume": f"{get('volume'):.6g} where f <= {get('threshold'):g} "
         f"({fraction:.4%} of the domain)",

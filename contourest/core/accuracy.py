@@ -18,6 +18,7 @@ class Accuracy:
         kind: its name in files, and in `AskTell`.
         noisy: whether there is any error.
         accumulates: whether more work adds to a value. If not, a dearer value replaces it.
+        unbiased: whether errors at different points are sure to average out.
         most_cost: the most that can be asked at one point.
     """
 
@@ -27,6 +28,7 @@ class Accuracy:
     kind: ClassVar[str]
     noisy: ClassVar[bool] = True
     accumulates: ClassVar[bool] = False
+    unbiased: ClassVar[bool] = True
     most_cost: ClassVar[float] = 1e300
 
     def price(self, have: Floats, want: Floats) -> Floats:
@@ -84,7 +86,7 @@ class Samples(Accuracy):
 class Estimates(Accuracy):
     """The values of any estimator, with or without their standard errors."""
 
-    kind = "estimator"
+    kind, unbiased = "estimator", False
 
     def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
         reply = Reply(real_numbers("values", values, len(cost)), np.full(len(cost), np.nan))

@@ -36,3 +36,21 @@ class Reply:
 
     value: Floats
     spread: Floats
+
+    def __getitem__(self, rows: Any) -> "Reply":
+        return Reply(self.value[rows], self.spread[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Values of f at points (n, d). NaN marks a failed `value`, and an unknown `stderr`."""
+
+    x: Floats
+    value: Floats
+    stderr: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Any) -> "Measurements":
+        return Measurements(self.x[rows], self.value[rows], self.stderr[rows])

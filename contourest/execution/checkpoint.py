@@ -1,13 +1,10 @@
-"""The checkpoint: a header, then records of finished evaluations. See docs/formats.md."""
+"""The checkpoint: finished evaluations, and the questions of a method that may not repeat them."""
 
 import contextlib
 import json
 import os
-import struct
 import warnings
 import weakref
-import zlib
-from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,17 +14,21 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Keys
 from ..core.errors import ContourestError, InputError
 from ..core.keys import axis_key, scramble
-from ..core.request import Reply, Request
+from ..core.request import Measurements, Reply, Request
 from ..methods.protocols import Method
+from .records import (
+    ADDED,
+    ANSWERS,
+    LONGEST_HEADER,
+    QUESTIONS,
+    VERSION,
+    Header,
+    pack_record,
+    read_header,
+    read_records,
+)
 from .stopping import repeating
 
-MAGIC, VERSION = b"contourest-checkpoint ", 1
-_MARK = b"\xffREC"
-_RECORD = struct.Struct("<4sII")  # the mark, the number of rows, their CRC-32
-_ROW = np.dtype(
-    [("key", "<u8"), ("start", "<f8"), ("cost", "<f8"), ("value", "<f8"), ("spread", "<f8")]
-)
-_LONGEST_HEADER = 2**20
 _SYNC_SECONDS = 1.0
 
 _open_files: "weakref.WeakSet[Any]" = weakref.WeakSet()
@@ -57,13 +58,12 @@ def run_identity(
 
 
 class Checkpoint:
-    """An open and locked file. Nothing in it changes before the first `append`."""
+    """An open and locked file, and a `Journal`. It keeps the format that it was begun in."""
 
     def __init__(self, path: str | PathLike[str], identity: dict[str, Any]) -> None:
         if not isinstance(path, str | PathLike):
             raise InputError(f"checkpoint must be the path of a file, not {path!r}")
         self.path = Path(path)
-        self._header = MAGIC + f"{VERSION}\n{json.dumps(identity)}\n".encode()
         self._unsynced = self._trimmed = False
         self._fault: OSError | None = None
         with contextlib.ExitStack() as stack:
@@ -78,7 +78,7 @@ class Checkpoint:
                 message = f"cannot open the checkpoint {path}: {error.strerror}"
                 raise ContourestError(message) from None
             if not self._end:
-                self._write(self._header)
+                self._write(Header.text(identity))
             stack.callback(self._sync)
             stack.enter_context(repeating(self._sync, _SYNC_SECONDS))
             self._resources = stack.pop_all()
@@ -100,43 +100,52 @@ class Checkpoint:
 
     def _read(self, identity: dict[str, Any]) -> None:
         self._file.seek(0)
-        self._end = self._check_header(self._file.read(_LONGEST_HEADER), identity)
+        found = read_header(self._file.read(LONGEST_HEADER), self.path)
+        self._header = found or Header(VERSION, identity, 0)
+        self._check(identity)
         self._file.seek(0)
-        data, payloads = self._file.readall() if self._end else b"", []
-        for payload, end in _records(data, self._end):
-            payloads.append(payload)
-            self._end = end
-        self._rows = np.frombuffer(b"".join(payloads), _ROW)
-        names = row_names(self._rows["key"], self._rows["start"], self._rows["cost"])
+        data = self._file.readall() if found else b""
+        self._rows, self._notes, self._end = _parse(data, self._header)
+        names = _names(self._rows)
         self._order = np.argsort(names, kind="stable")
         self._names = names[self._order]
 
-    def _check_header(self, data: bytes, identity: dict[str, Any]) -> int:
-        """Its length; 0 if the file ends inside it, and so holds no evaluations."""
-        first, *lines = data.split(b"\n", 2)
-        version = first[len(MAGIC) :]
-        if not lines and (MAGIC + str(VERSION).encode()).startswith(first):
-            return 0
-        if not (first.startswith(MAGIC) and version.isdigit()):
-            raise ContourestError(f"{self.path} is not a checkpoint: choose another path")
-        if int(version) > VERSION:
-            raise ContourestError(
-                f"the checkpoint {self.path} has format {int(version)}, and this contourest "
-                f"reads up to {VERSION}: upgrade it"
-            )
-        if len(lines) < 2 and len(data) < _LONGEST_HEADER:
-            return 0
-        try:
-            stored = dict(json.loads(lines[0]))
-        except (ValueError, TypeError):
-            raise ContourestError(f"the header of the checkpoint {self.path} is damaged") from None
+    def _check(self, identity: dict[str, Any]) -> None:
+        stored = self._header.identity
         for name, value in identity.items():
             if json.dumps(stored.get(name), sort_keys=True) != json.dumps(value, sort_keys=True):
                 raise ContourestError(
                     f"the checkpoint {self.path} is of another run, with {name} "
                     f"{stored.get(name)!r} and not {value!r}: choose another path"
                 )
-        return len(first) + len(lines[0]) + 2
+
+    def entries(self) -> list[Request | Measurements]:
+        if self._header.version == 1:
+            raise InputError(
+                f"the checkpoint {self.path} has format 1, which holds no coordinates: resume it "
+                "with the grid, and give Kriging that result as data"
+            )
+        return [
+            _request(rows)
+            if mark == QUESTIONS
+            else Measurements(rows["x"], rows["value"], rows["spread"])
+            for mark, rows in self._notes
+        ]
+
+    def note(self, entry: Request | Measurements) -> None:
+        rows = np.zeros(len(entry), self._header.row)
+        rows["x"] = entry.x
+        if isinstance(entry, Request):
+            rows["key"], rows["start"], rows["cost"] = entry.key, entry.start, entry.cost
+        else:
+            rows["value"], rows["spread"] = entry.value, entry.stderr
+        self._write(pack_record(QUESTIONS if isinstance(entry, Request) else ADDED, rows))
+
+    def other_answers(self) -> tuple[Request, Reply] | None:
+        asked = [_names(rows) for mark, rows in self._notes if mark == QUESTIONS]
+        rows = _latest(self._rows)
+        rows = rows[~np.isin(_names(rows), np.concatenate([self._names[:0], *asked]))]
+        return (_request(rows), Reply(rows["value"], rows["spread"])) if len(rows) else None
 
     def recall(self, request: Request, reply: Reply, failures: bool) -> Bools:
         """Fill in what earlier runs found, their `failures` only if asked; say which rows."""
@@ -155,11 +164,12 @@ class Checkpoint:
 
     def append(self, request: Request, rows: Any, value: Floats, spread: Floats) -> None:
         """Add one record, which a later run reads whole or not at all."""
-        table = np.empty(len(value), _ROW)
+        table = np.empty(len(value), self._header.row)
         table["key"], table["start"] = request.key[rows], request.start[rows]
         table["cost"], table["value"], table["spread"] = request.cost[rows], value, spread
-        payload = table.tobytes()
-        self._write(_RECORD.pack(_MARK, len(table), zlib.crc32(payload)) + payload)
+        if self._header.version > 1:
+            table["x"] = request.x[rows]
+        self._write(pack_record(ANSWERS, table))
 
     def _write(self, data: bytes) -> None:
         self._check_sync()
@@ -194,15 +204,53 @@ class Checkpoint:
         )
 
 
-def _records(data: bytes, position: int) -> Iterator[tuple[memoryview, int]]:
-    """The rows and the end of each sound record. Damage costs only the record that it hits."""
-    view = memoryview(data)
-    while 0 <= (position := data.find(_MARK, position)) <= len(data) - _RECORD.size:
-        _, count, checksum = _RECORD.unpack_from(data, position)
-        start = position + _RECORD.size
-        end = start + count * _ROW.itemsize
-        if count and end <= len(data) and zlib.crc32(view[start:end]) == checksum:
-            yield view[start:end], end
-            position = end
+def begun_by(path: Any) -> str | None:
+    """The method that began a checkpoint. What is wrong with one is reported when it is opened."""
+    with contextlib.suppress(OSError, ContourestError):
+        if not isinstance(path, str | PathLike) or not Path(path).is_file():
+            return None
+        with open(path, "rb") as file:
+            data = file.read(LONGEST_HEADER)
+        if (header := read_header(data, Path(path))) is not None:
+            first = data[header.length : header.length + len(ANSWERS)]
+            if header.version == 1 or first == ANSWERS:
+                return "grid"
+            return "kriging" if first in (QUESTIONS, ADDED) else None
+    return None
+
+
+def read_answers(path: Path) -> tuple[dict[str, Any], Request, Reply, Measurements]:
+    """A checkpoint's identity, its evaluations and its added values. The file may be in use."""
+    data = path.read_bytes()
+    header = read_header(data[:LONGEST_HEADER], path)
+    if header is None or header.version == 1:
+        raise InputError(f"the checkpoint {path} holds no coordinates: give its result as data")
+    answers, notes, _ = _parse(data, header)
+    rows = _latest(answers)
+    added = np.concatenate([rows[:0], *(each for mark, each in notes if mark == ADDED)])
+    given = Measurements(added["x"], added["value"], added["spread"])
+    return header.identity, _request(rows), Reply(rows["value"], rows["spread"]), given
+
+
+def _parse(data: bytes, header: Header) -> tuple[np.ndarray, list[tuple[bytes, np.ndarray]], int]:
+    """All answers; the other records with their marks; and where the last sound record ends."""
+    answers, notes, end = [], [], header.length
+    for mark, payload, end in read_records(data, header):  # noqa: B007
+        if mark == ANSWERS:
+            answers.append(payload)
         else:
-            position += 1
+            notes.append((mark, np.frombuffer(payload, header.row).copy()))
+    return np.frombuffer(b"".join(answers), header.row), notes, end
+
+
+def _names(rows: np.ndarray) -> Keys:
+    return row_names(rows["key"], rows["start"], rows["cost"])
+
+
+def _latest(rows: np.ndarray) -> np.ndarray:
+    """Of rows with one name the last, in an order that does not depend on who answered first."""
+    return rows[::-1][np.unique(_names(rows)[::-1], return_index=True)[1]]
+
+
+def _request(rows: np.ndarray) -> Request:
+    return Request(*(np.ascontiguousarray(rows[name]) for name in ("key", "x", "start", "cost")))

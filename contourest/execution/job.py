@@ -9,7 +9,7 @@ from typing import Any, TypeGuard
 
 from ..core.errors import InputError, whole_number
 from ..core.remote_errors import describe
-from ..methods.protocols import Approximation, Level, Method, Report
+from ..methods.protocols import Approximation, Journal, Level, Method, NoJournal, Report
 from ..models import bluest
 from ..models.adoption import adopted, as_model
 from ..models.monte_carlo import MonteCarlo
@@ -89,7 +89,9 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 return None
             ledger = Ledger(evaluator, answer, checkpoint, progress)
             session.enter_context(closing(progress))
-            report, approximation = _converse(method, ledger, progress, stop)
+            report, approximation = _converse(
+                method, checkpoint or NoJournal(), ledger, progress, stop
+            )
     report.info.update(
         seed=policy.seed, ranks=ranks, reused_work=ledger.reused, first_failure=ledger.first_failure
     )
@@ -154,14 +156,14 @@ def _take_role(
 
 
 def _converse(
-    method: Method, ledger: Ledger, progress: Progress, stop: Stop
+    method: Method, journal: Journal, ledger: Ledger, progress: Progress, stop: Stop
 ) -> tuple[Report, Approximation]:
     def on_pass(level: Level) -> None:
         _log.info("%s", describe_pass(level))
         progress.level(level)
 
     _log.info("starting, with %s", method.settings)
-    steps = method.steps(on_pass)
+    steps = method.steps(on_pass, journal)
     try:
         request = stop.unless_stopped(next, steps)
         while True:

@@ -90,10 +90,7 @@ def _write_grid(path: Path, grid: Piecewise, names: list[str]) -> None:
     used = np.zeros(len(grid.values), bool)
     used[grid.ids] = True
     ids = (np.cumsum(used) - 1)[grid.ids]
-    slot = np.empty(used.sum(), np.int64)
-    slot[ids.ravel()] = np.arange(ids.size)
-    cell, node = np.divmod(slot, ids.shape[1])
-    points = grid.domain.node_points(grid.cells[cell], node_offsets(dim, degree)[node], degree)
+    points = grid.node_points()[used]
 
     round_faces = np.argsort(ROUND_CORNER[dim])
     corners = node_offsets(dim, degree - 1)[:, None] + node_offsets(dim, 1)[round_faces]

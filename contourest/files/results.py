@@ -16,7 +16,7 @@ from ..methods.catalogue import restore_approximation
 from ..methods.protocols import Approximation, Level, Report
 from ..space.reading import restore_domain
 
-FORMAT, VERSION = "contourest-result", 1
+FORMAT, VERSION = "contourest-result", 2
 _PLAIN = (
     *("threshold", "degree", "work", "evaluations"),
     *("error_estimate", "converged", "message", "info"),

@@ -1,38 +1,85 @@
 """The methods that there are: which one a study gets, and how each one's arrays are read back."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from ..core.accuracy import Accuracy
 from ..core.errors import InputError
+from ..core.request import Measurements
 from ..space.domain import Domain
+from .grid.automatic.first_grid import full_first_grid_cost
 from .grid.automatic.rule import APosteriori
-from .grid.method import GridMethod
+from .grid.engines import choose_engine
+from .grid.method import MOST_AXES, GridMethod
 from .grid.rule import GridCriterion
+from .kriging.method import Kriging, KrigingMethod
+from .kriging.patchwork import Patchwork
 from .piecewise import Piecewise
-from .protocols import Approximation, Goal, Method
+from .protocols import Approximation, Goal, Journal, Method
+from .session import RoundSession, Session
 
-Criterion = GridCriterion
+Criterion = GridCriterion | Kriging
 
 
-def choose_method(
-    criterion: Criterion | None,
-    domain: Domain,
-    accuracy: Accuracy,
-    goal: Goal,
-    *,
-    has_base: bool,
-    degree: int | None,
-    engine: str,
-) -> Method:
-    """The method that the criterion names, or else the default."""
-    criterion = APosteriori() if criterion is None else criterion
-    if not isinstance(criterion, Criterion):
-        raise InputError(f"criterion must be APriori(...) or APosteriori(...), not {criterion!r}")
-    return GridMethod.plan(
-        criterion, domain, accuracy, goal, keep_roots=has_base, degree=degree, engine=engine
+@dataclass(frozen=True)
+class Choices:
+    """What the user gave, and what is known of the run, that bears on the method.
+
+    Attributes:
+        has_base: whether the domain's roots are the user's.
+        dear: whether each point is a call of its own, with no bias; or only Kriging can serve.
+        begun_by: "grid" or "kriging", if there is a checkpoint that one of them has begun.
+    """
+
+    criterion: Criterion | None
+    has_base: bool
+    degree: int | None
+    engine: str
+    seed: int
+    data: Measurements | None
+    dear: bool
+    begun_by: str | None
+
+
+def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> Method:
+    """The method that the criterion names, or else the default. Nothing is evaluated."""
+    criterion = (
+        _default(domain, accuracy, goal, given) if given.criterion is None else given.criterion
     )
+    if isinstance(criterion, Kriging):
+        if given.has_base or given.degree is not None:
+            raise InputError("base and degree are for a grid: Kriging has nothing to set")
+        engine = choose_engine(given.engine, domain)
+        return KrigingMethod(criterion, domain, accuracy, goal, given.seed, given.data, engine)
+    if not isinstance(criterion, GridCriterion):
+        raise InputError(
+            f"criterion must be APriori(...), APosteriori(...) or Kriging(...), not {criterion!r}"
+        )
+    if given.data is not None:
+        raise InputError("data needs Kriging: a grid cannot use scattered points")
+    options: dict[str, Any] = {"degree": given.degree, "engine": given.engine}
+    return GridMethod.plan(criterion, domain, accuracy, goal, keep_roots=given.has_base, **options)
+
+
+def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> Criterion:
+    if given.has_base or given.degree is not None:
+        return APosteriori()
+    if given.data is not None or domain.dim > MOST_AXES or given.begun_by == "kriging":
+        return Kriging()
+    if not domain.rectangular or given.begun_by == "grid":
+        return APosteriori()
+    tight = goal.budget < full_first_grid_cost(domain.dim, accuracy)
+    return Kriging() if tight or given.dear else APosteriori()
+
+
+def open_session(method: Method, journal: Journal) -> Session:
+    """The method, for a user who answers its questions."""
+    if isinstance(method, KrigingMethod):
+        return method.session(lambda level: None, journal)
+    return RoundSession(method)
 
 
 def restore_approximation(domain: Domain, arrays: dict[str, Any]) -> Approximation:
-    """The inverse of `Approximation.arrays`."""
-    return Piecewise.restore(domain, arrays)
+    """The inverse of `Approximation.arrays`. Format 1 names no method."""
+    kinds: dict[str, Any] = {"grid": Piecewise, "kriging": Patchwork}
+    return kinds[arrays.get("method", "grid")].restore(domain, arrays)

@@ -10,7 +10,8 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.chunks import chunks
 from ..core.errors import require_shape, whole_number
-from ..space.basis import MAX_DEGREE, tabulate
+from ..core.request import Measurements
+from ..space.basis import MAX_DEGREE, node_offsets, tabulate
 from ..space.cells import Cells, Tree
 from ..space.domain import Domain
 
@@ -48,6 +49,7 @@ class Piecewise:
         values: by node; NaN where a failure was skipped.
         margin: by cell, a generous bound on the interpolation error, if that was estimated.
         comparisons: the number of independent chances that noise has to move the contour.
+        observed: by node, what the model gave, if `values` are smoothed or stand in for failures.
         interpolant: the same polynomials in DOLFINx, while the process that made them lives.
     """
 
@@ -59,7 +61,10 @@ class Piecewise:
     stderr: Floats
     margin: Floats | None = None
     comparisons: int = 0
+    observed: Floats | None = None
     interpolant: Interpolant | None = None
+
+    has_cells = True
 
     def __getstate__(self) -> dict[str, Any]:
         # FEM objects belong to one process, and the tree is quick to build again.
@@ -72,6 +77,23 @@ class Piecewise:
     @cached_property
     def tree(self) -> Tree:
         return Tree(self.cells, self.domain.n_roots)
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.cells)
+
+    def node_points(self) -> Floats:
+        """The place (nodes, d) of each node; NaN if no cell has it."""
+        slot = np.full(len(self.values), -1)
+        slot[self.ids.ravel()] = np.arange(self.ids.size)
+        cell, node = np.divmod(slot, self.ids.shape[1])
+        offsets = node_offsets(self.domain.dim, self.degree)[node]
+        x = self.domain.node_points(self.cells[cell], offsets, self.degree)
+        return np.where(slot[:, None] < 0, np.nan, x)
+
+    def measurements(self) -> Measurements:
+        values = self.values if self.observed is None else self.observed
+        return Measurements(self.node_points(), values, self.stderr)
 
     def cell_values(self, rows: Any) -> Floats:
         """The values (n, m) at the nodes of some cells."""
@@ -111,8 +133,13 @@ class Piecewise:
     def arrays(self) -> dict[str, Any]:
         cells = {"root": self.cells.root, "level": self.cells.level, "index": self.cells.index}
         nodes = {"nodes": self.ids, "values": self.values, "stderr": self.stderr}
-        margin = {} if self.margin is None else {"margin": self.margin}
-        return cells | nodes | margin | {"degree": self.degree, "comparisons": self.comparisons}
+        optional = {"margin": self.margin, "observed": self.observed}
+        nodes |= {name: array for name, array in optional.items() if array is not None}
+        return (
+            cells
+            | nodes
+            | {"method": "grid", "degree": self.degree, "comparisons": self.comparisons}
+        )
 
     @staticmethod
     def restore(domain: Domain, arrays: dict[str, Any]) -> "Piecewise":
@@ -123,6 +150,8 @@ class Piecewise:
         require_shape(arrays, "iu", (count, domain.dim), "index")
         require_shape(arrays, "iu", (count, (degree + 1) ** domain.dim), "nodes")
         require_shape(arrays, "f", (nodes,), "values", "stderr")
+        if (observed := arrays.get("observed")) is not None:
+            require_shape(arrays, "f", (nodes,), "observed")
         if margin is not None:
             require_shape(arrays, "f", (count,), "margin")
         for name, limit in {"root": domain.n_roots, "level": 63, "nodes": nodes}.items():
@@ -132,7 +161,9 @@ class Piecewise:
         if (cells.index >> cells.level[:, None]).any():
             raise ValueError("index is out of range")
         ids, values, stderr = arrays["nodes"], arrays["values"], arrays["stderr"]
-        return Piecewise(domain, cells, degree, ids, values, stderr, margin, arrays["comparisons"])
+        return Piecewise(
+            domain, cells, degree, ids, values, stderr, margin, arrays["comparisons"], observed
+        )
 
 
 def deviations(confidence: float, comparisons: int) -> float:

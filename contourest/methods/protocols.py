@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.accuracy import Accuracy
 from ..core.arrays import Floats
-from ..core.request import Reply, Request
+from ..core.request import Measurements, Reply, Request
 from ..space.domain import Domain
 from .piecewise import Piecewise
 
@@ -69,6 +69,17 @@ class Approximation(Protocol):
     def has_band(self) -> bool:
         """Whether it knows its own uncertainty."""
 
+    @property
+    def has_cells(self) -> bool:
+        """Whether it has a `piecewise`. If not, integrals sample it."""
+
+    @property
+    def n_cells(self) -> int:
+        """The number of parts that it is made of."""
+
+    def measurements(self) -> Measurements:
+        """The values that it rests on."""
+
     def evaluate(
         self, x: Floats, threshold: float, confidence: float | None = None
     ) -> tuple[Floats, Floats]:
@@ -87,11 +98,36 @@ class Approximation(Protocol):
         """What a result file stores of it, besides the domain."""
 
 
+class Journal(Protocol):
+    """What earlier runs of a study asked, for a method that could not ask the very same again."""
+
+    def entries(self) -> list[Request | Measurements]:
+        """All that was noted, in order."""
+
+    def note(self, entry: Request | Measurements) -> None: ...
+
+    def other_answers(self) -> tuple[Request, Reply] | None:
+        """Evaluations that are in no entry, because another method asked for them."""
+
+
+class NoJournal:
+    """For a run without a checkpoint."""
+
+    def entries(self) -> list[Request | Measurements]:
+        return []
+
+    def note(self, entry: Request | Measurements) -> None:
+        pass
+
+    def other_answers(self) -> None:
+        return None
+
+
 Steps = Generator[Request, Reply, tuple[Report, Approximation]]
 
 
 class Method(Protocol):
-    """One checked run. What it asks depends on the replies alone, so it can be replayed."""
+    """One checked run. It can be replayed, from the replies alone or with its `Journal`."""
 
     @property
     def domain(self) -> Domain: ...
@@ -110,7 +146,7 @@ class Method(Protocol):
     def settings(self) -> dict[str, Any]:
         """All else that decides what it asks, as JSON can hold it."""
 
-    def steps(self, on_pass: Callable[[Level], None]) -> Steps:
+    def steps(self, on_pass: Callable[[Level], None], journal: Journal) -> Steps:
         """Yield requests, receive their replies, and return what was found. Use it once."""
 
 

@@ -32,6 +32,10 @@ class Exact(Model):
     def accuracy(self) -> Accuracy:
         return ExactValues()
 
+    @property
+    def pointwise(self) -> bool:
+        return not self.vectorized
+
     def values(self, x: Floats) -> Floats:
         if self.vectorized:
             return checked_values(

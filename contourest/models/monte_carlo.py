@@ -38,6 +38,10 @@ class MonteCarlo(Model):
     def accuracy(self) -> Accuracy:
         return Samples(largest_block=self.block)
 
+    @property
+    def pointwise(self) -> bool:
+        return True
+
     def samples(self, request: Request, row: int, seed: int) -> Floats:
         rng = np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])
         return self.draw(request.x[row], int(request.cost[row]), rng)

@@ -36,6 +36,11 @@ class Model(ABC):
         """How to cut a request; it must depend on the request alone. By default, row by row."""
         return None, np.arange(len(request) + 1)
 
+    @property
+    def pointwise(self) -> bool:
+        """Whether it takes one point at a time, as dear models do, and has no bias."""
+        return False
+
     def check_axes(self, dim: int) -> None:  # noqa: B027
         """Refuse a domain that it cannot take."""
 

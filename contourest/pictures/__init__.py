@@ -1,6 +1,7 @@
 """Pictures of a result. None needs a display, and none touches pyplot's state."""
 
 import io
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -45,8 +46,9 @@ def plot(
     solid = kind != "convergence" and dim == 3 and not planes
     if ax is None:
         figure, panels = _layout(max(len(planes), 1), solid)
-        if report.info.get("problem"):
-            figure.suptitle(str(report.info["problem"]), parse_math=False)
+        held = textwrap.fill(", ".join(f"{scene.names[k]}={x:.3g}" for k, x in scene.held.items()))
+        if title := "\n".join(filter(None, [str(report.info.get("problem") or ""), held])):
+            figure.suptitle(title, parse_math=False)
     else:
         figure, panels = _given(ax, max(len(planes), 1), solid)
 

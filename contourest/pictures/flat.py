@@ -120,9 +120,10 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     ax.set(xlabel=scene.names[plane.axes[0]], ylabel=scene.names[plane.axes[1]])
     ax.locator_params(nbins=6)
     fixed = [k for k in range(scene.dim) if k not in plane.axes]
+    fixed = [k for k in fixed if k not in scene.held]
     if fixed:
         ax.set_title(", ".join(f"{scene.names[k]} = {plane.through[k]:.3g}" for k in fixed), size=8)
-    dots = {2: 500, 3: 250, 4: 100, 5: 70, 6: 44}[scene.dim]
+    dots = {2: 500, 3: 250, 4: 100, 5: 70, 6: 44}.get(scene.dim, 70)
     if not scene.domain.rectangular:  # finding a point takes several times longer
         dots = dots * 2 // 3
     u, v = np.linspace(across[0], across[1], dots), np.linspace(up[0], up[1], dots)
@@ -142,7 +143,7 @@ def _draw_skipped(ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, missin
     if not missing.any():
         return
     outside = np.zeros(missing.shape, bool)
-    outside[missing] = scene.domain.locate(x[missing])[0] < 0
+    outside[missing] = ~scene.domain.contains(x[missing])
     if _fill(ax, u, v, 0.5 - (missing & ~outside), SKIPPED):
         scene.legend["skipped"] = Patch(color=SKIPPED)
     if outside.any() and scene.dim > 2:

@@ -21,6 +21,8 @@ from ..space.axes import axis_names
 REGION, CONTOUR, TRUTH = "#c6dbef", "#08519c", "#d95f02"
 BAND, SKIPPED, FAILED, GRID = "#fdd876", "#d0d0d0", "#b2182b", "#555555"
 
+_MOST_FREE_AXES, _VARIED_AXES = 6, 4  # with more than 15 slices, 6 telling ones are drawn
+
 
 @dataclass(frozen=True, eq=False)
 class Plane:
@@ -37,7 +39,7 @@ class Plane:
 
 
 class Scene:
-    """`legend` collects a handle for each thing drawn."""
+    """`legend` collects a handle for each thing drawn. `held` axes are the same in all slices."""
 
     def __init__(
         self,
@@ -50,6 +52,7 @@ class Scene:
         self.domain = approximation.domain
         self.bounds, self.dim = self.domain.bounds, self.domain.dim
         self.legend: dict[str, Any] = {}
+        self.held: dict[int, float] = {}
         self.truth: Exact | None = None
         if truth is not None:
             if isinstance(truth, str | PathLike):
@@ -83,7 +86,7 @@ class Scene:
         """The truth at points (..., d); NaN outside the domain, where it is never called."""
         assert self.truth is not None
         flat = x.reshape(-1, self.dim)
-        inside, values = self.domain.locate(flat)[0] >= 0, np.full(len(flat), np.nan)
+        inside, values = self.domain.contains(flat), np.full(len(flat), np.nan)
         if inside.any():
             with np.errstate(all="ignore"):
                 values[inside] = self.truth.values(flat[inside])
@@ -97,7 +100,20 @@ class Scene:
             through, free = self._focus(), list(range(self.dim))
         else:
             through, free = self._checked(at)
+        if len(free) > _MOST_FREE_AXES:
+            free = self._most_varied(through, free)
+        if self.dim > _MOST_FREE_AXES:
+            self.held = {k: through[k] for k in range(self.dim) if k not in free}
         return [Plane(list(pair), through) for pair in combinations(free, 2)]
+
+    def _most_varied(self, through: Floats, free: list[int]) -> list[int]:
+        """The few of these axes along which f changes most."""
+        lines = np.tile(through, (len(free), 16, 1))
+        lines[range(len(free)), :, free] = np.linspace(
+            self.bounds[free, 0], self.bounds[free, 1], 16
+        ).T
+        change = np.nan_to_num(np.abs(np.diff(self.values(lines)))).sum(axis=1)
+        return sorted(free[k] for k in np.argsort(-change, kind="stable")[:_VARIED_AXES])
 
     def _checked(self, at: Sequence[float | None]) -> tuple[Floats, list[int]]:
         if not np.iterable(at) or len(at) != self.dim:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Keys
+from ..core.arrays import Bools, Floats, Ints, Keys
 from ..core.keys import axis_key
 from .axes import checked_names
 from .cells import Cells
@@ -81,10 +81,13 @@ class Box:
     def density(self, cells: Cells, local: Floats) -> Floats:
         return (cells.size**self.dim / self.n_roots)[:, None]
 
-    def locate(self, x: Floats) -> tuple[Ints, Floats]:
+    def contains(self, x: Floats) -> Bools:
         low, high = self.bounds.T
         slack = 8 * np.spacing(np.abs(self.bounds).max(axis=1))
-        inside = ((x >= low - slack) & (x <= high + slack)).all(axis=1)
+        return ((x >= low - slack) & (x <= high + slack)).all(axis=1)
+
+    def locate(self, x: Floats) -> tuple[Ints, Floats]:
+        (low, high), inside = self.bounds.T, self.contains(x)
         scaled = np.where(inside[:, None], np.clip((x - low) / (high - low), 0, 1), 0) * self.base
         position = np.minimum(scaled.astype(np.int64), self.base - 1)
         root = np.ravel_multi_index(tuple(position.T), tuple(self.base), order="F")

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, Keys
+from ..core.arrays import Bools, Floats, Ints, Keys
 from .cells import Cells
 
 
@@ -57,6 +57,9 @@ class Domain(Protocol):
 
     def locate(self, x: Floats) -> tuple[Ints, Floats]:
         """The root (n,) of each point, -1 outside the domain, and the point (n, d) in it."""
+
+    def contains(self, x: Floats) -> Bools:
+        """Whether points (n, d) lie in it, but for rounding."""
 
     def named(self, names: Any) -> Self:
         """The same domain with these names, checked, on its axes."""

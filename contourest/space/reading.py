@@ -13,7 +13,7 @@ from .domain import Domain
 from .meshes.roots import build_mesh, restore_mesh
 from .meshes.sources import library_of, read_source
 
-MAX_DIMENSION = 6
+MAX_DIMENSION = 20
 
 
 def read_domain(domain: Any, base: Any) -> Domain:

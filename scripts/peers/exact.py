@@ -35,15 +35,27 @@ def region(target: Target, size: float) -> Answer:
     return Answer(result.work, result)
 
 
+def kriging(target: Target, size: float) -> Answer:
+    result = _estimate(target, size, ce.Kriging())
+    return Answer(result.work, result)
+
+
 def facets(target: Target, size: float) -> Answer:
     result = _estimate(target, size)
     contour = result.contour()
     return Answer(result.work, contour.points[contour.cells])
 
 
-def _estimate(target: Target, size: float) -> ce.Result:
+def _estimate(target: Target, size: float, criterion: ce.Kriging | None = None) -> ce.Result:
     tol, budget = (size, None) if size < 1 else (None, size)
-    return ce.estimate(target.f, target.bounds, tol=tol, budget=budget, engine="lattice")
+    return ce.estimate(
+        target.f,
+        target.bounds,
+        tol=tol,
+        budget=budget,
+        criterion=criterion or ce.APosteriori(),
+        engine="lattice",
+    )
 
 
 def _grid(target: Target, size: float) -> tuple[Floats, Floats]:
@@ -130,16 +142,22 @@ def adaptive_learner(target: Target, size: float) -> Answer:
 
 @dataclass(frozen=True)
 class Method:
-    """How to run it, and the sizes to run it at in each dimension that it is compared in."""
+    """How to run it, and the sizes to run it at in each dimension that it is compared in.
+
+    Larger sizes are left out once the mismatch is below `enough`.
+    """
 
     run: Callable[[Target, float], Answer]
     sizes: dict[int, Sequence[float]]
+    enough: float = 1e-8
 
 
 _LADDER = (150, 400, 1000, 3000, 10_000, 30_000, 100_000, 300_000, 10**6, 4 * 10**6, 16 * 10**6)
+_KRIGING_LADDER = (20, 30, 45, 70, 100, 150, 220, 330, 500, 750, 1100, 1700, 2500, 3700, 5500)
 METHODS = {
-    "contourest": Method(region, {2: _LADDER[:8], 3: _LADDER[:7]}),
-    "contourest, contour()": Method(facets, {2: _LADDER[:7]}),
+    "Kriging": Method(kriging, dict.fromkeys((2, 3), _KRIGING_LADDER), 5e-7),
+    "grid": Method(region, {2: _LADDER[:8], 3: _LADDER[:7]}),
+    "grid, contour()": Method(facets, {2: _LADDER[:7]}),
     "contourpy": Method(contourpy_grid, {2: _LADDER}),
     "scikit-image": Method(skimage_grid, {2: _LADDER[:10], 3: _LADDER[:10]}),
     "SciPy spline": Method(spline_grid, {2: _LADDER[:9], 3: _LADDER[:9]}),

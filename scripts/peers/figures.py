@@ -10,8 +10,9 @@ from .runs import Record
 from .tables import Results, medians, select
 
 _STYLES = {
-    "contourest": ("black", "o-"),
-    "contourest, contour()": ("grey", ".--"),
+    "Kriging": ("#882255", "*-"),
+    "grid": ("black", "o-"),
+    "grid, contour()": ("grey", ".--"),
     "contourpy": ("#0072B2", "s-"),
     "scikit-image": ("#56B4E9", "x:"),
     "SciPy spline": ("#009E73", "d-"),
@@ -50,5 +51,5 @@ def _panels(
                     colour, style = _STYLES[name]
                     x, y = [p[key] for p in points], [max(p["mismatch"], _FLOOR) for p in points]
                     (lines[name],) = ax.loglog(x, y, style, color=colour, markersize=4)
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=7, frameon=False)
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=9, frameon=False)
     return figure

@@ -1,6 +1,8 @@
 """The methods for noisy functions. Each takes a target, a budget of samples and a seed."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,15 @@ from .functions import Target
 from .measure import Floats
 
 BUDGETS = (150, 1000, 10_000, 100_000, 10**6)
+_MOST_OPTIMISED, _STARTS = 1000, 10  # the budgets at which `crit_optim` places each site
 _STEPS, _CANDIDATES, _MOST_FIRST_SITES = 50, 200, 500
 
 
-def monte_carlo(target: Target, budget: int, seed: int) -> Answer:
+def monte_carlo(criterion: Any, target: Target, budget: int, seed: int) -> Answer:
     model = ce.MonteCarlo(target.sample)
-    result = ce.estimate(model, target.bounds, budget=budget, seed=seed, engine="lattice")
+    result = ce.estimate(
+        model, target.bounds, criterion=criterion, budget=budget, seed=seed, engine="lattice"
+    )
     return Answer(result.work, result)
 
 
@@ -53,7 +58,10 @@ def gaussian_process(target: Target, budget: int, seed: int) -> Answer:
         model = fit(init={"theta": np.full(target.dim, 4 * spacing)})
         for step in range(1, _STEPS + 1):
             replicates = left * step // _STEPS - left * (step - 1) // _STEPS
-            sites.append(_next_site(model, replicates, rng))
+            optimised = budget <= _MOST_OPTIMISED
+            sites.append(
+                _optimal_site(model, rng) if optimised else _next_site(model, replicates, rng)
+            )
             samples.append(draw(sites[-1], replicates))
             if step in (_STEPS // 3, _STEPS):
                 model = fit(init={"theta": model.theta, "g": model.g})
@@ -70,6 +78,14 @@ def _mean(model: Any, x: Floats) -> Floats:
     return model.beta0 + covariance @ (model.Ki @ (model.Z0 - model.beta0))
 
 
+def _optimal_site(model: Any, rng: np.random.Generator) -> Floats:
+    from hetgpy.optim import crit_optim
+
+    control: dict[str, Any] = {"multi_start": _STARTS, "maxit": 20, "maximin": False}
+    control["Xstart"] = qmc.LatinHypercube(model.X0.shape[1], rng=rng).random(_STARTS)
+    return np.ravel(crit_optim(model, "crit_cSUR", h=-1, control=control)["par"])
+
+
 def _next_site(model: Any, replicates: int, rng: np.random.Generator) -> Floats:
     from hetgpy.contour import crit_cSUR
 
@@ -80,4 +96,8 @@ def _next_site(model: Any, replicates: int, rng: np.random.Generator) -> Floats:
     return candidates[np.argmax(np.nan_to_num(crit_cSUR(candidates, model, preds=predicted)))]
 
 
-METHODS = {"contourest": monte_carlo, "hetGPy": gaussian_process}
+METHODS: dict[str, Callable[[Target, int, int], Answer]] = {
+    "Kriging": partial(monte_carlo, ce.Kriging()),
+    "grid": partial(monte_carlo, ce.APosteriori()),
+    "hetGPy": gaussian_process,
+}

@@ -41,7 +41,7 @@ def _record(kind: str, target: Target, run: Callable[[], Answer], patience: floa
 def records(method: str) -> Iterator[Record]:
     if method in exact.METHODS:
         yield from _exact(exact.METHODS[method])
-    if method in ("contourest", "contourest, contour()", "contourpy"):
+    if method in ("Kriging", "grid", "grid, contour()", "contourpy"):
         yield _race(method)
     if method in noisy.METHODS:
         yield from _noisy(noisy.METHODS[method])
@@ -52,7 +52,7 @@ def _exact(method: exact.Method) -> Iterator[Record]:
         for size in method.sizes.get(target.dim, ()):
             record = _record("exact", target, partial(method.run, target, size), 0.3)
             yield record | {"size": size}
-            if record["mismatch"] < 1e-8:
+            if record["mismatch"] < method.enough:
                 break
 
 

@@ -115,7 +115,7 @@ def test_another_runs_file_is_refused_and_untouched(path, change, cause):
     [
         (b"my thesis\n", "not a checkpoint"),
         (b"x", "not a checkpoint"),
-        (b"contourest-checkpoint 2\n{}\n", "upgrade"),
+        (b"contourest-checkpoint 3\n{}\n", "upgrade"),
         (b"contourest-checkpoint 1\n{]\n", "damaged"),
     ],
 )

@@ -1,6 +1,7 @@
 """Starting the command and scripts as a user would, with and without mpirun."""
 
 import contextlib
+import json
 import os
 import shutil
 import struct
@@ -126,20 +127,26 @@ def assert_same(first, second):
 
 
 def stored_rows(path):
-    """The rows of the whole records, read as docs/formats.md says."""
-    data = b"".join(path.read_bytes().split(b"\n", 2)[2:]) if path.exists() else b""
-    rows, position = [], 0
+    """The answers in the whole records, read as docs/formats.md says."""
+    lines = path.read_bytes().split(b"\n", 2) if path.exists() else []
+    if len(lines) < 3:
+        return []
+    row = struct.Struct(f"<Qdddd{len(json.loads(lines[1])['domain'])}d")
+    data, rows, position = lines[2], [], 0
     while position + 12 <= len(data):
         mark, count, checksum = struct.unpack_from("<4sII", data, position)
-        payload = data[position + 12 : (position := position + 12 + 40 * count)]
-        if len(payload) == 40 * count:
-            assert (mark, checksum) == (b"\xffREC", zlib.crc32(payload))
-            rows += struct.iter_unpack("<Qdddd", payload)
+        payload = data[position + 12 : (position := position + 12 + row.size * count)]
+        if len(payload) == row.size * count:
+            assert checksum == zlib.crc32(payload)
+            rows += [each[:5] for each in row.iter_unpack(payload) if mark == b"\xffREC"]
     return rows
 
 
 def _by_cell(arrays):
     """Without the numbering of the nodes, which is no part of the answer."""
+    arrays.pop("engine", None)
     if (nodes := arrays.pop("nodes", None)) is None:
         return arrays
-    return arrays | {name: arrays[name][nodes] for name in ("values", "stderr")}
+    return arrays | {
+        name: arrays[name][nodes] for name in ("values", "stderr", "observed") if name in arrays
+    }

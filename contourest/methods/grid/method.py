@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from ...core.accuracy import Accuracy
-from ...core.errors import whole_number
+from ...core.errors import InputError, whole_number
 from ...space.basis import MAX_DEGREE
 from ...space.domain import Domain
 from ..piecewise import Piecewise
-from ..protocols import Goal, Level, Report, Steps, describe_run
+from ..protocols import Goal, Journal, Level, Report, Steps, describe_run
 from .engines import bytes_per_cell, choose_engine, make_engine
 from .loop import refine
 from .nodes import Nodes
 from .rule import GridCriterion, Rule, Task, Verdict
+
+MOST_AXES = 6
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class GridMethod:
     settings: dict[str, Any]
     rule: Rule
     engine: str
+    name: str
 
     @staticmethod
     def plan(
@@ -42,6 +45,10 @@ class GridMethod:
         engine: str,
     ) -> "GridMethod":
         """Check the arguments and fill in the defaults. Nothing is evaluated."""
+        if domain.dim > MOST_AXES:
+            raise InputError(
+                f"the domain has {domain.dim} axes; a grid takes at most {MOST_AXES}: use Kriging"
+            )
         if degree is None:
             degree = criterion.default_degree(domain, accuracy, goal.budget)
         degree = whole_number("degree", degree, 1, MAX_DEGREE)
@@ -51,9 +58,11 @@ class GridMethod:
         cell_bytes = bytes_per_cell(engine, domain.dim, degree)
         task = Task(domain, accuracy, goal.threshold, degree, goal.tol, goal.budget, cell_bytes)
         settings = describe_run(criterion, accuracy, goal, domain.counts())
-        return GridMethod(domain, accuracy, goal, degree, settings, criterion.start(task), engine)
+        return GridMethod(
+            domain, accuracy, goal, degree, settings, criterion.start(task), engine, criterion.name
+        )
 
-    def steps(self, on_pass: Callable[[Level], None]) -> Steps:
+    def steps(self, on_pass: Callable[[Level], None], journal: Journal) -> Steps:
         engine, history = make_engine(self.engine, self.domain), []
         nodes = Nodes(self.domain, self.accuracy, self.goal.threshold, self.goal.on_error)
 
@@ -76,7 +85,7 @@ class GridMethod:
             converged=verdict.converged,
             message=verdict.message or "",
             history=tuple(history),
-            info={"engine": self.engine, "settings": self.settings},
+            info={"method": self.name, "engine": self.engine, "settings": self.settings},
         )
         grid = Piecewise(
             self.domain,
@@ -88,6 +97,8 @@ class GridMethod:
             final.margin,
             final.comparisons,
         )
+        if nodes.failed.any() or final.values is not nodes.value:
+            grid = replace(grid, observed=np.where(nodes.failed, np.nan, nodes.value))
         if self.engine == "fem":  # the arrays themselves are the lattice engine's interpolant
             held = engine.interpolant(self.degree, final.values[leaves.ids])
             grid = replace(grid, interpolant=held)

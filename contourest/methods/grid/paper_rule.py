@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -45,6 +46,8 @@ class APriori(GridCriterion):
     alpha: float | None = None
     uniform_levels: int | None = None
     base_cost: float | None = None
+
+    name: ClassVar[str] = "paper"
 
     def __post_init__(self) -> None:
         if self.levels is not None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from ...core.accuracy import Accuracy
 from ...core.arrays import Bools, Floats, Ints
@@ -78,6 +78,8 @@ class Rule(Protocol):
 
 class GridCriterion(ABC):
     """What a user gives to choose a rule. It also sets the defaults that suit the rule."""
+
+    name: ClassVar[str] = "grid"  # of the method, in `Result.info`
 
     @abstractmethod
     def default_degree(self, domain: Domain, accuracy: Accuracy, budget: float) -> int: ...

@@ -9,19 +9,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, Keys
-from ...core.keys import axis_key, scramble
+from ...core.keys import axis_key, point_keys, scramble
 from ...core.memory import require_memory
 from ..axes import checked_names
 from ..basis import node_offsets
 from ..cells import Cells
 from .multilinear import determinant, image, jacobian
 from .search import Search
-
-
-def point_keys(x: Floats) -> Keys:
-    """Names for points (n, d) that do not depend on how a file numbers them."""
-    shares = np.array([axis_key(along + 0.0, axis) for axis, along in enumerate(x.T)])  # -0 is 0
-    return scramble(shares.sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +131,9 @@ class Mesh:
 
     def locate(self, x: Floats) -> tuple[Ints, Floats]:
         return self._search.locate(x)
+
+    def contains(self, x: Floats) -> Bools:
+        return self.locate(x)[0] >= 0
 
     def named(self, names: Any) -> Self:
         names = checked_names(names, self.dim)

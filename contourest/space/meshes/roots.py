@@ -10,8 +10,9 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
+from ...core.keys import point_keys
 from ..basis import node_offsets
-from .mesh import Mesh, point_keys
+from .mesh import Mesh
 from .multilinear import determinant, image, jacobian
 
 # The vertices of each facet, in the numbering of VTK, Gmsh and MFEM.

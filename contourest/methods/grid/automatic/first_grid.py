@@ -46,6 +46,11 @@ def roots_per_axis(dim: int, degree: int, accuracy: Accuracy, budget: float) -> 
     return max(n for n in range(1, full + 1) if full % n == 0 and n <= max(affordable, 1))
 
 
+def full_first_grid_cost(dim: int, accuracy: Accuracy) -> float:
+    """Of the first grid that a box gets when the budget is ample."""
+    return (_FIRST_INTERVALS[dim] + 1) ** dim * (_PILOT_COST if accuracy.noisy else 1)
+
+
 def pilot_cost(points: int, accuracy: Accuracy, budget: float) -> float:
     """The cost of each of the first grid's values. No later value costs less."""
     if points * _least_cost(accuracy) > budget:

@@ -1,0 +1,75 @@
+"""A fit is a cheap exact function, so the grid method draws its contour."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.accuracy import ExactValues
+from ...core.arrays import Floats
+from ...core.errors import ContourestError
+from ...core.request import Reply
+from ...space.basis import MAX_DEGREE
+from ...space.domain import Domain
+from ..grid.automatic.rule import APosteriori
+from ..grid.engines import choose_engine
+from ..grid.method import GridMethod
+from ..piecewise import Piecewise
+from ..protocols import Goal, NoJournal
+
+MOST_DRAWN_AXES = 3  # beyond them there is no contour, and sampling the fit is cheaper than a grid
+DRAWN_DEGREE = MAX_DEGREE
+# The drawing's own mismatch, as a share of the fit's; never coarser than a picture shows, nor finer
+# than the rounding of a fit allows.
+_SHARE, _COARSEST, _FINEST = 0.1, 1e-4, 1e-8
+_MOST_VALUES = 10**6  # some seconds' worth
+_FIRST_ROOTS = {1: 24, 2: 6, 3: 3}
+_MOST_FIRST_NODES = _MOST_VALUES / 4
+
+
+def draw(
+    f: Callable[[Floats], Floats],
+    domain: Domain,
+    threshold: float,
+    error: float,
+    sites: Floats,
+    engine: str,
+) -> Piecewise:
+    """Polynomials with the contour of `f`, whose own mismatch is `error`.
+
+    The first grid is made finer for as long as it steps over a component that the `sites` found.
+    """
+    try:
+        engine = choose_engine(engine, domain)
+    except ContourestError:  # the result was made on a machine with the FEM libraries
+        engine = "lattice"
+    tol, offset = float(np.clip(_SHARE * error, _FINEST, _COARSEST)), f(sites) - threshold
+    typical = np.median(np.abs(offset[np.isfinite(offset)])) if np.isfinite(offset).any() else 0
+    roots = _FIRST_ROOTS[domain.dim]
+    while True:
+        grid = _refined(f, domain.with_roots(roots), Goal(threshold, tol, np.inf, "skip"), engine)
+        drawn = grid.evaluate(sites, threshold)[0] - threshold
+        missed = (np.sign(drawn) * np.sign(offset) < 0) & (np.abs(drawn - offset) > typical / 2)
+        roots *= 2
+        if not missed.any() or (2 * DRAWN_DEGREE * roots) ** domain.dim > _MOST_FIRST_NODES:
+            return grid
+
+
+def _refined(f: Callable[[Floats], Floats], domain: Domain, goal: Goal, engine: str) -> Piecewise:
+    first = domain.n_roots * (2 * DRAWN_DEGREE + 1) ** domain.dim
+    method = GridMethod.plan(
+        APosteriori(),
+        domain,
+        ExactValues(),
+        replace(goal, budget=float(first + _MOST_VALUES)),
+        keep_roots=True,
+        degree=DRAWN_DEGREE,
+        engine=engine,
+    )
+    steps = method.steps(lambda level: None, NoJournal())
+    try:
+        request = next(steps)
+        while True:
+            request = steps.send(Reply(f(request.x), np.zeros(len(request))))
+    except StopIteration as end:
+        return end.value[1]

@@ -1,0 +1,179 @@
+"""One run of Kriging as an object: it is told values in any order, and asks for any number."""
+
+import copy
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...core.accuracy import Accuracy
+from ...core.arrays import Floats, Ints
+from ...core.request import Measurements, Reply, Request
+from ...space.domain import Domain
+from ..protocols import Goal, Level
+from .patch import Evidence
+from .planning import Round, least_cost
+from .sites import Sites
+from .stopping import Progress, Stopping
+from .surrogate import Surrogate
+from .suspect import Suspect, chief_suspect
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS rounds differently on more threads, which would change the points that are asked."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+class Learner:
+    """Call `expect` for every request, `tell` or `add` as values come, and then `update`."""
+
+    def __init__(self, domain: Domain, accuracy: Accuracy, goal: Goal, seed: int) -> None:
+        self.sites, self.surrogate = Sites(domain, accuracy), Surrogate(domain, goal)
+        self.stopping = Stopping(goal, domain.dim, accuracy.noisy)
+        self.history: list[Level] = []
+        self.goal, self._seed = goal, seed
+        self.asked = self.work = 0.0
+        self.estimate, self.blind = 0.5, True
+        self._suspect: Suspect | None = None
+        self._requests, self._surprise, self._answers = 0, 0.0, 0
+        self._clock, self._fresh = time.perf_counter(), False
+
+    def copy(self) -> "Learner":
+        """One that can be told more without changing this one."""
+        shared = [self.surrogate.domain, *self.surrogate.patches]
+        return copy.deepcopy(self, {id(each): each for each in shared})
+
+    def expect(self, request: Request, paid: bool = True) -> None:
+        """These rows have been asked. Unless `paid`, they cost none of the budget."""
+        self.sites.expect(request)
+        self.asked += paid * float(request.cost.sum())
+        self._requests += 1
+
+    def tell(self, request: Request, reply: Reply, paid: bool = True) -> None:
+        self.work += paid * float(request.cost.sum())
+        rows, site = np.unique(self.sites.tell(request, reply), return_inverse=True)
+        # Each site's new answers together, apart from the earlier ones that the fits have seen.
+        weight = request.cost ** (2 * self.sites.accuracy.beta)
+        precision = np.bincount(site, weight)
+        self._test(rows, np.bincount(site, weight / precision[site] * reply.value), precision)
+
+    def add(self, data: Measurements) -> None:
+        self._test(self.sites.add(data), data.value, np.ones(len(data)))
+
+    def _test(self, rows: Ints, value: Floats, precision: Floats) -> None:
+        self._answers += len(rows)
+        if not self.blind:
+            evidence = self.surrogate.evidence(self.sites)
+            share = precision / np.maximum(self.sites.precision[rows], precision)
+            with one_thread(), np.errstate(over="ignore"):
+                offset = np.nan_to_num(value - self.goal.threshold)
+                surprise = self.surrogate.test(evidence, rows, offset, share)
+            self._surprise = max(self._surprise, surprise)
+
+    @property
+    def has_news(self) -> bool:
+        return self._answers > 0
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether the budget allows no further point."""
+        return self.goal.budget - self.asked < least_cost(self.sites.accuracy, self.goal.budget)
+
+    def update(self) -> Level:
+        """Fit what has arrived, and judge it."""
+        evidence = self.surrogate.evidence(self.sites)
+        values, sites = evidence.offset[evidence.good], int(self.sites.answered.sum())
+        failures = len(values) > 0 and bool(evidence.failed.any())
+        varied = len(values) > 1 and bool(values.min() < values.max() or evidence.known.any())
+        self.blind, self._fresh = not (varied or failures), False
+        self.estimate = 1 / (2 + sites)  # Laplace's rule, for a side not yet seen
+        if len(values):
+            self._fit(evidence)
+        self._suspect, cover = None, 0.0
+        if not self.blind and self.stopping.is_near(self.estimate):
+            cover = self._cover(evidence)
+            if not evidence.noisy:
+                self._suspect = chief_suspect(self.surrogate.patches, self.stopping.tol)
+        now = Progress(
+            estimate=self.estimate,
+            work=self.work,
+            sites=sites,
+            cover=cover,
+            succeeded=len(values) > 0,
+            blind=self.blind,
+            crossed=failures or (varied and bool(values.min() <= 0 < values.max())),
+            surprise=self._surprise,
+            anomaly=self._suspect.anomaly if self._suspect else 0.0,
+            answers=self._answers,
+        )
+        self.stopping.judge(now)
+        began, self._clock, patches = self._clock, time.perf_counter(), self.surrogate.patches
+        grid = max(patch.level for patch in patches), len(patches)
+        work = self.work - sum(level.work for level in self.history)
+        self.history.append(Level(*grid, self._answers, work, self._clock - began, self.estimate))
+        self._surprise, self._answers = 0.0, 0
+        return self.history[-1]
+
+    def _fit(self, evidence: Evidence) -> None:
+        rng = self._rng(len(self.history), 0)
+        with one_thread():
+            self.surrogate.update(evidence, rng)
+            if self.stopping.is_near(self.surrogate.estimate):
+                self.surrogate.refresh(evidence, rng)
+                self._fresh = True
+        if not self.blind:
+            self.estimate = min(self.surrogate.estimate, 0.5)
+
+    def finish(self) -> None:
+        """Bring every patch up to date, for a result."""
+        if self.blind:
+            return
+        evidence = self.surrogate.evidence(self.sites)
+        if not self._fresh:
+            with one_thread():
+                self.surrogate.refresh(evidence, self._rng(len(self.history), 0))
+            self.estimate, self._fresh = min(self.surrogate.estimate, 0.5), True
+        if not self.stopping.converged:
+            self.estimate = max(self.estimate, self.stopping.supported(self._cover(evidence)))
+
+    def _cover(self, evidence: Evidence) -> float:
+        return self.surrogate.cover(evidence.x[self.sites.answered].clip(-1, 2))
+
+    def _rng(self, *step: int) -> np.random.Generator:
+        """Fitting and choosing draw apart, so that a replay can leave the choosing out."""
+        return np.random.default_rng([self._seed, *step])
+
+    def propose(self, count: int | None) -> Request | None:
+        """The next rows, at so many points or else a whole round's. None if the budget is spent."""
+        if self.is_spent:
+            return None
+        rng = self._rng(self._requests, 1)
+        left, excess = self.goal.budget - self.asked, self.estimate / self.stopping.target
+        plan = Round(
+            self.sites,
+            self.surrogate,
+            rng,
+            count,
+            left,
+            excess,
+            self.stopping.to_check,
+            self._suspect,
+        )
+        with one_thread():
+            unit, cost = plan.blind() if self.blind else plan.informed()
+        x = self.sites.located(unit)
+        first = np.sort(np.unique(x, axis=0, return_index=True)[1])
+        return self.sites.request(x[first], cost[first])

@@ -1,0 +1,204 @@
+"""Kriging as a criterion, and as a `Method`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.accuracy import Accuracy
+from ...core.errors import InputError, whole_number
+from ...core.request import Measurements
+from ...space.domain import Domain
+from ..protocols import (
+    FAILURE_SIDE,
+    Approximation,
+    Goal,
+    Journal,
+    Level,
+    Report,
+    Steps,
+    describe_run,
+)
+from ..session import Session
+from .drawing import DRAWN_DEGREE
+from .fit import Fit
+from .learner import Learner
+from .patchwork import Patchwork
+from .stopping import ALL_FAILED
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """Gaussian-process fits through scattered points, for calls that are dear.
+
+    Args:
+        batch: how many points are asked at once; for instance the number of workers. By default a
+            seventh of those so far, and at least 5.
+    """
+
+    batch: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.batch is not None:
+            whole_number("batch", self.batch, 1)
+
+
+@dataclass(frozen=True)
+class KrigingMethod:
+    """`data` are values that exist already. `engine` will draw the contour."""
+
+    criterion: Kriging
+    domain: Domain
+    accuracy: Accuracy
+    goal: Goal
+    seed: int
+    data: Measurements | None
+    engine: str
+
+    degree = DRAWN_DEGREE
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return describe_run(self.criterion, self.accuracy, self.goal, None)
+
+    def session(self, on_pass: Callable[[Level], None], journal: Journal) -> Session:
+        return _Session(self, on_pass, journal)
+
+    def steps(self, on_pass: Callable[[Level], None], journal: Journal) -> Steps:
+        session = self.session(on_pass, journal)
+        while session.advance(None):
+            session.tell(np.arange(len(session.request)), (yield session.request))
+        return session.outcome()
+
+
+class _Session(Session):
+    """Earlier runs' questions come from the journal, so no rounding can make them differ."""
+
+    def __init__(
+        self, method: KrigingMethod, on_pass: Callable[[Level], None], journal: Journal
+    ) -> None:
+        super().__init__(method.domain.dim)
+        self._method, self._on_pass, self._journal = method, on_pass, journal
+        self._learner = Learner(method.domain, method.accuracy, method.goal, method.seed)
+        self._past = journal.entries()[::-1]
+        self._given: set[bytes] = set()
+        if method.data is not None:
+            self._add(method.data)
+        if (others := journal.other_answers()) is not None:
+            request, reply = others
+            kept = np.isfinite(reply.value) | (method.goal.on_error != "raise")
+            self._learner.expect(request[kept], paid=False)
+            self._learner.tell(request[kept], reply[kept], paid=False)
+
+    @property
+    def done(self) -> bool:
+        ended = self._learner.stopping.message is not None or self._learner.is_spent
+        return ended and not self.open.any()
+
+    def add(self, data: Measurements) -> None:
+        # A script that opens the study again may well add the same values again.
+        new = data[np.array([name not in self._given for name in _names(data)], bool)]
+        if len(new):
+            self._journal.note(new)
+            self._add(new)
+
+    def _add(self, data: Measurements) -> None:
+        self._given.update(_names(data))
+        self._learner.add(data)
+
+    def advance(self, count: int | None) -> bool:
+        learner = self._learner
+        while self._past:
+            entry = self._past.pop()
+            if isinstance(entry, Measurements):
+                self._add(entry[np.array([n not in self._given for n in _names(entry)], bool)])
+                continue
+            entry = entry[np.cumsum(entry.cost) <= learner.goal.budget - learner.asked]
+            if len(entry):
+                self._absorb()
+                learner.expect(entry)
+                self.append(entry)
+                return True
+        waiting = len(np.unique(self.request.x[self.open], axis=0))
+        if waiting and waiting >= (count or 0):
+            return False
+        self._absorb()
+        if count == 0 or learner.stopping.message is not None:
+            return False
+        request = learner.propose(count - waiting if count else self._method.criterion.batch)
+        if request is None:
+            return False
+        self._journal.note(request)
+        learner.expect(request)
+        self.append(request)
+        return True
+
+    def _absorb(self) -> None:
+        """Pass on the answers in the order of their questions, however they arrived."""
+        if not self.open.all():
+            self._learner.tell(*self.take_answered())
+        if self._learner.has_news:
+            self._on_pass(self._learner.update())
+
+    def outcome(self) -> tuple[Report, Approximation]:
+        learner = self._learner.copy()  # looking must not change what is asked next
+        if not self.open.all():
+            learner.tell(self.request[~self.open], self.reply[~self.open])
+        if learner.has_news:
+            learner.update()
+        if not learner.history:
+            raise InputError("there is no value yet: tell or add some, or raise the budget")
+        learner.finish()
+        found = _patchwork(self._method, learner)
+        failed = np.isnan(found.sites.value)
+        report = Report(
+            threshold=learner.goal.threshold,
+            degree=self._method.degree,
+            work=learner.work,
+            evaluations=int(np.sum(learner.sites.answered & ~learner.sites.given)),
+            failures=found.sites.x[failed],
+            error_estimate=None if failed.all() else learner.estimate,
+            converged=learner.stopping.converged,
+            message=_message(learner),
+            history=tuple(learner.history),
+            info={"method": "kriging", "engine": found.engine, "settings": self._method.settings},
+        )
+        return report, found
+
+
+def _names(data: Measurements) -> list[bytes]:
+    return [row.tobytes() for row in np.column_stack([data.x, data.value])]
+
+
+def _message(learner: Learner) -> str:
+    if not learner.sites.good.any():
+        return ALL_FAILED
+    if learner.stopping.message is not None:
+        return learner.stopping.message
+    if learner.is_spent and learner.work == learner.asked:
+        return f"the budget of {learner.goal.budget:g} is spent"
+    return "the study is still open"
+
+
+def _patchwork(method: KrigingMethod, learner: Learner) -> Patchwork:
+    sites, patches, goal = learner.sites.measurements(), learner.surrogate.patches, method.goal
+    place = np.cumsum(learner.sites.answered) - 1
+
+    def stored(fit: Fit | None, caution: float) -> Fit | None:
+        return fit and replace(fit, rows=place[fit.rows], inflation=caution * fit.inflation)
+
+    # A typical distance from the threshold, as the grid gives its failed nodes.
+    distance = np.abs(sites.value[np.isfinite(sites.value)] / 2 - goal.threshold / 2)
+    typical = np.median(distance[distance > 0]) if distance.any() else 1 + abs(goal.threshold)
+    return Patchwork(
+        domain=method.domain,
+        sites=sites,
+        boxes=np.array([[patch.low, patch.high] for patch in patches]),
+        values=tuple(stored(patch.value, patch.caution) for patch in patches),
+        failures=tuple(stored(patch.failure, 1.0) for patch in patches),
+        origin=goal.threshold,
+        failed_value=float(goal.threshold + FAILURE_SIDE[goal.on_error] * typical),
+        error=learner.surrogate.estimate,
+        engine=method.engine,
+    )

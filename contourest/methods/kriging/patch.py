@@ -1,0 +1,211 @@
+"""A dyadic box of the unit cube, with its own fits to the sites in and around it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from .fit import Fit, Posterior
+from .likelihood import Training, learn
+from .risk import Risk, expected_mismatch, wrong_side
+
+# By axes, the sites that a patch holds before it is halved. A fit's time grows as their cube, but a
+# smooth f gains much from one wide fit. A rough one does not, and halving fences the roughness in.
+_MOST_SITES = {1: 60, 2: 160, 3: 320}
+_MOST_SITES_IF_ROUGH = {1: 24, 2: 60, 3: 150, 4: 300}
+_MOST_SITES_OTHERWISE = 500
+_MARGIN = 0.3  # of each side: sites so near a patch take part in its fit
+_LEAST_SITES_EACH_AXIS = 10  # in a fit, however far they are; and twice that from the margin
+_LEAST_SIDE = 2.0**-36  # where rounding leaves a few digits to tell sites apart
+# Other kernels are tried again once a patch's work has grown so much, and always while it is cheap.
+_SEARCH_GROWTH, _SEARCH_GROWTH_WITH_NOISE, _FEW_SITES = 1.4, 5.0, 50
+_WORST_SURPRISE = 10.0  # deviations; the next fit learns from a greater one by itself
+# A site leaves the fits once it has so little say at its own point, and so little of the mean work.
+_LEAST_LEVERAGE, _OUTDONE_SHARE = 0.02, 0.05
+_SKIPPED_EDGE = 0.05  # the weight of a skipped region's edge, beside that of the contour
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """All sites at one moment, as the fits take them.
+
+    Attributes:
+        offset: f - threshold.
+        known, unknown: as in `Training`.
+        work: what each has cost, or 1 for a measurement that was given.
+        good: whether it has a value that the fits can use.
+        size: the mean side of the patch that holds it.
+        failure_side: as in `FAILURE_SIDE`.
+        density: of the domain in the unit cube, at points (q, d).
+    """
+
+    x: Floats
+    offset: Floats
+    known: Floats
+    unknown: Floats
+    work: Floats
+    good: Bools
+    failed: Bools
+    size: Floats
+    threshold: float
+    noisy: bool
+    failure_side: float
+    density: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The box from `low` to `high`.
+
+    Attributes:
+        value: the fit to f. `failure` is positive where the model fails, if it does near here.
+        risks: of those two fits.
+        caution: the errors of recent predictions over what was expected, and at least 1.
+        work: of the sites that `value` was fitted to. `searched`, that at the last search.
+        unseen: the work that has arrived near it since.
+    """
+
+    low: Floats
+    high: Floats
+    value: Fit | None = None
+    failure: Fit | None = None
+    risks: tuple[Risk, ...] = ()
+    caution: float = 1.0
+    work: float = 0.0
+    searched: float = 0.0
+    unseen: float = np.inf
+
+    @property
+    def error(self) -> float:
+        return float(sum(risk.mass.sum() for risk in self.risks))
+
+    @property
+    def sides(self) -> Floats:
+        return self.high - self.low
+
+    @property
+    def level(self) -> int:
+        """How often its shortest side was halved."""
+        return round(-np.log2(self.sides.min()))
+
+    def reach(self, x: Floats) -> Floats:
+        """How far points lie outside, in sides; at most 0 inside."""
+        return np.abs((x - self.low) / self.sides - 0.5).max(axis=1) - 0.5
+
+    def is_near(self, x: Floats) -> Bools:
+        return self.reach(x) <= _MARGIN
+
+    def is_full(self, sites: int, noisy: bool) -> bool:
+        """Whether so many sites of its own call for halving it."""
+        fits = [fit for fit in (self.value, self.failure) if fit is not None]
+        rough = not noisy and any(fit.rough for fit in fits)
+        most = (_MOST_SITES_IF_ROUGH if rough else _MOST_SITES).get(len(self.low))
+        return sites > (most or _MOST_SITES_OTHERWISE) and float(self.sides.max()) > _LEAST_SIDE
+
+    def outdone(self, evidence: Evidence) -> Ints:
+        """Its own sites that add nothing, beside later ones that are far more precise."""
+        if self.value is None or self.value.leverage is None:
+            return np.empty(0, int)
+        rows, work = self.value.rows, evidence.work[self.value.rows]
+        slight = (self.value.leverage < _LEAST_LEVERAGE) & (work < _OUTDONE_SHARE * work.mean())
+        return rows[slight & (self.reach(self.value.x) <= 0)]
+
+    def halves(self) -> tuple["Patch", "Patch"]:
+        """Cut across the axis along which f varies most."""
+        waves = self.sides if self.value is None else self.sides / self.value.lengths
+        axis = np.arange(len(waves)) == np.argmax(waves * (self.sides > _LEAST_SIDE))
+        middle, new = (self.low + self.high) / 2, replace(self, searched=0.0, unseen=np.inf)
+        lower = replace(new, high=np.where(axis, middle, self.high))
+        return lower, replace(new, low=np.where(axis, middle, self.low))
+
+    def surprises(self, x: Floats, offset: Floats, known: Floats, unknown: Floats) -> Floats:
+        """In deviations, how far values with this noise lie from what was predicted."""
+        fit = self.value
+        assert fit is not None
+        mean, deviation = Posterior(fit).predict(x)
+        noise = np.hypot(
+            np.sqrt(known) / fit.scaling.unit, np.sqrt(unknown * fit.noise) * fit.deviation
+        )
+        with np.errstate(over="ignore"):
+            return np.abs(fit.scaling.apply(offset) - mean) / np.maximum(
+                np.hypot(deviation, noise), 1e-300
+            )
+
+    def cautioned(self, surprises: Floats) -> "Patch":
+        """With `caution` moved halfway to what these surprises show; less far if they are few."""
+        seen = np.minimum(surprises, _WORST_SURPRISE).mean() / np.sqrt(2 / np.pi)
+        step = min(len(surprises) / 4, 1) / 2
+        return replace(self, caution=max(1.0, (1 - step) * self.caution + step * seen))
+
+    def _training_rows(self, evidence: Evidence, usable: Bools) -> Ints:
+        """Its own sites, and the nearest others."""
+        reach, dim = np.where(usable, self.reach(evidence.x), np.inf), len(self.low)
+        own, near = int(np.sum(reach <= 0)), int(np.sum(reach <= _MARGIN))
+        count = min(near, own + max(own, 2 * _LEAST_SITES_EACH_AXIS * dim))
+        count = min(max(count, _LEAST_SITES_EACH_AXIS * (dim + 1)), int(usable.sum()))
+        # Sites of finer patches count as farther, or one crowded corner would take every place.
+        finer = np.maximum(np.exp(np.log(self.sides).mean()) / evidence.size, 1)
+        rows = np.sort(np.argpartition(np.where(reach <= 0, -1, reach * finer), count - 1)[:count])
+        most = 2 * _MOST_SITES_OTHERWISE  # reached only by repeats, which no halving can part
+        return rows[:: -(-len(rows) // most)]
+
+    def refitted(self, evidence: Evidence) -> "Patch":
+        rows = self._training_rows(evidence, evidence.good)
+        offset, work = evidence.offset[rows], float(evidence.work[rows].sum())
+        floor = -np.inf
+        if not evidence.noisy and np.sum(offset == 0) > 1 and offset.max() > 0:
+            floor = 0.0 if offset.min() == 0 else floor
+            # A plateau on the threshold lies inside. Moved there, its side is not left to chance.
+            offset = np.where(offset == 0, -offset[offset > 0].min(), offset)
+        growth = _SEARCH_GROWTH_WITH_NOISE if evidence.noisy else _SEARCH_GROWTH
+        search = work > growth * self.searched or len(rows) < _FEW_SITES
+        noise = evidence.known[rows], evidence.unknown[rows]
+        data = Training(
+            rows,
+            evidence.x[rows],
+            offset,
+            *noise,
+            self.sides,
+            None if evidence.noisy else evidence.threshold,
+        )
+        return replace(
+            self,
+            value=replace(learn(data, self.value, search), floor=floor),
+            failure=self._failure_fit(evidence, search),
+            work=work,
+            searched=work if search else self.searched,
+            unseen=0.0,
+        )
+
+    def _failure_fit(self, evidence: Evidence, search: bool) -> Fit | None:
+        if not evidence.failed.any():
+            return None
+        rows = self._training_rows(evidence, evidence.good | evidence.failed)
+        if not evidence.failed[rows].any():
+            return None
+        # Skipped failures may strike at random, and are then noise and not a region.
+        random = np.full(len(rows), 1.0 * np.isnan(evidence.failure_side))
+        sign = np.where(evidence.failed[rows], 1.0, -1.0)
+        data = Training(rows, evidence.x[rows], sign, 0 * random, random, self.sides, None)
+        return learn(data, self.failure, search)
+
+    def assessed(self, evidence: Evidence, chords: int, rng: np.random.Generator) -> "Patch":
+        """With its `risks`. Each fit's mistakes count only where the other leaves it the say."""
+        assert self.value is not None
+        box, value = (self.low, self.high), Posterior(self.value)
+        risks = [expected_mismatch(value, self.caution, box, chords, rng)]
+        if self.failure is not None:
+            failure, side = Posterior(self.failure), evidence.failure_side
+            edge = expected_mismatch(failure, 1.0, box, chords, rng)
+            matters = _SKIPPED_EDGE if np.isnan(side) else _chance_of(-side, value, edge.x)
+            works = _chance_of(-1, failure, risks[0].x)
+            risks = [risks[0].weighted(works), edge.weighted(matters)]
+        kept = tuple(risk.weighted(evidence.density(risk.x)).thinned(rng) for risk in risks)
+        return replace(self, risks=kept)
+
+
+def _chance_of(sign: float, posterior: Posterior, x: Floats) -> Floats:
+    mean, deviation = posterior.predict(x)
+    wrong = wrong_side(mean / np.maximum(deviation, 1e-100))
+    return np.where((mean > 0) == (sign > 0), 1 - wrong, wrong)

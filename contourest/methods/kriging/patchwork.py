@@ -1,0 +1,187 @@
+"""What Kriging leaves: fits on patches that tile the domain."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.chunks import chunks
+from ...core.errors import InputError, require_shape
+from ...core.request import Measurements
+from ...space.domain import Domain
+from ..piecewise import Piecewise, deviations
+from .drawing import MOST_DRAWN_AXES, draw
+from .fit import Fit, Posterior
+from .packing import pack_fits, unpack_fits
+
+# The errors of a fit have heavier tails than a Gaussian's; set so that the 95% band holds on kinks.
+_BAND_FACTOR = 1.5
+
+# A patch's number, or an axis, the place of a cut across it, and what lies on either side.
+Tree = int | tuple[int, float, Any, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Patchwork:
+    """An `Approximation`.
+
+    Attributes:
+        sites: all that was evaluated or given.
+        boxes: (patches, 2, d) the low and high corners, in the unit cube.
+        values, failures: by patch, as in `Patch`; None where there is no fit.
+        origin: the threshold, from which the fits measure f.
+        failed_value: what stands for f where the model fails; NaN if that was skipped.
+        error: the estimated mismatch, which says how finely to draw the contour.
+        engine: that draws it.
+    """
+
+    domain: Domain
+    sites: Measurements
+    boxes: Floats
+    values: tuple[Fit | None, ...]
+    failures: tuple[Fit | None, ...]
+    origin: float
+    failed_value: float
+    error: float
+    engine: str
+    _drawn: dict[float, Piecewise] = field(default_factory=dict)
+
+    has_band = True
+
+    @property
+    def has_cells(self) -> bool:
+        return self.domain.dim <= MOST_DRAWN_AXES
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.boxes)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        dim = self.domain.dim
+        return _cuts(self.boxes, np.arange(len(self.boxes)), np.zeros(dim), np.ones(dim))
+
+    def measurements(self) -> Measurements:
+        return self.sites
+
+    def evaluate(
+        self, x: Floats, threshold: float, confidence: float | None = None
+    ) -> tuple[Floats, Floats]:
+        value, width = np.full(len(x), np.nan), np.zeros(len(x))
+        unit, inside = _to_unit(self.domain, x), np.flatnonzero(self.domain.contains(x))
+        reach = 0.0 if confidence is None else deviations(confidence, len(self.sites))
+        for patch, rows in _route(self._tree, unit, inside):
+            if (fit := self.values[patch]) is not None:
+                offset, width[rows] = _predict(fit, unit[rows], _BAND_FACTOR * reach)
+                value[rows] = self.origin + offset
+            if (fit := self.failures[patch]) is not None:
+                failing, doubt = _predict(fit, unit[rows], reach)
+                value[rows[failing > 0]], width[rows[failing > 0]] = self.failed_value, 0
+                if confidence is not None and np.isfinite(self.failed_value):
+                    edge = rows[np.abs(failing) < doubt]  # may lie on either side
+                    width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
+        return value, width
+
+    def piecewise(self, threshold: float) -> Piecewise:
+        if not self.has_cells:
+            raise InputError(f"Kriging draws a grid on 1 to 3 axes, not on {self.domain.dim}")
+        if threshold not in self._drawn:
+
+            def f(x: Floats) -> Floats:
+                return self.evaluate(x, threshold)[0]
+
+            self._drawn[threshold] = draw(
+                f, self.domain, threshold, self.error, self.sites.x, self.engine
+            )
+        return self._drawn[threshold]
+
+    def named(self, names: Any) -> Self:
+        return replace(self, domain=self.domain.named(names))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_drawn": {}}
+
+    def arrays(self) -> dict[str, Any]:
+        sites = {"points": self.sites.x, "values": self.sites.value, "stderr": self.sites.stderr}
+        numbers = np.array([self.origin, self.failed_value, self.error])
+        return (
+            {"method": "kriging", "engine": self.engine, "boxes": self.boxes, "numbers": numbers}
+            | sites
+            | pack_fits("fit", self.values, self.domain.dim)
+            | pack_fits("failure", self.failures, self.domain.dim)
+        )
+
+    @staticmethod
+    def restore(domain: Domain, arrays: dict[str, Any]) -> "Patchwork":
+        """The inverse of `arrays`. Arrays that do not fit together fail now, not in later use."""
+        count, patches = len(arrays["points"]), len(arrays["boxes"])
+        require_shape(arrays, "f", (count, domain.dim), "points")
+        require_shape(arrays, "f", (count,), "values", "stderr")
+        require_shape(arrays, "f", (patches, 2, domain.dim), "boxes")
+        require_shape(arrays, "f", (3,), "numbers")
+        sites = Measurements(arrays["points"], arrays["values"], arrays["stderr"])
+        unit = _to_unit(domain, sites.x)
+        values, failures = (unpack_fits(name, arrays, patches, unit) for name in ("fit", "failure"))
+        origin, failed, error = arrays["numbers"].tolist()
+        found = Patchwork(
+            domain,
+            sites,
+            arrays["boxes"],
+            values,
+            failures,
+            origin,
+            failed,
+            error,
+            arrays["engine"],
+        )
+        found._tree  # noqa: B018  (it checks that the boxes tile the cube)
+        return found
+
+
+def _to_unit(domain: Domain, x: Floats) -> Floats:
+    return (x - domain.bounds[:, 0]) / np.diff(domain.bounds)[:, 0]
+
+
+def _predict(fit: Fit, x: Floats, reach: float) -> tuple[Floats, Floats]:
+    """f - threshold, and how far so many deviations move it towards the threshold."""
+    offset, width = np.empty(len(x)), np.zeros(len(x))
+    posterior = Posterior(fit) if reach else None
+    for rows in chunks(len(x), len(fit.x), 2**16):
+        mean = fit.predict(x[rows])
+        offset[rows] = fit.offset(mean)
+        if posterior is not None:
+            moved = mean - np.copysign(reach * posterior.predict(x[rows])[1], mean)
+            width[rows] = np.abs(offset[rows] - fit.offset(moved))
+    return offset, width
+
+
+def _cuts(boxes: Floats, rows: Ints, low: Floats, high: Floats) -> Tree:
+    """The halvings that led to these boxes."""
+    if len(rows) == 1 and np.array_equal(boxes[rows[0]], [low, high]):
+        return int(rows[0])
+    middle = (low + high) / 2
+    below, above = boxes[rows, 1] <= middle, boxes[rows, 0] >= middle
+    clean = (below ^ above).all(axis=0) & below.any(axis=0) & above.any(axis=0)
+    if not clean.any():
+        raise ValueError("the patches do not tile the domain")
+    axis = int(clean.argmax())
+    across = np.arange(len(low)) == axis
+    lower = _cuts(boxes, rows[below[:, axis]], low, np.where(across, middle, high))
+    upper = _cuts(boxes, rows[above[:, axis]], np.where(across, middle, low), high)
+    return axis, float(middle[axis]), lower, upper
+
+
+def _route(tree: Tree, unit: Floats, rows: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each patch that holds some of these rows of `unit`, with those rows."""
+    if not len(rows):
+        return
+    if isinstance(tree, int):
+        yield tree, rows
+        return
+    axis, cut, lower, upper = tree
+    below = unit[rows, axis] < cut
+    yield from _route(lower, unit, rows[below])
+    yield from _route(upper, unit, rows[~below])

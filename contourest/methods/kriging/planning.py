@@ -1,0 +1,215 @@
+"""One round's questions: how many, in which patches, and at what cost."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...core.accuracy import Accuracy
+from ...core.arrays import Floats, Ints
+from .allocation import shared_work, whole_shares
+from .design import Noise, best_points, best_samples, emptiest_points
+from .patch import Evidence, Patch
+from .sites import Sites
+from .surrogate import Surrogate
+from .suspect import Suspect
+
+_FIRST_SITES, _FIRST_SITES_EACH_AXIS = 6, 2  # enough to guess the lengths; twice that with noise
+_LEAST_BATCH = 5  # fewer would save hardly a call, and leave eight workers over half idle
+_GROWTH = 1 / 7  # of the sites in a round: the fits that choose them are then never far behind
+_LEAST_STEP = 0.3  # of that, just short of the target
+_BLIND_GROWTH = 1 / 3  # while there is no fit to fall behind
+_EXPLORING, _EXPLORING_IN_CHECK = 0.1, 0.5  # the share of a round that ignores the contour
+_SUSPECT_SHARE = 0.4  # of a round in a check: two of five, which can step to either side
+_CANDIDATES_EACH = 30  # for a point that explores; with many more, all would go into the corners
+
+# With noise. These trade work against rounds and sites, and were set on problems/suite.py.
+_ROUNDS_TO_GO = 3  # a round takes such a step that so many would reach the goal
+_WORK_GROWTH = 0.25, 1.5  # the least and the most, of all work in a round
+_CHECK_GROWTH = 0.05
+_LAST_ROUND = 1.4  # a round grows by up to this factor to use up the budget
+_PICKS = 0.25  # of a patch's sites: its new work is divided among at least so many
+_MOST_PICKS = 3  # times that, where cheap values at many points do more than dear ones at few
+_PRICE = 0.2  # of a patch's mismatch over its work; its marginal gain is about half of that ratio
+_AMPLE_COST, _AMPLE_BUDGET = 16, 10_000  # an estimator may need that cost for its standard error
+
+# Points in the unit cube, and the cost of each.
+Questions = tuple[Floats, Floats]
+
+
+def least_cost(accuracy: Accuracy, budget: float) -> float:
+    """Of one value."""
+    if accuracy.accumulates:
+        return 2.0  # samples, to see the noise
+    return _AMPLE_COST if accuracy.noisy and budget >= _AMPLE_BUDGET else 1.0
+
+
+@dataclass(frozen=True)
+class Round:
+    """What the next questions depend on.
+
+    Attributes:
+        count: the points to ask, if the user has chosen that.
+        left: what the budget leaves.
+        excess: the estimated mismatch over its target.
+        to_check: as in `Stopping`.
+    """
+
+    sites: Sites
+    surrogate: Surrogate
+    rng: np.random.Generator
+    count: int | None
+    left: float
+    excess: float
+    to_check: int
+    suspect: Suspect | None
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return self.surrogate.evidence(self.sites)
+
+    @property
+    def _spent(self) -> float:
+        return max(float(self.sites.work.sum()), 1.0)
+
+    @property
+    def _least_cost(self) -> float:
+        return least_cost(self.sites.accuracy, self.surrogate.goal.budget)
+
+    @property
+    def _none(self) -> Floats:
+        return np.empty((0, self.surrogate.domain.dim))
+
+    def blind(self) -> Questions:
+        """For when there is nothing to fit: first Halton's points, then the emptiest."""
+        from scipy.stats import qmc
+
+        domain, noisy, sites = self.surrogate.domain, self.sites.accuracy.noisy, len(self.sites)
+        first = (_FIRST_SITES + _FIRST_SITES_EACH_AXIS * domain.dim) * (2 if noisy else 1)
+        count = self.count or max(first - sites, _LEAST_BATCH, int(_BLIND_GROWTH * sites))
+        if sites or not domain.rectangular:
+            x = self._explore(count, self._none)
+        else:
+            x = qmc.Halton(domain.dim, rng=self.rng).random(count)
+        return self._afforded(x, np.full(count, noisy * self._spent / count))
+
+    def informed(self) -> Questions:
+        """Most go where the fits are in doubt. In a check, the less doubt, the more explore."""
+        exploring = max(_EXPLORING_IN_CHECK, 1 - self.excess) if self.to_check else _EXPLORING
+        return self._noisy(exploring) if self.sites.accuracy.noisy else self._exact(exploring)
+
+    def _exact(self, exploring: float) -> Questions:
+        # Within a factor 2 of the target, a whole round would overshoot it.
+        growth = _GROWTH * float(np.clip(self.excess - 1, _LEAST_STEP, 1))
+        usual = min(self.to_check, _GROWTH * len(self.sites)) or growth * len(self.sites)
+        count = int(min(self.count or max(_LEAST_BATCH, usual), self.left))
+        aimed, parts = self._aimed(count, exploring), [self._none]
+        counts = whole_shares(self._shared(aimed), aimed, self.rng)
+        for number in np.flatnonzero(counts):
+            patch = self.surrogate.patches[number]
+            at_edge = self._edge_points(patch, counts[number])
+            parts.append(at_edge)
+            if patch.value is not None and (rest := counts[number] - len(at_edge)):
+                parts.append(best_points(patch.value, patch.risks[0], rest, self._pending(patch)))
+        x = np.concatenate(parts)
+        if self.suspect is not None and self.to_check:
+            wanted = min(self._aimed(count, 1 - _SUSPECT_SHARE), count - len(x), 2 * x.shape[1])
+            x = np.r_[x, self._explore(wanted, x, self.suspect)]
+        return np.r_[x, self._explore(count - len(x), x)], np.ones(count)
+
+    def _noisy(self, exploring: float) -> Questions:
+        work = self._round_work()
+        shares = self._shared((1 - exploring) * work)
+        if self.count:
+            counts = whole_shares(shares, self._aimed(self.count, exploring), self.rng)
+        else:
+            sites = self._by_patch(self._evidence.good * 1.0)
+            counts = (shares > 0) * np.maximum(_LEAST_BATCH, _PICKS * sites).astype(int)
+        parts: list[Questions] = [(self._none, np.empty(0))]
+        parts += [self._samples(n, counts[n], shares[n]) for n in np.flatnonzero(counts).tolist()]
+        x, cost = map(np.concatenate, zip(*parts, strict=True))
+        more = max(1, round(exploring * len(x)), self.to_check - len(x))
+        more = self.count - len(x) if self.count else more
+        each = np.full(more, exploring * work / max(more, 1))
+        return self._afforded(np.r_[x, self._explore(more, x)], np.r_[cost, each])
+
+    def _round_work(self) -> float:
+        needed = min(self.excess ** (1 / self.sites.accuracy.beta), 1 + self.left / self._spent)
+        growth = float(np.clip(needed ** (1 / _ROUNDS_TO_GO) - 1, *_WORK_GROWTH))
+        work = self._spent * (_CHECK_GROWTH if self.to_check else growth)
+        work = max(work, (self.count or _LEAST_BATCH) * self._least_cost)
+        return self.left if _LAST_ROUND * work > self.left else work
+
+    def _samples(self, number: int, count: int, work: float) -> Questions:
+        patch, evidence = self.surrogate.patches[number], self._evidence
+        at_edge, fit = self._edge_points(patch, count), patch.value
+        count -= len(at_edge)
+        if fit is None or not count:
+            return at_edge, np.zeros(len(at_edge))
+        repeatable = evidence.good & ~self.sites.given & (self.sites.pending == 0)
+        unit_nugget = fit.nugget * self.sites.precision[fit.rows]
+        noise = Noise(
+            variance=lambda x: unit_nugget[fit.nearest(x)],
+            beta=self.sites.accuracy.beta,
+            least=self._least_cost,
+            most=max(work / count, self._least_cost),
+            work=np.inf if self.count else work,
+            price=_PRICE * patch.error / (patch.work + work),
+            sites=evidence.x[repeatable & (self.surrogate.owner == number)],
+        )
+        most = count if self.count else _MOST_PICKS * count
+        x, cost = best_samples(fit, patch.risks[0], most, self._pending(patch), noise)
+        return np.r_[x, at_edge], np.r_[cost, np.zeros(len(at_edge))]
+
+    def _edge_points(self, patch: Patch, count: int) -> Floats:
+        """The part of a patch's points that goes to the edge of a failed region."""
+        if patch.failure is None:
+            return self._none
+        share = whole_shares(np.array([risk.mass.sum() for risk in patch.risks]), count, self.rng)[
+            1
+        ]
+        if not share:
+            return self._none
+        return best_points(patch.failure, patch.risks[1], share, self._pending(patch))
+
+    def _pending(self, patch: Patch) -> Floats:
+        x = self._evidence.x[self.sites.pending > 0]
+        return x[patch.is_near(x)]
+
+    def _aimed(self, count: int, exploring: float) -> int:
+        return count - int(exploring * count + self.rng.random())
+
+    def _by_patch(self, by_site: Floats) -> Floats:
+        owner: Ints = self.surrogate.owner
+        return np.bincount(owner + 1, by_site, len(self.surrogate.patches) + 1)[1:]
+
+    def _shared(self, work: float) -> Floats:
+        patches, evidence = self.surrogate.patches, self._evidence
+        # A patch with few sites of its own has still had a part of its neighbours' work.
+        spent = np.maximum(self._by_patch(evidence.work), [patch.work / 4 for patch in patches])
+        errors = np.array([patch.error for patch in patches])
+        return shared_work(work, errors, spent, evidence.noisy)
+
+    def _explore(self, count: int, chosen: Floats, near: Suspect | None = None) -> Floats:
+        if count <= 0:
+            return self._none
+        wanted, candidates = _CANDIDATES_EACH * max(count, _LEAST_BATCH), self._none
+        while len(candidates) < wanted:
+            dim = self.surrogate.domain.dim
+            x = near.around(wanted, self.rng) if near else self.rng.random((wanted, dim))
+            near = None  # around it there may be nothing but the outside of a mesh
+            candidates = np.r_[candidates, x[self.surrogate.density(x) > 0]][:wanted]
+        interest = self.surrogate.interest(candidates)
+        return emptiest_points(np.r_[self.sites.unit, chosen], candidates, interest, count)
+
+    def _afforded(self, x: Floats, cost: Floats) -> Questions:
+        """Whole costs, none below the least, and all within the budget."""
+        cost = np.maximum(cost, self._least_cost)
+        cost = np.maximum(
+            np.floor(cost * min(1.0, self.left / float(cost.sum()))), self._least_cost
+        )
+        if not self.sites.accuracy.accumulates:  # powers of two suit QMC and multilevel estimators
+            rounded = np.exp2(np.round(np.log2(cost)))
+            cost = rounded if rounded.sum() <= self.left else np.exp2(np.floor(np.log2(cost)))
+        within = np.cumsum(cost) <= self.left
+        return x[within], cost[within]

@@ -1,0 +1,190 @@
+"""The scattered points, what is known of f at each, and how to ask for more there."""
+
+import numpy as np
+
+from ...core.accuracy import Accuracy, sample_blocks
+from ...core.arrays import Bools, Floats, Ints
+from ...core.keys import point_keys, scramble
+from ...core.request import Measurements, Reply, Request
+from ...space.domain import Domain
+
+_COLUMNS = [
+    "x",
+    "key",
+    "asked",
+    "repeats",
+    "pending",
+    "precision",
+    "value",
+    "spread",
+    "freedom",
+    "failed",
+    "given",
+]
+# A site's variance is blended with that of so many neighbours, which count as so many samples. A
+# variance from a few events is low just where their mean is low, and would bias the fit.
+_NEIGHBOURS, _NEIGHBOUR_SAMPLES = 8, 200
+_STDERR_SAMPLES = 200  # that an estimator's own standard error counts as
+
+
+class Sites:
+    """A growing table. All answers at one point are pooled in one row.
+
+    Attributes:
+        x: in the user's units. `unit` has them in the unit cube.
+        asked: the cost asked so far. `pending` is the part that has no answer yet.
+        precision: the sum of cost**(2 beta) over the answers, by which the variance is divided.
+        spread: over `freedom`, the variance of a value of cost 1.
+        given: whether it is a measurement that the user brought, and not an answer.
+    """
+
+    def __init__(self, domain: Domain, accuracy: Accuracy) -> None:
+        self.accuracy, self._bounds = accuracy, domain.bounds
+        self.x: Floats = np.empty((0, domain.dim))
+        self.key = np.empty(0, np.uint64)
+        self.asked, self.repeats, self.pending, self.precision = np.empty((4, 0))
+        self.value, self.spread, self.freedom = np.empty((3, 0))
+        self.failed, self.given = np.empty((2, 0), bool)
+        self._rows: dict[bytes, int] = {}
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def unit(self) -> Floats:
+        return self.to_unit(self.x)
+
+    def to_unit(self, x: Floats) -> Floats:
+        return (x - self._bounds[:, 0]) / np.diff(self._bounds)[:, 0]
+
+    def located(self, unit: Floats) -> Floats:
+        """Points of the unit cube in the user's units; a site's own to the last bit."""
+        low, high = self._bounds.T
+        x, keys = np.clip(low + unit * (high - low), low, high), point_keys(unit)
+        _, new, old = np.intersect1d(keys, point_keys(self.unit), return_indices=True)
+        x[new] = self.x[old]
+        return x
+
+    @property
+    def answered(self) -> Bools:
+        return (self.precision > 0) | self.failed
+
+    @property
+    def good(self) -> Bools:
+        return (self.precision > 0) & ~self.failed
+
+    @property
+    def work(self) -> Floats:
+        """The cost of one value as precise as each site's; 1 for a measurement or a failure."""
+        return np.maximum(self.precision ** (0.5 / self.accuracy.beta), self.failed)
+
+    def _find(self, names: list[bytes], x: Floats) -> Ints:
+        """The row of each name. New names get rows of zeros at their `x`."""
+        old = len(self)
+        rows = np.array([self._rows.setdefault(name, len(self._rows)) for name in names], int)
+        for name in _COLUMNS:
+            column = getattr(self, name)
+            more = np.zeros((len(self._rows) - old, *column.shape[1:]), column.dtype)
+            setattr(self, name, np.concatenate([column, more]))
+        self.x[rows] = x
+        return rows
+
+    def _rows_of(self, request: Request) -> Ints:
+        return self._find([point.tobytes() for point in request.x], request.x)
+
+    def request(self, x: Floats, cost: Floats) -> Request:
+        """The rows that ask for so much more at distinct points, new or not."""
+        rows = np.array([self._rows.get(point.tobytes(), -1) for point in x], int)
+        old, key = rows >= 0, point_keys(self.to_unit(x))
+        key[old] = self.key[rows[old]]
+        asked, repeats = np.zeros((2, len(x)))
+        asked[old], repeats[old] = self.asked[rows[old]], self.repeats[rows[old]]
+        if not self.accuracy.accumulates:  # a repeat gets a new name, and so new random numbers
+            return Request(key + scramble(repeats.astype(np.uint64)), x, np.zeros(len(x)), cost)
+        owner, start, count = sample_blocks(asked, asked + cost, self.accuracy.largest_block)
+        return Request(key[owner], x[owner], start, count)
+
+    def expect(self, request: Request) -> None:
+        """These rows have been asked."""
+        rows = self._rows_of(request)
+        first = self.repeats[rows] == 0
+        self.key[rows[first]] = request.key[first]
+        np.maximum.at(self.asked, rows, request.start + request.cost)
+        np.add.at(self.pending, rows, request.cost)
+        np.add.at(self.repeats, rows, 1)
+
+    def tell(self, request: Request, reply: Reply) -> Ints:
+        """Pool the answers to rows that were expected, and return their sites."""
+        rows, ok = self._rows_of(request), np.isfinite(reply.value)
+        np.subtract.at(self.pending, rows, request.cost)
+        self.failed[rows[~ok]] = True
+        precision = request.cost ** (2 * self.accuracy.beta)
+        spread, freedom = reply.spread, request.cost - 1
+        if not self.accuracy.accumulates:
+            freedom = _STDERR_SAMPLES * np.isfinite(spread) * self.accuracy.noisy
+            spread = np.nan_to_num(spread) ** 2 * precision * freedom
+        for row, *answer in zip(
+            *(a[ok] for a in (rows, reply.value, precision, spread, freedom)), strict=True
+        ):
+            self._pool(row, *answer)
+        return rows
+
+    def _pool(self, row: int, value: float, precision: float, spread: float, free: float) -> None:
+        before = self.precision[row]
+        if before:
+            change = value - self.value[row]
+            value = self.value[row] + change * (precision / (before + precision))
+            if self.accuracy.accumulates:
+                spread, free = (
+                    spread + change**2 * before * precision / (before + precision),
+                    free + 1,
+                )
+        self.value[row], self.precision[row] = value, before + precision
+        self.spread[row] += spread
+        self.freedom[row] += free
+
+    def add(self, data: Measurements) -> Ints:
+        """Each measurement gets a row of its own."""
+        names = [b"given %d" % row for row in range(len(self), len(self) + len(data))]
+        rows = self._find(names, data.x)
+        self.given[rows], self.failed[rows] = True, ~np.isfinite(data.value)
+        self.value[rows], self.precision[rows] = data.value, 1
+        self.freedom[rows] = np.isfinite(data.stderr)
+        self.spread[rows] = np.nan_to_num(data.stderr) ** 2
+        return rows
+
+    def unit_variance(self) -> Floats:
+        """By site, the variance of a value of cost 1; NaN where nothing tells."""
+        told = self.freedom > 0
+        own = np.where(told, self.spread / np.maximum(self.freedom, 1), np.nan)
+        if not self.accuracy.noisy:
+            return np.where(self.given, own, 0)
+        rows = np.flatnonzero(told & self.good & ~self.given)
+        if len(rows) > 1:
+            own[rows] = self._blended(rows, own[rows])
+        return own
+
+    def _blended(self, rows: Ints, own: Floats) -> Floats:
+        from scipy.spatial import KDTree
+
+        unit, freedom = self.unit[rows], self.freedom[rows]
+        # Few samples a site call for more neighbours.
+        count = max(_NEIGHBOURS, int(_NEIGHBOURS**2 / np.median(freedom)))
+        near = KDTree(unit).query(unit, min(count, len(rows)))[1]
+        trust = np.minimum(freedom, _NEIGHBOUR_SAMPLES)[near]
+        around = (trust * own[near]).sum(axis=1) / trust.sum(axis=1)
+        blend = (freedom * own + _NEIGHBOUR_SAMPLES * around) / (freedom + _NEIGHBOUR_SAMPLES)
+        if not self.accuracy.accumulates:
+            return blend
+        # Equal samples do not prove that there is no variance: the next one could differ. Where a
+        # lone outlier was seen, it left the least sum of squares.
+        seen = self.spread[rows][own > 0]
+        events = np.isin(self.value[rows], (0, 1)).all()
+        outlier = seen.min() if len(seen) else 1.0 if events else np.ptp(self.value[rows]) ** 2
+        return np.where(own > 0, blend, np.maximum(blend, outlier / self.precision[rows]))
+
+    def measurements(self) -> Measurements:
+        """Every site that has an answer."""
+        rows = self.answered
+        stderr = np.sqrt(self.unit_variance()[rows] / np.maximum(self.precision[rows], 1e-300))
+        return Measurements(self.x[rows], np.where(self.failed, np.nan, self.value)[rows], stderr)

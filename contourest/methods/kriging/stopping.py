@@ -1,0 +1,127 @@
+"""When to believe the fits, and when to give up."""
+
+import math
+from dataclasses import dataclass
+
+from ..protocols import DEFAULT_TOL, Goal
+
+_LEAST_TOL = 1e-7  # where a run with only a budget stops: one fit's rounding allows little more
+# The true mismatch scatters about its estimate; most in 1-D, where a few crossings decide it.
+_SAFETY, _SAFETY_IN_1D = 2.0, 3.0
+_ANOMALY_GROWTH, _LEAST_ANOMALY = 1.5, 1e-6  # more than a new fit changes it; more than rounding
+_GROSS_SURPRISE = 8.0  # deviations: a value so far from its prediction shows something unmodelled
+# By axes, the cover for each digit of tol before any fit is believed. A smooth f needs fewer
+# points; the rest look for islands. These trade calls against misses on problems/families.py.
+_COVER_EACH_DIGIT = {1: 18, 2: 15, 3: 18, 4: 20, 5: 22, 6: 24}
+_LEAST_CHECK, _CHECK_SHARE = 4, 0.05  # answers, besides one for each axis; or this share of all
+_LEEWAY = 1.15  # the estimate scatters so much with its chords, which need not end a check
+_LARGE_ANOMALY = 0.03  # a smooth f that is resolved leaves less
+_MOST_CHASES = 8  # rounds in a run that a suspect may add: along a kink there is always another
+_NO_CROSSING_FACTOR = 2  # times as many, before it is believed that f never crosses
+_MOST_BLIND_SITES = 3000  # while all values are equal: a region of 1e-3 escapes them once in 20
+_MOST_FAILURES = 100  # without one value: then the model is broken, or works on under 3%
+ALL_FAILED = "the model failed at every point"
+# A run ends when this many times more work has not lowered the mismatch by 30%.
+_PATIENCE, _PATIENCE_WITH_NOISE, _CLEAR_FALL = 8, 2000, 0.7
+_SITES_BEFORE_GIVING_UP = 2000  # fine detail looks like noise until it is resolved
+
+
+@dataclass(frozen=True)
+class Progress:
+    """After a round.
+
+    Attributes:
+        sites: that have an answer.
+        cover: the number of evenly spread points that would leave gaps as large.
+        succeeded: whether any has a value.
+        blind: whether all values are equal, so that there is nothing to fit.
+        crossed: whether there are values on both sides.
+        surprise: the largest of the round's errors of prediction, in deviations.
+        anomaly: that of the chief `Suspect`.
+        answers: the sites that the round told of.
+    """
+
+    estimate: float
+    work: float
+    sites: int
+    cover: float
+    succeeded: bool
+    blind: bool
+    crossed: bool
+    surprise: float
+    anomaly: float
+    answers: int
+
+
+class Stopping:
+    """A small estimate starts a check: more points, half of them exploring, must bear it out."""
+
+    def __init__(self, goal: Goal, dim: int, noisy: bool) -> None:
+        self.tol = goal.tol or (DEFAULT_TOL if goal.budget == math.inf else _LEAST_TOL)
+        self.target = self.tol / (_SAFETY if dim > 1 else _SAFETY_IN_1D)
+        self.message: str | None = None
+        self.converged = False
+        self.to_check = 0  # answers that the check still needs; 0 if none is under way
+        self._goal, self._dim, self._noisy = goal, dim, noisy
+        self._anomaly, self._chases = 0.0, _MOST_CHASES
+        self._last_fall = math.inf, 0.0  # the estimate and the work then
+
+    def is_near(self, estimate: float) -> bool:
+        """Whether this estimate starts a check, or lets one go on."""
+        checking = self.converged or self.to_check > 0
+        return estimate <= self.target * (_LEEWAY if checking else 1)
+
+    def supported(self, cover: float) -> float:
+        """The least estimate that such a cover bears out, given the islands that it could miss."""
+        return min(10 ** (-cover / _COVER_EACH_DIGIT[min(self._dim, 6)]), 0.1) / _SAFETY
+
+    def judge(self, now: Progress) -> None:
+        checking, near = self.converged or self.to_check > 0, self.is_near(now.estimate)
+        self.message, self.converged = None, False
+        if not now.succeeded:
+            self.message = ALL_FAILED if now.sites >= _MOST_FAILURES else None
+        elif now.blind:
+            self._judge_blind(now)
+        elif near:
+            self._check(now, checking)
+            self._anomaly = now.anomaly
+        else:
+            self.to_check = 0
+            if self._stalled(now):
+                remedy = "" if self._noisy else "; a noisy f needs MonteCarlo or Estimator"
+                self.message = (
+                    f"the mismatch stopped falling at {now.estimate:.2g}: f cannot be told from "
+                    f"the threshold, as noise or fine detail hides it{remedy}"
+                )
+
+    def _judge_blind(self, now: Progress) -> None:
+        # A region of share p escapes n points with the chance exp(-n p), which is 5% at n p = 3.
+        if now.sites >= 3 / self.tol:
+            self._converge()
+        elif now.sites >= _MOST_BLIND_SITES:
+            self.message = f"f has the same value at all {now.sites:,} points"
+
+    def _check(self, now: Progress, checking: bool) -> None:
+        digits = max(1, -math.log10(self.tol)) * (1 if now.crossed else _NO_CROSSING_FACTOR)
+        lacking = math.ceil(digits * _COVER_EACH_DIGIT[min(self._dim, 6)] - now.cover)
+        if not checking or now.surprise > _GROSS_SURPRISE:
+            self.to_check = max(_LEAST_CHECK + self._dim, int(_CHECK_SHARE * now.sites))
+            return
+        self.to_check = max(self.to_check - now.answers, lacking, 0)
+        growing = now.anomaly > max(_ANOMALY_GROWTH * self._anomaly, _LEAST_ANOMALY)
+        if not self.to_check and (growing or now.anomaly > _LARGE_ANOMALY) and self._chases:
+            self.to_check, self._chases = 1, self._chases - 1
+        if not self.to_check:
+            self._converge()
+
+    def _converge(self) -> None:
+        self.message = f"the estimated mismatch is within tol = {self.tol:g}"
+        self.converged = True
+
+    def _stalled(self, now: Progress) -> bool:
+        if not _CLEAR_FALL * self._last_fall[0] <= now.estimate <= 4 * self._last_fall[0]:
+            self._last_fall = now.estimate, now.work
+        if self._goal.budget < math.inf and now.work < self._goal.budget / 100:
+            return False
+        patience = _PATIENCE_WITH_NOISE if self._noisy else _PATIENCE
+        return now.work > patience * self._last_fall[1] and now.sites > _SITES_BEFORE_GIVING_UP

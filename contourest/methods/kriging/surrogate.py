@@ -1,0 +1,162 @@
+"""The patches of one run, kept up to date as values arrive."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints
+from ...space.domain import Domain
+from ..protocols import FAILURE_SIDE, Goal
+from .patch import Evidence, Patch
+from .sites import Sites
+
+_STALE_SHARE = 0.1  # of a patch's work: it is fitted again once so much has arrived around it
+_ALL_CHORDS, _LEAST_CHORDS = 256, 24  # errors of many patches average out, so each needs fewer
+_INTEREST_IF_FAILED = 0.4  # in 2-D, a sixth as many points as elsewhere
+_MOST_INTEREST = 3.0  # so that a known kink does not draw all the points that explore
+_PROBES = 4096  # some twenty for each site of the largest cover that is asked for
+_FARTHEST = 1.0  # in sides of the domain: a measurement farther outside says nothing of it
+
+
+class Surrogate:
+    """`owner` is the patch of each site, or -1 outside the unit cube."""
+
+    def __init__(self, domain: Domain, goal: Goal) -> None:
+        self.domain, self.goal = domain, goal
+        self.patches = [Patch(np.zeros(domain.dim), np.ones(domain.dim))]
+        self.owner: Ints = np.empty(0, int)
+        self._cube = self.patches[0]
+        self._work: Floats = np.empty(0)  # by site, at the last update
+        self._retired: Floats = np.empty(0)  # by site, its work when it was outdone; else 0
+
+    @property
+    def estimate(self) -> float:
+        return sum(patch.error for patch in self.patches)
+
+    def density(self, unit: Floats) -> Floats:
+        """The domain's share for each unit of the cube's volume: 0 outside a mesh."""
+        if self.domain.rectangular:
+            return np.ones(len(unit))
+        low, high = self.domain.bounds.T
+        inside = self.domain.contains(low + unit * (high - low))
+        return inside * (np.prod(high - low) / self.domain.measure)
+
+    def cover(self, sites: Floats) -> float:
+        """The number of evenly spread points that would leave gaps as large as these do."""
+        from scipy.spatial import KDTree
+
+        probes = np.random.default_rng(0).random((_PROBES, self.domain.dim))
+        nearest = KDTree(sites).query(probes[self.density(probes) > 0])[1]
+        shares = np.bincount(nearest)  # of each site's Voronoi cell
+        return float(shares.sum() ** 2 / (shares @ shares)) if len(nearest) else len(sites)
+
+    def interest(self, unit: Floats) -> Floats:
+        """How much points are worth exploring: usually 1, and little where the model fails.
+
+        It is more where the nearest values were hard to predict from the others. The faint edge of
+        an island shows like this, long before its side is in doubt.
+        """
+        found = np.ones(len(unit))
+        for patch in self.patches:
+            rows = np.flatnonzero(patch.reach(unit) <= 0)
+            if (fit := patch.value) is not None and fit.deviation:
+                irregular = fit.inflation[fit.nearest(unit[rows])] / np.median(fit.inflation)
+                found[rows] = np.clip(irregular, 1, _MOST_INTEREST)
+            if patch.failure is not None:
+                found[rows[patch.failure.predict(unit[rows]) > 0]] = _INTEREST_IF_FAILED
+        return found
+
+    def _place(self, sites: Sites) -> None:
+        """Give new sites their owners."""
+        unit = sites.unit[len(self.owner) :]
+        owner = np.full(len(unit), -1)
+        for number, patch in enumerate(self.patches):
+            owner[patch.reach(unit) <= 0] = number
+        self.owner = np.r_[self.owner, owner]
+        self._work, self._retired = (np.pad(a, (0, len(unit))) for a in (self._work, self._retired))
+
+    def evidence(self, sites: Sites) -> Evidence:
+        self._place(sites)
+        unit, variance = sites.unit, sites.unit_variance()
+        usable, precision = self._cube.reach(unit) <= _FARTHEST, np.maximum(sites.precision, 1e-300)
+        sizes = [np.exp(np.log(patch.sides).mean()) for patch in self.patches]
+        with np.errstate(over="ignore"):
+            offset = np.nan_to_num(sites.value - self.goal.threshold)
+        return Evidence(
+            x=unit,
+            offset=offset,
+            known=np.nan_to_num(variance) / precision,
+            unknown=np.isnan(variance) / precision,
+            work=sites.work,
+            good=sites.good & usable & (sites.work > self._retired),
+            failed=sites.failed & usable,
+            size=np.array([*sizes, 1.0])[self.owner],
+            threshold=self.goal.threshold,
+            noisy=sites.accuracy.noisy,
+            failure_side=FAILURE_SIDE[self.goal.on_error],
+            density=self.density,
+        )
+
+    def test(self, evidence: Evidence, rows: Ints, offset: Floats, share: Floats) -> float:
+        """Compare new values at sites with their predictions, and return the largest surprise.
+
+        `share` is the part of each site's precision that is new.
+        """
+        worst, usable = 0.0, evidence.good[rows] & (self.owner[rows] >= 0)
+        for number in np.unique(self.owner[rows[usable]]):
+            new, patch = usable & (self.owner[rows] == number), self.patches[number]
+            noise = (each[rows[new]] / share[new] for each in (evidence.known, evidence.unknown))
+            surprises = patch.surprises(evidence.x[rows[new]], offset[new], *noise)
+            self.patches[number] = patch.cautioned(surprises)
+            worst = max(worst, surprises.max() / patch.caution)
+        return worst
+
+    def update(self, evidence: Evidence, rng: np.random.Generator) -> None:
+        """Halve full patches, and fit those that have learnt enough."""
+        arrived = evidence.work - self._work
+        rows, self._work = np.flatnonzero(arrived > 0), evidence.work
+        x, arrived, touched = evidence.x[rows], arrived[rows], set(self.owner[rows].tolist())
+        for number, patch in enumerate(self.patches):
+            unseen = (
+                np.inf if number in touched else patch.unseen + float(arrived @ patch.is_near(x))
+            )
+            self.patches[number] = replace(patch, unseen=unseen)
+        self._halve_full(evidence)
+        stale = np.array([patch.unseen > _STALE_SHARE * patch.work for patch in self.patches])
+        self._refit(evidence, stale, rng)
+
+    def refresh(self, evidence: Evidence, rng: np.random.Generator) -> None:
+        """Let every patch see every value, and integrate its risk along new chords.
+
+        A patch whose chords happened to miss its risk gets no points, and would keep that error.
+        """
+        stale = np.array([patch.unseen > 0 for patch in self.patches])
+        self._refit(evidence, stale, rng, everywhere=True)
+
+    def _halve_full(self, evidence: Evidence) -> None:
+        answered = evidence.good | evidence.failed
+        counts = np.bincount(self.owner[answered] + 1, minlength=len(self.patches) + 1)[1:].tolist()
+        number = 0
+        while number < len(self.patches):
+            if not self.patches[number].is_full(counts[number], evidence.noisy):
+                number += 1
+                continue
+            self.patches[number], upper = self.patches[number].halves()
+            rows = np.flatnonzero(self.owner == number)
+            moved = rows[upper.reach(evidence.x[rows]) <= 0]
+            self.owner[moved] = len(self.patches)
+            self.patches.append(upper)
+            counts.append(int(answered[moved].sum()))
+            counts[number] -= counts[-1]
+
+    def _refit(
+        self, evidence: Evidence, stale: Bools, rng: np.random.Generator, everywhere: bool = False
+    ) -> None:
+        chords = max(_LEAST_CHORDS, int(_ALL_CHORDS / np.sqrt(len(self.patches))))
+        for number, patch in enumerate(self.patches):
+            if stale[number]:
+                patch = patch.refitted(evidence)
+                outdone = patch.outdone(evidence)
+                self._retired[outdone] = evidence.work[outdone]
+            if stale[number] or everywhere:
+                self.patches[number] = patch.assessed(evidence, chords * (1 + everywhere), rng)

@@ -1,0 +1,146 @@
+"""One fit and its risk, against finite differences, scikit-learn and closed forms."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from properties import quick, seeds
+
+from contourest.methods.kriging.design import best_points, emptiest_points
+from contourest.methods.kriging.fit import Fit, Posterior
+from contourest.methods.kriging.kernels import KERNELS, Additive, Gaussian, Matern
+from contourest.methods.kriging.likelihood import Training, learn
+from contourest.methods.kriging.risk import Risk, expected_mismatch, wrong_side
+from contourest.methods.kriging.scaling import LOG_BELOW, Scaling
+
+SQUARE = np.zeros(2), np.ones(2)
+
+
+def fitted(x, y, known=0.0, unknown=0.0):
+    ones, exact = np.ones(len(x)), not (known or unknown)
+    rows, sides = np.arange(len(x)), np.ones(x.shape[1])
+    return learn(
+        Training(rows, x, y, known * ones, unknown * ones, sides, 0 if exact else None), None, True
+    )
+
+
+def points(count, dim=2):
+    return np.random.default_rng(0).random((count, dim))
+
+
+@quick
+@given(st.sampled_from(KERNELS), st.integers(1, 4), seeds)
+def test_sensitivities_are_the_derivatives_of_the_correlation(kernel, dim, seed):
+    rng = np.random.default_rng(seed)
+    u, weights, inverse = rng.normal(size=(7, dim)), rng.normal(size=7), rng.normal(size=(7, 7))
+    inverse += inverse.T
+    moved, traces = kernel.sensitivities(u, 0.3, weights, inverse)
+    for k, step in enumerate(1e-6 * np.eye(dim + 1)):
+        up, down = (
+            kernel.correlation(*[u * np.exp(-s[:-1])] * 2, 0.3 * np.exp(s[-1]))
+            for s in (step, -step)
+        )
+        assert moved[:, k] == pytest.approx((up - down) / 2e-6 @ weights, abs=1e-6)
+        assert traces[k] == pytest.approx(np.sum((up - down) / 2e-6 * inverse), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_the_posterior_is_scikit_learns_with_a_vague_mean():
+    process = pytest.importorskip("sklearn.gaussian_process")
+    x, probes, kernels = points(40), points(50)[40:], process.kernels
+    y = np.abs(x[:, 0] - 0.4) + x[:, 1] + 0.01 * np.random.default_rng(1).normal(size=40)
+    fit = fitted(x, y, known=1e-4)
+    variance = (fit.scaling.unit * fit.deviation) ** 2
+    nu = np.inf if fit.kernel == 0 else KERNELS[fit.kernel].derivatives + 0.5
+    kernel = variance * kernels.Matern(fit.lengths, nu=nu) + kernels.ConstantKernel(1e5)
+    theirs = process.GaussianProcessRegressor(kernel, alpha=1e-4, optimizer=None).fit(x, y)
+    mean, deviation = Posterior(fit).predict(probes)
+    deviation *= fit.scaling.unit / fit.inflation[fit.nearest(probes)]
+    expected = theirs.predict(probes, return_std=True)
+    np.testing.assert_allclose([fit.offset(mean), deviation], expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("f", "kind"),
+    [
+        (lambda u, v: np.sin(5 * u + 4 * v) + np.cos(6 * u - 5 * v), Gaussian),
+        (lambda u, v: np.sin(9 * u) + np.exp(np.cos(7 * v)), Additive),
+        (lambda u, v: np.abs(u - v) + np.abs(u + v - 1) - 0.5, Matern),
+    ],
+)
+def test_the_kernel_is_learnt(f, kind):
+    x = points(70)
+    assert isinstance(KERNELS[fitted(x, f(*x.T)).kernel], kind)
+
+
+def test_an_unused_axis_gets_a_long_length():
+    x = points(40, 3)
+    lengths = fitted(x, np.sin(4 * x[:, 0] + 3 * x[:, 1])).lengths
+    assert lengths[2] > 100 * lengths[:2].max()
+
+
+def test_an_exponential_is_fitted_in_its_logarithm():
+    x = points(240)
+    y = np.exp(20 * np.sin(2 * x[:, 0] + x[:, 1] ** 2) + 5) - 1
+    fit = fitted(x[:40], y[:40])
+    assert np.median(np.abs(fit.offset(fit.predict(x[40:])) / y[40:] - 1)) < 0.01
+
+
+@quick
+@given(st.integers(0, 3), st.floats(-0.99, 50), st.floats(1e-200, 1e200))
+def test_a_scaling_keeps_the_side_and_has_its_inverse_and_slope(shape, u, unit):
+    scaling = Scaling(shape, unit)
+    offset = unit * (-1 if shape == LOG_BELOW else 1) * (round(u, 3) + np.array([0, -1e-6, 1e-6]))
+    value = scaling.apply(offset)
+    assert np.array_equal(np.sign(value), np.sign(offset))
+    assert scaling.invert(value) == pytest.approx(offset, rel=1e-9, abs=0)
+    slope = (value[2] - value[1]) / (offset[2] - offset[1])
+    assert scaling.log_slope(offset)[0] == pytest.approx(np.log(slope), abs=1e-4)
+
+
+def test_an_unknown_noise_is_learnt():
+    x = points(200)
+    fit = fitted(x, np.sin(3 * x.sum(axis=1)) + np.random.default_rng(1).normal(0, 0.1, 200), 0, 1)
+    assert fit.scaling.unit * fit.deviation * np.sqrt(fit.noise) == pytest.approx(0.1, rel=0.15)
+
+
+class Known:
+    """A posterior with a given mean, and the same deviation everywhere."""
+
+    def __init__(self, mean, deviation):
+        self.predict = lambda x: (mean(x), np.full(len(x), deviation))
+        self.fit = SimpleNamespace(x=points(100), deviation=1.0, sharpness=1.0, predict=mean)
+
+
+@pytest.mark.parametrize("deviation", [1e-2, 1e-5, 1e-8])
+def test_the_risk_of_a_circle_is_its_length_times_the_mean_error(deviation):
+    circle = Known(lambda x: np.hypot(*(x - 0.5).T) - 0.3, deviation)
+    risk = expected_mismatch(circle, 1.0, SQUARE, 2000, np.random.default_rng(0))
+    expected = 2 * np.pi * 0.3 * deviation * np.sqrt(2 / np.pi)
+    assert risk.mass.sum() == pytest.approx(expected, rel=0.1)
+    thinned = risk.thinned(np.random.default_rng(0))
+    assert len(thinned.x) < 300 and thinned.mass.sum() == pytest.approx(risk.mass.sum())
+
+
+def test_a_valley_that_touches_the_threshold_between_knots_counts():
+    valley = Known(lambda x: (x[:, 0] - 0.4321) ** 2, 1e-6)
+    risk = expected_mismatch(valley, 1.0, SQUARE, 1000, np.random.default_rng(0))
+    t = np.linspace(-0.4321, 0.5679, 10**6)
+    assert risk.mass.sum() == pytest.approx(wrong_side(t**2 / 1e-6).mean(), rel=0.35)
+
+
+def test_a_batch_spreads_out_and_keeps_clear_of_pending_points():
+    x, zeros = np.array([[0.0], [1.0]]), np.zeros(2)
+    fit = Fit(np.arange(2), x, 0, np.array([0.1]), 1, Scaling(0, 1), 0, 1, zeros, zeros, zeros + 1)
+    risk = Risk(np.linspace(0, 1, 101)[:, None], np.ones(101))
+    chosen = best_points(fit, risk, 3, np.array([[0.5]]))
+    assert np.diff(np.sort(np.r_[0, 0.5, 1, chosen[:, 0]])).min() > 0.08
+
+
+def test_exploring_fills_the_largest_gap_unless_another_is_more_irregular():
+    taken, candidates = np.array([[0.0], [0.6], [1.0]]), np.linspace(0, 1, 101)[:, None]
+    assert emptiest_points(taken, candidates, np.ones(101), 1) == pytest.approx(0.3)
+    interest = 1 + 2 * (candidates[:, 0] > 0.6)
+    assert emptiest_points(taken, candidates, interest, 1) == pytest.approx(0.8)
