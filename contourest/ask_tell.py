@@ -87,7 +87,7 @@ class AskTell:
         self._result: Result | None = None
         self._session: Session
         self._ids: _Ids
-        self._told = False
+        self._begun = False
         self._path, self._checkpoint, self._closed = checkpoint, None, False
         if checkpoint is not None:
             self._checkpoint = Checkpoint(checkpoint, run_identity(method, None, None))
@@ -111,7 +111,7 @@ class AskTell:
             self._prefer_kriging()
         if not self._closed:
             self._advance(n)
-        session = self._session
+        self._begun, session = True, self._session
         questions = Questions(self._ids.of_rows, session.request.x, session.request.cost)[
             session.open
         ]
@@ -145,21 +145,23 @@ class AskTell:
         if self._checkpoint is not None and len(rows):
             self._checkpoint.append(session.request, rows, value, spread)
         session.tell(rows, told)
-        self._told = self._told or len(rows) > 0
+        self._begun = True
         self._advance(0)
 
     def add(self, x: ArrayLike, y: ArrayLike, stderr: ArrayLike | None = None) -> None:
         """Take values `y` (n,) at points `x` (n, d) of your own. They cost no budget.
 
-        With no `stderr`, their noise is learnt. A point and value that the study has already, from
-        `data` or an earlier `add`, is not counted again.
+        With no `stderr`, their noise is learnt. What the checkpoint has from an earlier process
+        is not counted again.
         """
-        self._require_open()
+        if not self.done:  # after that, only values that it has already can pass
+            self._require_open()
         dim = self._session.request.x.shape[1]
         data = read_measurements((x, y, stderr), dim, self._study.tolerant)
         self._prefer_kriging()
         self._session.add(data)
-        self._advance(0)
+        if not self.done:
+            self._advance(0)
 
     def result(self) -> Result:
         """What has been found so far. The grid has a result only once it is `done`."""
@@ -189,8 +191,10 @@ class AskTell:
 
     def _prefer_kriging(self) -> None:
         """Only Kriging can do what is asked, so it takes over from a default that has not begun."""
-        if isinstance(self._session, RoundSession) and not (self._told or self._closed):
-            self._open(self._study.plan(self._accuracy, True, self._path))
+        if isinstance(self._session, RoundSession) and not (self._begun or self._closed):
+            self._open(
+                self._study.plan(self._accuracy, prefers_kriging=True, checkpoint=self._path)
+            )
 
     def _advance(self, count: int | None) -> None:
         """Go on for as long as the checkpoint has the answers."""
@@ -201,7 +205,7 @@ class AskTell:
                     reply = Reply(*np.empty((2, len(session.request))))
                     known = checkpoint.recall(session.request, reply, self._study.tolerant)
                     session.tell(np.flatnonzero(known), reply[known])
-                    self._told = self._told or bool(known.any())
+                    self._begun = self._begun or bool(known.any())
             if self._ids.request is not session.request:
                 self._ids = _Ids(session.request)
             if session.done:

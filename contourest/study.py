@@ -49,7 +49,7 @@ class Study:
         """Whether the run goes on after a failure."""
         return self.on_error != "raise"
 
-    def plan(self, accuracy: Accuracy, dear: bool, checkpoint: Any) -> Method:
+    def plan(self, accuracy: Accuracy, prefers_kriging: bool, checkpoint: Any) -> Method:
         """Check the fields and fill in the defaults. Nothing is evaluated. See `Choices`."""
         goal, domain = self._goal(), read_domain(self.domain, self.base).named(self.axes)
         data = self.data
@@ -63,7 +63,7 @@ class Study:
             engine=self.engine,
             seed=whole_number("seed", self.seed, 0),
             data=data,
-            dear=dear,
+            prefers_kriging=prefers_kriging,
             begun_by=begun_by(checkpoint),
         )
         return choose_method(domain, accuracy, goal, choices)

@@ -62,7 +62,11 @@ def main() -> None:
         print(f"{name:24} work {result.work:.2e}, error {error:.2e}, whole tongue: {whole}{note}")
 
     runs = [(f"paper, L = {level}", "mpi", beam.paper_rule(level)) for level in args.levels]
-    runs += [(f"tol {t:g}, {s}", s, {"tol": t}) for t in args.tol for s in args.samplers]
+    runs += [
+        (f"grid, tol {t:g}, {s}", s, {"tol": t, "criterion": ce.APosteriori()})
+        for t in args.tol
+        for s in args.samplers
+    ]
     runs += [
         (f"Kriging, tol {t:g}", "mpi", {"tol": t, "criterion": ce.Kriging()}) for t in args.kriging
     ]

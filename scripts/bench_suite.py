@@ -36,7 +36,10 @@ def main() -> None:
     parser.add_argument("--smooth", action="store_true", help="run the smooth cases alone")
     parser.add_argument("--kriging", action="store_true", help="in place of the automatic grid")
     args = parser.parse_args()
-    settings = {"criterion": ce.Kriging()} if args.kriging else {"degree": args.degree}
+    settings = {
+        "criterion": ce.Kriging() if args.kriging else ce.APosteriori(),
+        "degree": args.degree,
+    }
     print(
         "| case | tol | converged | within tol | worst / tol | estimate / true, median | "
         "within a factor 3 | band holds | work |\n" + "|---" * 9 + "|"

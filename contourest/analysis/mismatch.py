@@ -31,7 +31,7 @@ def true_mismatch(approximation: Approximation, threshold: float, f: Any, sample
     truth = as_model(f)
     if not isinstance(truth, Exact):
         raise InputError("mismatch needs the exact f, not a noisy model")
-    if not approximation.has_cells:
+    if not approximation.integrates_by_cells:
         x = sobol_points(approximation.domain, _SAMPLED_CELLS * samples)
         approximate = approximation.evaluate(x, threshold)[0]
         return float(_differ(truth.values(x), approximate, threshold).mean())

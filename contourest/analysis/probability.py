@@ -70,7 +70,7 @@ def probability(
     if len(given) != dim:
         raise InputError(f"give one distribution for each of the {dim} axes, not {len(given)}")
     marginals = [_Marginal(distribution, axis) for axis, distribution in enumerate(given)]
-    if approximation.has_cells and approximation.domain.rectangular:
+    if approximation.integrates_by_cells and approximation.domain.rectangular:
         inside, known, accuracy = _on_box(approximation.piecewise(threshold), threshold, marginals)
     else:
         inside, known, accuracy = _sampled(approximation, threshold, marginals)

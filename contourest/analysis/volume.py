@@ -19,7 +19,7 @@ _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 def region_fraction(approximation: Approximation, threshold: float) -> float:
     """The region's fraction of the domain."""
-    if not approximation.has_cells:
+    if not approximation.integrates_by_cells:
         value = approximation.evaluate(sobol_points(approximation.domain), threshold)[0]
         return float(np.mean(value <= threshold))
     grid = approximation.piecewise(threshold)

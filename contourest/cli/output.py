@@ -49,9 +49,13 @@ class Output:
         if self._overwrite or not path.exists():
             return None
         try:
-            stored = dict(read_header(path)["info"]["run"])
+            header = read_header(path)
+            stored = dict(header["info"]["run"])
         except (ContourestError, KeyError, TypeError, ValueError):
             return "a result.npz that this command did not write"
+        if header["version"] == 1 and self._run["criterion"]["name"] == "Kriging":
+            # The same command ran the grid then. `save` sets that result aside.
+            stored |= {name: self._run[name] for name in ("criterion", "base", "degree")}
         for name, value in self._run.items():
             if stored.get(name) != value:
                 return f"another run's result, with {name} {stored.get(name)!r} and not {value!r}"

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .arrays import Floats, Keys
+from .errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,3 +57,17 @@ class Measurements:
 
     def __getitem__(self, rows: Any) -> "Measurements":
         return Measurements(self.x[rows], self.value[rows], self.stderr[rows])
+
+
+def require_consistent(*parts: Measurements) -> None:
+    """Refuse two different exact values at one point."""
+    exact = [part[(part.stderr == 0) & np.isfinite(part.value)] for part in parts]
+    x, value = np.concatenate([p.x for p in exact]), np.concatenate([p.value for p in exact])
+    _, first, same = np.unique(x, axis=0, return_index=True, return_inverse=True)
+    earlier = value[first][same.ravel()]
+    if len(clash := np.flatnonzero(~np.isclose(value, earlier, rtol=1e-12, atol=0))):
+        row = clash[0]
+        raise InputError(
+            f"the data have both {earlier[row]:g} and {value[row]:g} as exact values at "
+            f"x = {x[row].tolist()}: give their stderr, or none"
+        )

@@ -205,17 +205,18 @@ class Checkpoint:
 
 
 def begun_by(path: Any) -> str | None:
-    """The method that began a checkpoint. What is wrong with one is reported when it is opened."""
+    """The method whose checkpoint this is. What is wrong with one is reported when it is opened."""
     with contextlib.suppress(OSError, ContourestError):
         if not isinstance(path, str | PathLike) or not Path(path).is_file():
             return None
         with open(path, "rb") as file:
-            data = file.read(LONGEST_HEADER)
-        if (header := read_header(data, Path(path))) is not None:
-            first = data[header.length : header.length + len(ANSWERS)]
-            if header.version == 1 or first == ANSWERS:
-                return "grid"
-            return "kriging" if first in (QUESTIONS, ADDED) else None
+            header = read_header(file.read(LONGEST_HEADER), Path(path))
+        if header is None:
+            return None
+        if header.version == 1:
+            return "grid"
+        marks = {mark for mark, _, _ in read_records(Path(path).read_bytes(), header)}
+        return "kriging" if marks - {ANSWERS} else "grid" if marks else None
     return None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.accuracy import Accuracy, named_accuracy
 from ..core.errors import InputError, real_numbers
-from ..core.request import Measurements
+from ..core.request import Measurements, require_consistent
 from ..execution.checkpoint import read_answers
 from ..execution.records import MAGIC
 from ..methods.kriging.sites import Sites
@@ -33,7 +33,7 @@ def read_measurements(data: Any, dim: int, tolerant: bool) -> Measurements:
             "data must be (x, y), (x, y, stderr), a result, or the path of a result or a "
             f"checkpoint, not {type(data).__name__}"
         )
-    _require_consistent(found[(found.stderr == 0) & np.isfinite(found.value)])
+    require_consistent(found)
     return found
 
 
@@ -69,14 +69,3 @@ def _from_checkpoint(path: Path) -> Measurements:
     sites.add(added)
     sites.tell(request, reply)
     return sites.measurements()
-
-
-def _require_consistent(exact: Measurements) -> None:
-    _, first, same = np.unique(exact.x, axis=0, return_index=True, return_inverse=True)
-    earlier = exact.value[first][same.ravel()]
-    if len(clash := np.flatnonzero(~np.isclose(exact.value, earlier, rtol=1e-12, atol=0))):
-        row = clash[0]
-        raise InputError(
-            f"the data have both {earlier[row]:g} and {exact.value[row]:g} as exact values at "
-            f"x = {exact.x[row].tolist()}: give their stderr, or none"
-        )

@@ -27,8 +27,8 @@ class Choices:
 
     Attributes:
         has_base: whether the domain's roots are the user's.
-        dear: whether each point is a call of its own, with no bias; or only Kriging can serve.
-        begun_by: "grid" or "kriging", if there is a checkpoint that one of them has begun.
+        prefers_kriging: as a model of one point does, or a user who chooses how many to ask.
+        begun_by: "grid" or "kriging", if there is a checkpoint that one of them has worked on.
     """
 
     criterion: Criterion | None
@@ -37,7 +37,7 @@ class Choices:
     engine: str
     seed: int
     data: Measurements | None
-    dear: bool
+    prefers_kriging: bool
     begun_by: str | None
 
 
@@ -69,7 +69,7 @@ def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> 
     if not domain.rectangular or given.begun_by == "grid":
         return APosteriori()
     tight = goal.budget < full_first_grid_cost(domain.dim, accuracy)
-    return Kriging() if tight or given.dear else APosteriori()
+    return Kriging() if tight or given.prefers_kriging else APosteriori()
 
 
 def open_session(method: Method, journal: Journal) -> Session:

@@ -64,7 +64,7 @@ class Piecewise:
     observed: Floats | None = None
     interpolant: Interpolant | None = None
 
-    has_cells = True
+    integrates_by_cells = True
 
     def __getstate__(self) -> dict[str, Any]:
         # FEM objects belong to one process, and the tree is quick to build again.

@@ -70,8 +70,8 @@ class Approximation(Protocol):
         """Whether it knows its own uncertainty."""
 
     @property
-    def has_cells(self) -> bool:
-        """Whether it has a `piecewise`. If not, integrals sample it."""
+    def integrates_by_cells(self) -> bool:
+        """Whether integrals should go through its `piecewise`. If not, they sample it."""
 
     @property
     def n_cells(self) -> int:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy.stats import qmc
@@ -79,11 +80,17 @@ def _mean(model: Any, x: Floats) -> Floats:
 
 
 def _optimal_site(model: Any, rng: np.random.Generator) -> Floats:
-    from hetgpy.optim import crit_optim
+    from hetgpy import contour, optim
+
+    def criterion(*arguments: Any, **options: Any) -> float:
+        return float(np.ravel(contour.crit_cSUR(*arguments, **options))[0])
 
     control: dict[str, Any] = {"multi_start": _STARTS, "maxit": 20, "maximin": False}
     control["Xstart"] = qmc.LatinHypercube(model.X0.shape[1], rng=rng).random(_STARTS)
-    return np.ravel(crit_optim(model, "crit_cSUR", h=-1, control=control)["par"])
+    # hetGPy's criterion returns an array of one number, which SciPy's optimiser no longer takes.
+    with mock.patch.object(optim, "crit_cSUR", criterion):
+        site = np.ravel(optim.crit_optim(model, "crit_cSUR", h=-1, control=control)["par"])
+    return site + 1e-6 * rng.standard_normal(len(site))  # its update fails at an old site
 
 
 def _next_site(model: Any, replicates: int, rng: np.random.Generator) -> Floats:

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from launching import assert_same
 
 import contourest as ce
 
@@ -66,8 +67,15 @@ def test_tutorial(tmp_path):
     run(["bash", "-ec", "".join(code for kind, _, code in blocks(page) if kind == "sh")], tmp_path)
     for name in ("safe.png", "boundary.csv", "convergence.png", "boundary.vtu"):
         assert (tmp_path / name).stat().st_size > 1000
-    # From Python in one process, and from the command, resumed on two ranks.
-    assert ce.load(tmp_path / "safe.npz").volume == ce.load(tmp_path / "second/result.npz").volume
+    python, first, second = (ce.load(tmp_path / name) for name in ("safe.npz", "first", "second"))
+    assert_same(python, first)
+    assert second.converged and second.info["reused_work"] == first.work < second.work
+
+
+@pytest.mark.slow
+def test_the_kriging_page(tmp_path):
+    converged, calls = run_python(ROOT / "docs" / "kriging.md", tmp_path).split()[:2]
+    assert converged == "True" and 30 <= int(calls) <= 50
 
 
 @pytest.mark.slow

@@ -24,6 +24,10 @@ def circle(x):
     return x[..., 0] ** 2 + x[..., 1] ** 2 - 1
 
 
+def circle_1d(x):
+    return x[0] ** 2 - 1
+
+
 def exact(x):
     note(*x.tolist())
     return circle(x)

@@ -11,7 +11,6 @@ from .risk import wrong_side
 
 _INFLATION_PRIOR = 0.1  # the weight of "errors are as the process expects" among those seen
 _ODD_ERROR = 3.0  # times the median, in deviations: what a Gaussian exceeds once in twenty
-_EXACT_LEVERAGE = 0.99  # from which values count as exact
 _ROUNDED_KINK = (
     1.4  # under noise a fit rounds a kink off, with a bias that no value shows; by trial
 )
@@ -40,7 +39,7 @@ def calibrated(fit: Fit, values: Floats, inverse: Floats) -> Fit:
     inflation = np.sqrt((seen + prior) / (weight[near].sum(axis=1) + prior))
     if not fit.rough:
         return replace(fit, inflation=inflation)
-    if np.median(leverage) < _EXACT_LEVERAGE:
+    if not fit.interpolates:
         return replace(fit, inflation=inflation * _ROUNDED_KINK)
     predicted = values - error
     chance = wrong_side(_SHARPNESS[:, None] * predicted / (deviation * inflation))

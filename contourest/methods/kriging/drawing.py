@@ -7,24 +7,23 @@ import numpy as np
 
 from ...core.accuracy import ExactValues
 from ...core.arrays import Floats
-from ...core.errors import ContourestError
+from ...core.errors import ContourestError, InputError
 from ...core.request import Reply
 from ...space.basis import MAX_DEGREE
 from ...space.domain import Domain
 from ..grid.automatic.rule import APosteriori
 from ..grid.engines import choose_engine
-from ..grid.method import GridMethod
+from ..grid.method import MOST_AXES, GridMethod
 from ..piecewise import Piecewise
 from ..protocols import Goal, NoJournal
 
-MOST_DRAWN_AXES = 3  # beyond them there is no contour, and sampling the fit is cheaper than a grid
+MOST_CONTOUR_AXES = 3  # beyond them a drawing only shows its cells, and a coarse one will do
 DRAWN_DEGREE = MAX_DEGREE
-# The drawing's own mismatch, as a share of the fit's; never coarser than a picture shows, nor finer
-# than the rounding of a fit allows.
-_SHARE, _COARSEST, _FINEST = 0.1, 1e-4, 1e-8
-_MOST_VALUES = 10**6  # some seconds' worth
+# The drawing's tol, as a share of the fit's mismatch: the grid ends well within it. Never coarser
+# than a picture shows, nor finer than the rounding of a fit allows.
+_SHARE, _COARSEST, _FINEST = 0.25, 3e-4, 1e-8
+_MOST_VALUES = 400_000  # a few seconds' worth
 _FIRST_ROOTS = {1: 24, 2: 6, 3: 3}
-_MOST_FIRST_NODES = _MOST_VALUES / 4
 
 
 def draw(
@@ -39,31 +38,34 @@ def draw(
 
     The first grid is made finer for as long as it steps over a component that the `sites` found.
     """
+    if domain.dim > MOST_AXES:
+        raise InputError(f"there is no grid on {domain.dim} axes: draw the region or its slices")
     try:
         engine = choose_engine(engine, domain)
     except ContourestError:  # the result was made on a machine with the FEM libraries
         engine = "lattice"
     tol, offset = float(np.clip(_SHARE * error, _FINEST, _COARSEST)), f(sites) - threshold
     typical = np.median(np.abs(offset[np.isfinite(offset)])) if np.isfinite(offset).any() else 0
-    roots = _FIRST_ROOTS[domain.dim]
+    roots = _FIRST_ROOTS.get(domain.dim, 1)
     while True:
         grid = _refined(f, domain.with_roots(roots), Goal(threshold, tol, np.inf, "skip"), engine)
         drawn = grid.evaluate(sites, threshold)[0] - threshold
         missed = (np.sign(drawn) * np.sign(offset) < 0) & (np.abs(drawn - offset) > typical / 2)
         roots *= 2
-        if not missed.any() or (2 * DRAWN_DEGREE * roots) ** domain.dim > _MOST_FIRST_NODES:
+        if not missed.any() or (2 * DRAWN_DEGREE * roots) ** domain.dim > _MOST_VALUES:
             return grid
 
 
 def _refined(f: Callable[[Floats], Floats], domain: Domain, goal: Goal, engine: str) -> Piecewise:
-    first = domain.n_roots * (2 * DRAWN_DEGREE + 1) ** domain.dim
+    degree = DRAWN_DEGREE if domain.dim <= MOST_CONTOUR_AXES else 2
+    first = domain.n_roots * (2 * degree + 1) ** domain.dim
     method = GridMethod.plan(
         APosteriori(),
         domain,
         ExactValues(),
         replace(goal, budget=float(first + _MOST_VALUES)),
         keep_roots=True,
-        degree=DRAWN_DEGREE,
+        degree=degree,
         engine=engine,
     )
     steps = method.steps(lambda level: None, NoJournal())

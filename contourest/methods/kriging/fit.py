@@ -10,6 +10,7 @@ from .scaling import Scaling
 
 # On the diagonal of a correlation matrix: some ten times its rounding, at a thousand points.
 JITTER = 1e-13
+_EXACT_LEVERAGE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,11 @@ class Fit:
     @property
     def rough(self) -> bool:
         return KERNELS[self.kernel].rough
+
+    @property
+    def interpolates(self) -> bool:
+        """Whether the noise is slight beside what changes from one point to the next."""
+        return self.leverage is None or bool(np.median(self.leverage) > _EXACT_LEVERAGE)
 
     def scaled(self, x: Floats) -> Floats:
         """Points in units of the lengths, from an origin nearby that keeps their digits."""

@@ -4,6 +4,7 @@ import copy
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -14,12 +15,12 @@ from ...core.arrays import Floats, Ints
 from ...core.request import Measurements, Reply, Request
 from ...space.domain import Domain
 from ..protocols import Goal, Level
+from .outlier import Outlier, worst_outlier
 from .patch import Evidence
 from .planning import Round, least_cost
 from .sites import Sites
-from .stopping import Progress, Stopping
+from .stopping import Standing, Stopping
 from .surrogate import Surrogate
-from .suspect import Suspect, chief_suspect
 
 
 @cache
@@ -46,10 +47,10 @@ class Learner:
         self.history: list[Level] = []
         self.goal, self._seed = goal, seed
         self.asked = self.work = 0.0
-        self.estimate, self.blind = 0.5, True
-        self._suspect: Suspect | None = None
+        self.estimate, self.all_equal = 0.5, True
+        self._outlier: Outlier | None = None
         self._requests, self._surprise, self._answers = 0, 0.0, 0
-        self._clock, self._fresh = time.perf_counter(), False
+        self._clock, self._fresh, self._news = time.perf_counter(), False, False
 
     def copy(self) -> "Learner":
         """One that can be told more without changing this one."""
@@ -71,11 +72,15 @@ class Learner:
         self._test(rows, np.bincount(site, weight / precision[site] * reply.value), precision)
 
     def add(self, data: Measurements) -> None:
-        self._test(self.sites.add(data), data.value, np.ones(len(data)))
+        before = self.sites.precision.copy()
+        rows = self.sites.add(data)
+        rows = np.setdiff1d(rows, np.flatnonzero(before))  # a repeat is no test of the fit
+        self._test(rows, self.sites.value[rows], self.sites.precision[rows])
+        self._news = self._news or len(data) > 0
 
     def _test(self, rows: Ints, value: Floats, precision: Floats) -> None:
-        self._answers += len(rows)
-        if not self.blind:
+        self._answers, self._news = self._answers + len(rows), self._news or len(rows) > 0
+        if not self.all_equal:
             evidence = self.surrogate.evidence(self.sites)
             share = precision / np.maximum(self.sites.precision[rows], precision)
             with one_thread(), np.errstate(over="ignore"):
@@ -85,7 +90,7 @@ class Learner:
 
     @property
     def has_news(self) -> bool:
-        return self._answers > 0
+        return self._news
 
     @property
     def is_spent(self) -> bool:
@@ -95,28 +100,28 @@ class Learner:
     def update(self) -> Level:
         """Fit what has arrived, and judge it."""
         evidence = self.surrogate.evidence(self.sites)
-        values, sites = evidence.offset[evidence.good], int(self.sites.answered.sum())
+        values, sites = evidence.offset[evidence.good], self._spread_sites(evidence)
         failures = len(values) > 0 and bool(evidence.failed.any())
         varied = len(values) > 1 and bool(values.min() < values.max() or evidence.known.any())
-        self.blind, self._fresh = not (varied or failures), False
+        self.all_equal, self._fresh = not (varied or failures), False
         self.estimate = 1 / (2 + sites)  # Laplace's rule, for a side not yet seen
         if len(values):
             self._fit(evidence)
-        self._suspect, cover = None, 0.0
-        if not self.blind and self.stopping.is_near(self.estimate):
+        self._outlier, cover = None, 0.0
+        if not self.all_equal and self.stopping.is_near(self.estimate):
             cover = self._cover(evidence)
             if not evidence.noisy:
-                self._suspect = chief_suspect(self.surrogate.patches, self.stopping.tol)
-        now = Progress(
+                self._outlier = worst_outlier(self.surrogate.patches, self.stopping.tol)
+        now = Standing(
             estimate=self.estimate,
-            work=self.work,
+            work=float(evidence.work.sum()),
             sites=sites,
             cover=cover,
             succeeded=len(values) > 0,
-            blind=self.blind,
+            all_equal=self.all_equal,
             crossed=failures or (varied and bool(values.min() <= 0 < values.max())),
             surprise=self._surprise,
-            anomaly=self._suspect.anomaly if self._suspect else 0.0,
+            anomaly=self._outlier.anomaly if self._outlier else 0.0,
             answers=self._answers,
         )
         self.stopping.judge(now)
@@ -124,7 +129,7 @@ class Learner:
         grid = max(patch.level for patch in patches), len(patches)
         work = self.work - sum(level.work for level in self.history)
         self.history.append(Level(*grid, self._answers, work, self._clock - began, self.estimate))
-        self._surprise, self._answers = 0.0, 0
+        self._surprise, self._answers, self._news = 0.0, 0, False
         return self.history[-1]
 
     def _fit(self, evidence: Evidence) -> None:
@@ -134,12 +139,12 @@ class Learner:
             if self.stopping.is_near(self.surrogate.estimate):
                 self.surrogate.refresh(evidence, rng)
                 self._fresh = True
-        if not self.blind:
+        if not self.all_equal:
             self.estimate = min(self.surrogate.estimate, 0.5)
 
     def finish(self) -> None:
         """Bring every patch up to date, for a result."""
-        if self.blind:
+        if self.all_equal:
             return
         evidence = self.surrogate.evidence(self.sites)
         if not self._fresh:
@@ -148,18 +153,23 @@ class Learner:
             self.estimate, self._fresh = min(self.surrogate.estimate, 0.5), True
         if not self.stopping.converged:
             self.estimate = max(self.estimate, self.stopping.supported(self._cover(evidence)))
+        self.history[-1] = replace(self.history[-1], error_estimate=self.estimate)
 
     def _cover(self, evidence: Evidence) -> float:
-        return self.surrogate.cover(evidence.x[self.sites.answered].clip(-1, 2))
+        return self.surrogate.cover(evidence.x[self.sites.answered & evidence.usable])
+
+    def _spread_sites(self, evidence: Evidence) -> int:
+        """The sites that have searched the domain. Given ones may all lie in one corner."""
+        asked = int(np.sum(self.sites.answered & ~self.sites.given))
+        given = evidence.x[self.sites.answered & self.sites.given & evidence.usable]
+        return asked + (round(self.surrogate.cover(given)) if len(given) else 0)
 
     def _rng(self, *step: int) -> np.random.Generator:
         """Fitting and choosing draw apart, so that a replay can leave the choosing out."""
         return np.random.default_rng([self._seed, *step])
 
-    def propose(self, count: int | None) -> Request | None:
-        """The next rows, at so many points or else a whole round's. None if the budget is spent."""
-        if self.is_spent:
-            return None
+    def propose(self, count: int | None) -> Request:
+        """The next rows, at so many points or else a whole round's."""
         rng = self._rng(self._requests, 1)
         left, excess = self.goal.budget - self.asked, self.estimate / self.stopping.target
         plan = Round(
@@ -170,10 +180,10 @@ class Learner:
             left,
             excess,
             self.stopping.to_check,
-            self._suspect,
+            self._outlier,
         )
         with one_thread():
-            unit, cost = plan.blind() if self.blind else plan.informed()
+            unit, cost = plan.space_filling() if self.all_equal else plan.informed()
         x = self.sites.located(unit)
         first = np.sort(np.unique(x, axis=0, return_index=True)[1])
         return self.sites.request(x[first], cost[first])

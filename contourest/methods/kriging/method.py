@@ -1,5 +1,7 @@
 """Kriging as a criterion, and as a `Method`."""
 
+import warnings
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...core.accuracy import Accuracy
-from ...core.errors import InputError, whole_number
-from ...core.request import Measurements
+from ...core.errors import ContourestError, InputError, whole_number
+from ...core.request import Measurements, require_consistent
 from ...space.domain import Domain
 from ..protocols import (
     FAILURE_SIDE,
@@ -25,6 +27,8 @@ from .drawing import DRAWN_DEGREE
 from .fit import Fit
 from .learner import Learner
 from .patchwork import Patchwork
+from .planning import least_cost
+from .sites import to_unit
 from .stopping import ALL_FAILED
 
 
@@ -58,6 +62,11 @@ class KrigingMethod:
 
     degree = DRAWN_DEGREE
 
+    def __post_init__(self) -> None:
+        least = least_cost(self.accuracy, self.goal.budget)
+        if self.goal.budget < least and self.data is None:
+            raise InputError(f"one value needs a budget of {least:g}, not {self.goal.budget:g}")
+
     @property
     def settings(self) -> dict[str, Any]:
         return describe_run(self.criterion, self.accuracy, self.goal, None)
@@ -82,7 +91,8 @@ class _Session(Session):
         self._method, self._on_pass, self._journal = method, on_pass, journal
         self._learner = Learner(method.domain, method.accuracy, method.goal, method.seed)
         self._past = journal.entries()[::-1]
-        self._given: set[bytes] = set()
+        self._unclaimed: Counter[bytes] = Counter()
+        self._cut_short = False  # earlier runs asked more than this one's budget
         if method.data is not None:
             self._add(method.data)
         if (others := journal.other_answers()) is not None:
@@ -93,28 +103,48 @@ class _Session(Session):
 
     @property
     def done(self) -> bool:
-        ended = self._learner.stopping.message is not None or self._learner.is_spent
-        return ended and not self.open.any()
+        return self._ended and not self.open.any()
+
+    @property
+    def _ended(self) -> bool:
+        learner = self._learner
+        return learner.stopping.message is not None or learner.is_spent or self._cut_short
 
     def add(self, data: Measurements) -> None:
         # A script that opens the study again may well add the same values again.
-        new = data[np.array([name not in self._given for name in _names(data)], bool)]
+        new = data[np.array([not self._claim(name) for name in _names(data)], bool)]
         if len(new):
+            if self.done:
+                raise ContourestError("this run is finished: reopen it with a new tol or budget")
+            require_consistent(new, self._learner.sites.measurements())
             self._journal.note(new)
             self._add(new)
 
+    def _claim(self, name: bytes) -> bool:
+        """Whether the journal had this measurement, and no `add` has stood for it yet."""
+        self._unclaimed[name] -= 1
+        return self._unclaimed[name] >= 0
+
     def _add(self, data: Measurements) -> None:
-        self._given.update(_names(data))
-        self._learner.add(data)
+        unit = to_unit(self._method.domain.bounds, data.x)
+        if far := int(np.sum(~self._learner.surrogate.is_usable(unit))):
+            message = (
+                f"{far:,} of {len(data):,} given points lie too far outside the domain to help"
+            )
+            warnings.warn(message, stacklevel=2)
+        self._learner.add(data[np.isfinite(data.value) | (self._method.goal.on_error != "raise")])
 
     def advance(self, count: int | None) -> bool:
         learner = self._learner
         while self._past:
             entry = self._past.pop()
             if isinstance(entry, Measurements):
-                self._add(entry[np.array([n not in self._given for n in _names(entry)], bool)])
+                self._unclaimed.update(_names(entry))
+                self._add(entry)
                 continue
-            entry = entry[np.cumsum(entry.cost) <= learner.goal.budget - learner.asked]
+            within = np.cumsum(entry.cost) <= learner.goal.budget - learner.asked
+            entry = entry[within & ~np.bool_(self._cut_short)]
+            self._cut_short = self._cut_short or not within.all()
             if len(entry):
                 self._absorb()
                 learner.expect(entry)
@@ -124,11 +154,9 @@ class _Session(Session):
         if waiting and waiting >= (count or 0):
             return False
         self._absorb()
-        if count == 0 or learner.stopping.message is not None:
+        if count == 0 or self._ended:
             return False
         request = learner.propose(count - waiting if count else self._method.criterion.batch)
-        if request is None:
-            return False
         self._journal.note(request)
         learner.expect(request)
         self.append(request)
@@ -147,8 +175,10 @@ class _Session(Session):
             learner.tell(self.request[~self.open], self.reply[~self.open])
         if learner.has_news:
             learner.update()
-        if not learner.history:
-            raise InputError("there is no value yet: tell or add some, or raise the budget")
+        if not (learner.sites.answered & learner.surrogate.is_usable(learner.sites.unit)).any():
+            raise InputError(
+                "there is no value yet in or near the domain: tell or add some, or raise the budget"
+            )
         learner.finish()
         found = _patchwork(self._method, learner)
         failed = np.isnan(found.sites.value)
@@ -160,7 +190,7 @@ class _Session(Session):
             failures=found.sites.x[failed],
             error_estimate=None if failed.all() else learner.estimate,
             converged=learner.stopping.converged,
-            message=_message(learner),
+            message=_message(learner, self.done),
             history=tuple(learner.history),
             info={"method": "kriging", "engine": found.engine, "settings": self._method.settings},
         )
@@ -168,15 +198,15 @@ class _Session(Session):
 
 
 def _names(data: Measurements) -> list[bytes]:
-    return [row.tobytes() for row in np.column_stack([data.x, data.value])]
+    return [row.tobytes() for row in np.column_stack([data.x, data.value, data.stderr])]
 
 
-def _message(learner: Learner) -> str:
+def _message(learner: Learner, done: bool) -> str:
     if not learner.sites.good.any():
         return ALL_FAILED
     if learner.stopping.message is not None:
         return learner.stopping.message
-    if learner.is_spent and learner.work == learner.asked:
+    if done:
         return f"the budget of {learner.goal.budget:g} is spent"
     return "the study is still open"
 

@@ -22,8 +22,8 @@ _LEAST_SIDE = 2.0**-36  # where rounding leaves a few digits to tell sites apart
 _SEARCH_GROWTH, _SEARCH_GROWTH_WITH_NOISE, _FEW_SITES = 1.4, 5.0, 50
 _WORST_SURPRISE = 10.0  # deviations; the next fit learns from a greater one by itself
 # A site leaves the fits once it has so little say at its own point, and so little of the mean work.
-_LEAST_LEVERAGE, _OUTDONE_SHARE = 0.02, 0.05
-_SKIPPED_EDGE = 0.05  # the weight of a skipped region's edge, beside that of the contour
+_LEAST_LEVERAGE, _SUPERSEDED_SHARE = 0.02, 0.05
+_SKIPPED_EDGE = 0.05  # the least weight of a skipped region's edge, beside that of the contour
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Evidence:
         offset: f - threshold.
         known, unknown: as in `Training`.
         work: what each has cost, or 1 for a measurement that was given.
+        usable: whether it lies in or near the domain.
         good: whether it has a value that the fits can use.
         size: the mean side of the patch that holds it.
         failure_side: as in `FAILURE_SIDE`.
@@ -45,6 +46,7 @@ class Evidence:
     known: Floats
     unknown: Floats
     work: Floats
+    usable: Bools
     good: Bools
     failed: Bools
     size: Floats
@@ -96,19 +98,19 @@ class Patch:
     def is_near(self, x: Floats) -> Bools:
         return self.reach(x) <= _MARGIN
 
-    def is_full(self, sites: int, noisy: bool) -> bool:
+    def is_full(self, sites: int) -> bool:
         """Whether so many sites of its own call for halving it."""
         fits = [fit for fit in (self.value, self.failure) if fit is not None]
-        rough = not noisy and any(fit.rough for fit in fits)
+        rough = any(fit.rough and fit.interpolates for fit in fits)
         most = (_MOST_SITES_IF_ROUGH if rough else _MOST_SITES).get(len(self.low))
         return sites > (most or _MOST_SITES_OTHERWISE) and float(self.sides.max()) > _LEAST_SIDE
 
-    def outdone(self, evidence: Evidence) -> Ints:
+    def superseded(self, evidence: Evidence) -> Ints:
         """Its own sites that add nothing, beside later ones that are far more precise."""
         if self.value is None or self.value.leverage is None:
             return np.empty(0, int)
         rows, work = self.value.rows, evidence.work[self.value.rows]
-        slight = (self.value.leverage < _LEAST_LEVERAGE) & (work < _OUTDONE_SHARE * work.mean())
+        slight = (self.value.leverage < _LEAST_LEVERAGE) & (work < _SUPERSEDED_SHARE * work.mean())
         return rows[slight & (self.reach(self.value.x) <= 0)]
 
     def halves(self) -> tuple["Patch", "Patch"]:
@@ -154,10 +156,9 @@ class Patch:
         rows = self._training_rows(evidence, evidence.good)
         offset, work = evidence.offset[rows], float(evidence.work[rows].sum())
         floor = -np.inf
-        if not evidence.noisy and np.sum(offset == 0) > 1 and offset.max() > 0:
+        if not evidence.noisy and np.sum(offset == 0) > 1 and offset.any():
             floor = 0.0 if offset.min() == 0 else floor
-            # A plateau on the threshold lies inside. Moved there, its side is not left to chance.
-            offset = np.where(offset == 0, -offset[offset > 0].min(), offset)
+            offset = np.where(offset == 0, _plateau_depth(offset), offset)
         growth = _SEARCH_GROWTH_WITH_NOISE if evidence.noisy else _SEARCH_GROWTH
         search = work > growth * self.searched or len(rows) < _FEW_SITES
         noise = evidence.known[rows], evidence.unknown[rows]
@@ -198,7 +199,9 @@ class Patch:
         if self.failure is not None:
             failure, side = Posterior(self.failure), evidence.failure_side
             edge = expected_mismatch(failure, 1.0, box, chords, rng)
-            matters = _SKIPPED_EDGE if np.isnan(side) else _chance_of(-side, value, edge.x)
+            # A skipped point is not in the region, so its edge matters where f would be.
+            matters = _chance_of(-np.nan_to_num(side, nan=1), value, edge.x)
+            matters = np.maximum(matters, _SKIPPED_EDGE * np.isnan(side))
             works = _chance_of(-1, failure, risks[0].x)
             risks = [risks[0].weighted(works), edge.weighted(matters)]
         kept = tuple(risk.weighted(evidence.density(risk.x)).thinned(rng) for risk in risks)
@@ -209,3 +212,8 @@ def _chance_of(sign: float, posterior: Posterior, x: Floats) -> Floats:
     mean, deviation = posterior.predict(x)
     wrong = wrong_side(mean / np.maximum(deviation, 1e-100))
     return np.where((mean > 0) == (sign > 0), 1 - wrong, wrong)
+
+
+def _plateau_depth(offset: Floats) -> float:
+    """A plateau on the threshold lies inside. Moved here, its side is not left to chance."""
+    return float(-offset[offset > 0].min() if offset.max() > 0 else offset.min())

@@ -9,13 +9,14 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.chunks import chunks
-from ...core.errors import InputError, require_shape
+from ...core.errors import require_shape
 from ...core.request import Measurements
 from ...space.domain import Domain
 from ..piecewise import Piecewise, deviations
-from .drawing import MOST_DRAWN_AXES, draw
+from .drawing import MOST_CONTOUR_AXES, draw
 from .fit import Fit, Posterior
 from .packing import pack_fits, unpack_fits
+from .sites import to_unit
 
 # The errors of a fit have heavier tails than a Gaussian's; set so that the 95% band holds on kinks.
 _BAND_FACTOR = 1.5
@@ -52,8 +53,8 @@ class Patchwork:
     has_band = True
 
     @property
-    def has_cells(self) -> bool:
-        return self.domain.dim <= MOST_DRAWN_AXES
+    def integrates_by_cells(self) -> bool:
+        return self.domain.dim <= MOST_CONTOUR_AXES
 
     @property
     def n_cells(self) -> int:
@@ -71,7 +72,7 @@ class Patchwork:
         self, x: Floats, threshold: float, confidence: float | None = None
     ) -> tuple[Floats, Floats]:
         value, width = np.full(len(x), np.nan), np.zeros(len(x))
-        unit, inside = _to_unit(self.domain, x), np.flatnonzero(self.domain.contains(x))
+        unit, inside = to_unit(self.domain.bounds, x), np.flatnonzero(self.domain.contains(x))
         reach = 0.0 if confidence is None else deviations(confidence, len(self.sites))
         for patch, rows in _route(self._tree, unit, inside):
             if (fit := self.values[patch]) is not None:
@@ -86,8 +87,6 @@ class Patchwork:
         return value, width
 
     def piecewise(self, threshold: float) -> Piecewise:
-        if not self.has_cells:
-            raise InputError(f"Kriging draws a grid on 1 to 3 axes, not on {self.domain.dim}")
         if threshold not in self._drawn:
 
             def f(x: Floats) -> Floats:
@@ -123,7 +122,7 @@ class Patchwork:
         require_shape(arrays, "f", (patches, 2, domain.dim), "boxes")
         require_shape(arrays, "f", (3,), "numbers")
         sites = Measurements(arrays["points"], arrays["values"], arrays["stderr"])
-        unit = _to_unit(domain, sites.x)
+        unit = to_unit(domain.bounds, sites.x)
         values, failures = (unpack_fits(name, arrays, patches, unit) for name in ("fit", "failure"))
         origin, failed, error = arrays["numbers"].tolist()
         found = Patchwork(
@@ -139,10 +138,6 @@ class Patchwork:
         )
         found._tree  # noqa: B018  (it checks that the boxes tile the cube)
         return found
-
-
-def _to_unit(domain: Domain, x: Floats) -> Floats:
-    return (x - domain.bounds[:, 0]) / np.diff(domain.bounds)[:, 0]
 
 
 def _predict(fit: Fit, x: Floats, reach: float) -> tuple[Floats, Floats]:

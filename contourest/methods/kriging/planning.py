@@ -9,18 +9,18 @@ from ...core.accuracy import Accuracy
 from ...core.arrays import Floats, Ints
 from .allocation import shared_work, whole_shares
 from .design import Noise, best_points, best_samples, emptiest_points
+from .outlier import Outlier
 from .patch import Evidence, Patch
 from .sites import Sites
 from .surrogate import Surrogate
-from .suspect import Suspect
 
 _FIRST_SITES, _FIRST_SITES_EACH_AXIS = 6, 2  # enough to guess the lengths; twice that with noise
 _LEAST_BATCH = 5  # fewer would save hardly a call, and leave eight workers over half idle
 _GROWTH = 1 / 7  # of the sites in a round: the fits that choose them are then never far behind
 _LEAST_STEP = 0.3  # of that, just short of the target
-_BLIND_GROWTH = 1 / 3  # while there is no fit to fall behind
+_FILLING_GROWTH = 1 / 3  # while there is no fit to fall behind
 _EXPLORING, _EXPLORING_IN_CHECK = 0.1, 0.5  # the share of a round that ignores the contour
-_SUSPECT_SHARE = 0.4  # of a round in a check: two of five, which can step to either side
+_OUTLIER_SHARE = 0.4  # of a round in a check: two of five, which can step to either side
 _CANDIDATES_EACH = 30  # for a point that explores; with many more, all would go into the corners
 
 # With noise. These trade work against rounds and sites, and were set on problems/suite.py.
@@ -62,7 +62,7 @@ class Round:
     left: float
     excess: float
     to_check: int
-    suspect: Suspect | None
+    outlier: Outlier | None
 
     @cached_property
     def _evidence(self) -> Evidence:
@@ -80,13 +80,13 @@ class Round:
     def _none(self) -> Floats:
         return np.empty((0, self.surrogate.domain.dim))
 
-    def blind(self) -> Questions:
+    def space_filling(self) -> Questions:
         """For when there is nothing to fit: first Halton's points, then the emptiest."""
         from scipy.stats import qmc
 
         domain, noisy, sites = self.surrogate.domain, self.sites.accuracy.noisy, len(self.sites)
         first = (_FIRST_SITES + _FIRST_SITES_EACH_AXIS * domain.dim) * (2 if noisy else 1)
-        count = self.count or max(first - sites, _LEAST_BATCH, int(_BLIND_GROWTH * sites))
+        count = self.count or max(first - sites, _LEAST_BATCH, int(_FILLING_GROWTH * sites))
         if sites or not domain.rectangular:
             x = self._explore(count, self._none)
         else:
@@ -112,9 +112,9 @@ class Round:
             if patch.value is not None and (rest := counts[number] - len(at_edge)):
                 parts.append(best_points(patch.value, patch.risks[0], rest, self._pending(patch)))
         x = np.concatenate(parts)
-        if self.suspect is not None and self.to_check:
-            wanted = min(self._aimed(count, 1 - _SUSPECT_SHARE), count - len(x), 2 * x.shape[1])
-            x = np.r_[x, self._explore(wanted, x, self.suspect)]
+        if self.outlier is not None and self.to_check:
+            wanted = min(self._aimed(count, 1 - _OUTLIER_SHARE), count - len(x), 2 * x.shape[1])
+            x = np.r_[x, self._explore(wanted, x, self.outlier)]
         return np.r_[x, self._explore(count - len(x), x)], np.ones(count)
 
     def _noisy(self, exploring: float) -> Questions:
@@ -190,7 +190,7 @@ class Round:
         errors = np.array([patch.error for patch in patches])
         return shared_work(work, errors, spent, evidence.noisy)
 
-    def _explore(self, count: int, chosen: Floats, near: Suspect | None = None) -> Floats:
+    def _explore(self, count: int, chosen: Floats, near: Outlier | None = None) -> Floats:
         if count <= 0:
             return self._none
         wanted, candidates = _CANDIDATES_EACH * max(count, _LEAST_BATCH), self._none

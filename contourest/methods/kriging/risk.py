@@ -14,7 +14,7 @@ from .fit import Posterior
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a Gaussian with deviation 1
 # The error is a Laplace variable but for this share, whose tail falls only as 1 / z**2. It stands
 # for what the kernel does not expect, and sends some points where f merely seems to be safe.
-_WILD_SHARE = 0.02
+_HEAVY_SHARE = 0.02
 _STEEP = 3.0  # deviations between the ends of a segment near the contour, beyond which it is cut
 _KEPT = 240  # points of a risk: several for each that a round chooses among them
 _CUTS = 9  # of one segment; each shortens it 2 to 16 times
@@ -46,13 +46,15 @@ class Risk:
 def wrong_side(z: Floats) -> Floats:
     """The chance of the other side, at so many deviations from the threshold."""
     size = np.abs(z) / _MEAN_SIZE
-    return ((1 - _WILD_SHARE) * np.exp(-np.minimum(size, 100)) + _WILD_SHARE / (1 + size) ** 2) / 2
+    return (
+        (1 - _HEAVY_SHARE) * np.exp(-np.minimum(size, 100)) + _HEAVY_SHARE / (1 + size) ** 2
+    ) / 2
 
 
 def _beyond(z: Floats) -> Floats:
     """The integral of `wrong_side` from |z| on."""
     size = np.abs(z) / _MEAN_SIZE
-    tails = (1 - _WILD_SHARE) * np.exp(-np.minimum(size, 100)) + _WILD_SHARE / (1 + size)
+    tails = (1 - _HEAVY_SHARE) * np.exp(-np.minimum(size, 100)) + _HEAVY_SHARE / (1 + size)
     return tails * _MEAN_SIZE / 2
 
 

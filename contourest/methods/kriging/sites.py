@@ -24,6 +24,7 @@ _COLUMNS = [
 # A site's variance is blended with that of so many neighbours, which count as so many samples. A
 # variance from a few events is low just where their mean is low, and would bias the fit.
 _NEIGHBOURS, _NEIGHBOUR_SAMPLES = 8, 200
+_HUGE = 1e150  # a larger standard error has no square
 _STDERR_SAMPLES = 200  # that an estimator's own standard error counts as
 
 
@@ -52,10 +53,7 @@ class Sites:
 
     @property
     def unit(self) -> Floats:
-        return self.to_unit(self.x)
-
-    def to_unit(self, x: Floats) -> Floats:
-        return (x - self._bounds[:, 0]) / np.diff(self._bounds)[:, 0]
+        return to_unit(self._bounds, self.x)
 
     def located(self, unit: Floats) -> Floats:
         """Points of the unit cube in the user's units; a site's own to the last bit."""
@@ -95,7 +93,7 @@ class Sites:
     def request(self, x: Floats, cost: Floats) -> Request:
         """The rows that ask for so much more at distinct points, new or not."""
         rows = np.array([self._rows.get(point.tobytes(), -1) for point in x], int)
-        old, key = rows >= 0, point_keys(self.to_unit(x))
+        old, key = rows >= 0, point_keys(to_unit(self._bounds, x))
         key[old] = self.key[rows[old]]
         asked, repeats = np.zeros((2, len(x)))
         asked[old], repeats[old] = self.asked[rows[old]], self.repeats[rows[old]]
@@ -118,23 +116,28 @@ class Sites:
         rows, ok = self._rows_of(request), np.isfinite(reply.value)
         np.subtract.at(self.pending, rows, request.cost)
         self.failed[rows[~ok]] = True
+        if self.given.any():
+            self._drop_given(request.x)
         precision = request.cost ** (2 * self.accuracy.beta)
         spread, freedom = reply.spread, request.cost - 1
         if not self.accuracy.accumulates:
             freedom = _STDERR_SAMPLES * np.isfinite(spread) * self.accuracy.noisy
             spread = np.nan_to_num(spread) ** 2 * precision * freedom
-        for row, *answer in zip(
+        for row, value, weight, squares, free in zip(
             *(a[ok] for a in (rows, reply.value, precision, spread, freedom)), strict=True
         ):
-            self._pool(row, *answer)
+            self._pool(row, value, weight, squares, free, self.accuracy.accumulates)
         return rows
 
-    def _pool(self, row: int, value: float, precision: float, spread: float, free: float) -> None:
+    def _pool(
+        self, row: int, value: float, precision: float, spread: float, free: float, samples: bool
+    ) -> None:
+        """The change between means of `samples` tells of their variance too."""
         before = self.precision[row]
         if before:
             change = value - self.value[row]
             value = self.value[row] + change * (precision / (before + precision))
-            if self.accuracy.accumulates:
+            if samples:
                 spread, free = (
                     spread + change**2 * before * precision / (before + precision),
                     free + 1,
@@ -144,14 +147,34 @@ class Sites:
         self.freedom[row] += free
 
     def add(self, data: Measurements) -> Ints:
-        """Each measurement gets a row of its own."""
-        names = [b"given %d" % row for row in range(len(self), len(self) + len(data))]
-        rows = self._find(names, data.x)
-        self.given[rows], self.failed[rows] = True, ~np.isfinite(data.value)
-        self.value[rows], self.precision[rows] = data.value, 1
-        self.freedom[rows] = np.isfinite(data.stderr)
-        self.spread[rows] = np.nan_to_num(data.stderr) ** 2
-        return rows
+        """Measurements at one point are pooled: those with a `stderr`, and those without."""
+        data = data[np.array([not self._has_exact_answer(point) for point in data.x], bool)]
+        told = np.isfinite(data.stderr)
+        names = [_given_name(point, known) for point, known in zip(data.x, told, strict=True)]
+        rows, variance = self._find(names, data.x), np.minimum(data.stderr, _HUGE) ** 2
+        self.given[rows], self.freedom[rows] = True, told
+        self.failed[rows[np.isnan(data.value)]] = True
+        for row, value, own in zip(rows, data.value, variance, strict=True):
+            if np.isnan(value):
+                continue
+            if np.isnan(own):
+                self._pool(row, value, 1.0, 0.0, 0.0, False)
+            elif not self.precision[row]:
+                self.value[row], self.precision[row], self.spread[row] = value, 1, own
+            elif total := self.spread[row] + own:
+                self.value[row] += (value - self.value[row]) * (self.spread[row] / total)
+                self.spread[row] *= own / total
+        return np.unique(rows)
+
+    def _has_exact_answer(self, point: Floats) -> bool:
+        row = self._rows.get(point.tobytes())
+        return not self.accuracy.noisy and row is not None and bool(self.precision[row])
+
+    def _drop_given(self, x: Floats) -> None:
+        """Data at a point that was asked are that very answer, as from the run's own result."""
+        names = (_given_name(point, known) for point in x for known in (False, True))
+        rows = [self._rows[name] for name in names if name in self._rows]
+        self.precision[rows], self.failed[rows] = 0, False
 
     def unit_variance(self) -> Floats:
         """By site, the variance of a value of cost 1; NaN where nothing tells."""
@@ -188,3 +211,12 @@ class Sites:
         rows = self.answered
         stderr = np.sqrt(self.unit_variance()[rows] / np.maximum(self.precision[rows], 1e-300))
         return Measurements(self.x[rows], np.where(self.failed, np.nan, self.value)[rows], stderr)
+
+
+def _given_name(point: Floats, has_stderr: bool) -> bytes:
+    return b"given %d " % has_stderr + point.tobytes()
+
+
+def to_unit(bounds: Floats, x: Floats) -> Floats:
+    """Points of a box (d, 2) in the unit cube."""
+    return (x - bounds[:, 0]) / np.diff(bounds)[:, 0]

@@ -16,9 +16,11 @@ _COVER_EACH_DIGIT = {1: 18, 2: 15, 3: 18, 4: 20, 5: 22, 6: 24}
 _LEAST_CHECK, _CHECK_SHARE = 4, 0.05  # answers, besides one for each axis; or this share of all
 _LEEWAY = 1.15  # the estimate scatters so much with its chords, which need not end a check
 _LARGE_ANOMALY = 0.03  # a smooth f that is resolved leaves less
-_MOST_CHASES = 8  # rounds in a run that a suspect may add: along a kink there is always another
+_MOST_EXTRA_ROUNDS = (
+    8  # rounds in a run that an outlier may add: along a kink there is always another
+)
 _NO_CROSSING_FACTOR = 2  # times as many, before it is believed that f never crosses
-_MOST_BLIND_SITES = 3000  # while all values are equal: a region of 1e-3 escapes them once in 20
+_MOST_EQUAL_SITES = 3000  # while all values are equal: a region of 1e-3 escapes them once in 20
 _MOST_FAILURES = 100  # without one value: then the model is broken, or works on under 3%
 ALL_FAILED = "the model failed at every point"
 # A run ends when this many times more work has not lowered the mismatch by 30%.
@@ -27,17 +29,18 @@ _SITES_BEFORE_GIVING_UP = 2000  # fine detail looks like noise until it is resol
 
 
 @dataclass(frozen=True)
-class Progress:
+class Standing:
     """After a round.
 
     Attributes:
-        sites: that have an answer.
+        work: of all values, given ones too.
+        sites: that have an answer; given ones count only for their cover.
         cover: the number of evenly spread points that would leave gaps as large.
         succeeded: whether any has a value.
-        blind: whether all values are equal, so that there is nothing to fit.
+        all_equal: whether all values are equal, so that there is nothing to fit.
         crossed: whether there are values on both sides.
         surprise: the largest of the round's errors of prediction, in deviations.
-        anomaly: that of the chief `Suspect`.
+        anomaly: that of the worst `Outlier`.
         answers: the sites that the round told of.
     """
 
@@ -46,7 +49,7 @@ class Progress:
     sites: int
     cover: float
     succeeded: bool
-    blind: bool
+    all_equal: bool
     crossed: bool
     surprise: float
     anomaly: float
@@ -63,7 +66,7 @@ class Stopping:
         self.converged = False
         self.to_check = 0  # answers that the check still needs; 0 if none is under way
         self._goal, self._dim, self._noisy = goal, dim, noisy
-        self._anomaly, self._chases = 0.0, _MOST_CHASES
+        self._anomaly, self._extra_rounds = 0.0, _MOST_EXTRA_ROUNDS
         self._last_fall = math.inf, 0.0  # the estimate and the work then
 
     def is_near(self, estimate: float) -> bool:
@@ -75,13 +78,13 @@ class Stopping:
         """The least estimate that such a cover bears out, given the islands that it could miss."""
         return min(10 ** (-cover / _COVER_EACH_DIGIT[min(self._dim, 6)]), 0.1) / _SAFETY
 
-    def judge(self, now: Progress) -> None:
+    def judge(self, now: Standing) -> None:
         checking, near = self.converged or self.to_check > 0, self.is_near(now.estimate)
         self.message, self.converged = None, False
         if not now.succeeded:
             self.message = ALL_FAILED if now.sites >= _MOST_FAILURES else None
-        elif now.blind:
-            self._judge_blind(now)
+        elif now.all_equal:
+            self._judge_all_equal(now)
         elif near:
             self._check(now, checking)
             self._anomaly = now.anomaly
@@ -94,14 +97,14 @@ class Stopping:
                     f"the threshold, as noise or fine detail hides it{remedy}"
                 )
 
-    def _judge_blind(self, now: Progress) -> None:
+    def _judge_all_equal(self, now: Standing) -> None:
         # A region of share p escapes n points with the chance exp(-n p), which is 5% at n p = 3.
         if now.sites >= 3 / self.tol:
             self._converge()
-        elif now.sites >= _MOST_BLIND_SITES:
+        elif now.sites >= _MOST_EQUAL_SITES:
             self.message = f"f has the same value at all {now.sites:,} points"
 
-    def _check(self, now: Progress, checking: bool) -> None:
+    def _check(self, now: Standing, checking: bool) -> None:
         digits = max(1, -math.log10(self.tol)) * (1 if now.crossed else _NO_CROSSING_FACTOR)
         lacking = math.ceil(digits * _COVER_EACH_DIGIT[min(self._dim, 6)] - now.cover)
         if not checking or now.surprise > _GROSS_SURPRISE:
@@ -109,8 +112,8 @@ class Stopping:
             return
         self.to_check = max(self.to_check - now.answers, lacking, 0)
         growing = now.anomaly > max(_ANOMALY_GROWTH * self._anomaly, _LEAST_ANOMALY)
-        if not self.to_check and (growing or now.anomaly > _LARGE_ANOMALY) and self._chases:
-            self.to_check, self._chases = 1, self._chases - 1
+        if not self.to_check and (growing or now.anomaly > _LARGE_ANOMALY) and self._extra_rounds:
+            self.to_check, self._extra_rounds = 1, self._extra_rounds - 1
         if not self.to_check:
             self._converge()
 
@@ -118,7 +121,7 @@ class Stopping:
         self.message = f"the estimated mismatch is within tol = {self.tol:g}"
         self.converged = True
 
-    def _stalled(self, now: Progress) -> bool:
+    def _stalled(self, now: Standing) -> bool:
         if not _CLEAR_FALL * self._last_fall[0] <= now.estimate <= 4 * self._last_fall[0]:
             self._last_fall = now.estimate, now.work
         if self._goal.budget < math.inf and now.work < self._goal.budget / 100:

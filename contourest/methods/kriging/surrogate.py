@@ -27,11 +27,14 @@ class Surrogate:
         self.owner: Ints = np.empty(0, int)
         self._cube = self.patches[0]
         self._work: Floats = np.empty(0)  # by site, at the last update
-        self._retired: Floats = np.empty(0)  # by site, its work when it was outdone; else 0
+        self._retired: Floats = np.empty(0)  # by site, its work when it was superseded; else 0
 
     @property
     def estimate(self) -> float:
         return sum(patch.error for patch in self.patches)
+
+    def is_usable(self, unit: Floats) -> Bools:
+        return self._cube.reach(unit) <= _FARTHEST
 
     def density(self, unit: Floats) -> Floats:
         """The domain's share for each unit of the cube's volume: 0 outside a mesh."""
@@ -78,7 +81,7 @@ class Surrogate:
     def evidence(self, sites: Sites) -> Evidence:
         self._place(sites)
         unit, variance = sites.unit, sites.unit_variance()
-        usable, precision = self._cube.reach(unit) <= _FARTHEST, np.maximum(sites.precision, 1e-300)
+        usable, precision = self.is_usable(unit), np.maximum(sites.precision, 1e-300)
         sizes = [np.exp(np.log(patch.sides).mean()) for patch in self.patches]
         with np.errstate(over="ignore"):
             offset = np.nan_to_num(sites.value - self.goal.threshold)
@@ -88,6 +91,7 @@ class Surrogate:
             known=np.nan_to_num(variance) / precision,
             unknown=np.isnan(variance) / precision,
             work=sites.work,
+            usable=usable,
             good=sites.good & usable & (sites.work > self._retired),
             failed=sites.failed & usable,
             size=np.array([*sizes, 1.0])[self.owner],
@@ -138,7 +142,7 @@ class Surrogate:
         counts = np.bincount(self.owner[answered] + 1, minlength=len(self.patches) + 1)[1:].tolist()
         number = 0
         while number < len(self.patches):
-            if not self.patches[number].is_full(counts[number], evidence.noisy):
+            if not self.patches[number].is_full(counts[number]):
                 number += 1
                 continue
             self.patches[number], upper = self.patches[number].halves()
@@ -156,7 +160,7 @@ class Surrogate:
         for number, patch in enumerate(self.patches):
             if stale[number]:
                 patch = patch.refitted(evidence)
-                outdone = patch.outdone(evidence)
-                self._retired[outdone] = evidence.work[outdone]
+                superseded = patch.superseded(evidence)
+                self._retired[superseded] = evidence.work[superseded]
             if stale[number] or everywhere:
                 self.patches[number] = patch.assessed(evidence, chords * (1 + everywhere), rng)

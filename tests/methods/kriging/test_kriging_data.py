@@ -73,6 +73,7 @@ def test_stderr_weighs_the_values():
     ],
     ids=["repeated", "repeated and exact", "contradictory", "nearly repeated", "outside"],
 )
+@pytest.mark.filterwarnings("ignore:.*too far outside")
 def test_awkward_data_give_the_right_region(data):
     assert wrong(kriging(disc, data=data, budget=10), disc) < 1e-2
 
@@ -80,6 +81,7 @@ def test_awkward_data_give_the_right_region(data):
 @pytest.mark.parametrize(
     "data", [(X[:1], [1.0]), (X[:3] * 0, [1, 2, 3]), (X + 9, disc(X)), (X[:0], [])]
 )
+@pytest.mark.filterwarnings("ignore:.*too far outside")
 def test_data_that_say_little_do_no_harm(data):
     result = kriging(disc, data=data, tol=3e-2)
     assert result.converged and wrong(result, disc) < 3e-2
@@ -157,7 +159,66 @@ def test_an_estimators_study_turns_to_kriging_until_the_grid_has_begun():
     turned, begun = study(kind="estimator"), study(kind="estimator")
     turned.add(X, disc(X), 0.01)
     assert len(turned.ask(5)) == 5 and turned.result().info["method"] == "kriging"
-    begun.tell(begun.ask().id[0], 1.0)
-    assert len(begun.ask(5)) == 5
+    assert begun.ask().id[:5].tolist() == begun.ask(5).id.tolist()
     with pytest.raises(ce.ContourestError, match="needs criterion=Kriging"):
         begun.add(X, disc(X))
+
+
+def test_equal_values_in_one_corner_prove_nothing_of_the_rest():
+    def f(x):
+        return np.minimum(disc(x), 0.5)
+
+    corner = np.random.default_rng(0).uniform(-1, -0.8, (400, 2))
+    result = kriging(f, data=(corner, f(corner)), tol=3e-2, budget=40)
+    assert result.work > 0 and result.contains([0.1, 0.1])
+
+
+def test_data_far_outside_are_counted_in_a_warning_and_change_nothing_else():
+    far = np.random.default_rng(0).uniform(9, 11, (200, 2))
+    with pytest.warns(UserWarning, match="200 of 200 given points"):
+        result = kriging(disc, data=(far, far[:, 0]), tol=3e-2)
+    assert result.converged and wrong(result, disc) < 3e-2
+
+
+def test_values_given_twice_or_asked_as_well_count_once(tmp_path):
+    once = kriging(disc, budget=20, checkpoint=tmp_path / "c")
+    twice = np.r_[once.points, once.points], np.r_[once.values, once.values]
+    for again in (
+        {"data": twice, "budget": 0},
+        {"data": once, "budget": 20, "checkpoint": tmp_path / "c"},
+    ):
+        result = kriging(never, **again)
+        assert len(result.points) == 20 and wrong(result, disc) < 1e-3
+
+
+def test_replicates_are_pooled_and_exact_ones_must_agree():
+    trials = study()
+    for value in (1, 1, 1, 1, 0):
+        trials.add([[0.5, 0.5]], [value])
+    trials.add([[0, 0], [0, 0], [1, 1]], [1, 4, 2], [1, 2, 0])
+    assert trials.result().values == pytest.approx([0.8, 1.6, 2])
+    with pytest.raises(ce.ContourestError, match="both"):
+        trials.add([[1, 1]], [3], 0)
+
+
+def test_a_finished_script_can_be_run_again(tmp_path):
+    for _ in range(2):
+        with study(budget=10, checkpoint=tmp_path / "c") as script:
+            script.add(X[:2], disc(X[:2]))
+            while not script.done:
+                script.tell(script.ask().id, disc(script.ask().x))
+        assert len(script.result().points) == 12
+
+
+@pytest.mark.slow
+def test_much_data_is_no_reason_to_give_up():
+    x = np.random.default_rng(0).uniform(-1, 1, (2100, 1))
+    result = kriging(
+        lambda x: np.sign(x[:, 0]),
+        [(-1, 1)],
+        data=(x, np.sign(x[:, 0]), 0),
+        tol=1e-6,
+        budget=8,
+        batch=2,
+    )
+    assert "budget" in result.message

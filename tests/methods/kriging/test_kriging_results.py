@@ -92,5 +92,11 @@ def test_on_eight_axes_integrals_are_sampled_and_slices_are_few():
     assert ce.mismatch(result, lambda x: x[:, 0] + 1, samples=64) == pytest.approx(1 / 8, abs=3e-3)
     panels = result.plot().axes
     assert len(panels) == 6 and ("x3", "x6") in [(p.get_xlabel(), p.get_ylabel()) for p in panels]
-    with pytest.raises(ce.ContourestError, match="1 to 3 axes"):
+    with pytest.raises(ce.ContourestError, match="no grid on 8 axes"):
         result.plot(kind="grid")
+
+
+@pytest.mark.slow
+def test_four_axes_have_a_picture_of_cells():
+    result = kriging(lambda x: x[:, 0] + x[:, 3] - 0.7, [(0, 1)] * 4, budget=20)
+    assert len(result.plot(kind="grid", at=[None, 0.5, 0.5, None]).axes) == 1

@@ -11,6 +11,7 @@ from simulators import SQUARE as WIDE
 from simulators import circle, samples
 
 import contourest as ce
+from contourest.cli import main
 from contourest.methods.kriging import fit
 
 
@@ -76,7 +77,8 @@ def test_kriging_uses_what_the_grid_paid_for(tmp_path):
     grid = resumed(tmp_path / "c", base=1, budget=81)[0]
     result, calls = resumed(tmp_path / "c", tol=1e-3, criterion=ce.Kriging())
     assert result.converged and len(result.points) == grid.work + len(calls) < 100
-    assert resumed(tmp_path / "c", tol=1e-3, criterion=ce.Kriging())[1] == []
+    again, calls = resumed(tmp_path / "c", tol=1e-3)
+    assert again.info["method"] == "kriging" and not calls
 
 
 def test_format_1_is_refused_untouched_and_with_the_remedy(tmp_path):
@@ -111,3 +113,17 @@ def test_two_ranks_change_nothing(tmp_path):
     done = start(model("SAMPLES"), *flags, ranks=2).finish()
     assert "Kriging, lattice engine" in done.stdout, done.stderr
     assert_same(ce.load(tmp_path), kriging(ce.MonteCarlo(samples), WIDE, budget=2000))
+
+
+def test_a_lower_budget_pays_for_nothing_new(tmp_path):
+    kriging(sampled(disc, 0.3), budget=600, checkpoint=tmp_path / "c")
+    less = kriging(sampled(disc, 0.3), budget=301, checkpoint=tmp_path / "c")
+    assert 200 < less.info["reused_work"] == less.work <= 301
+
+
+def test_a_grids_result_of_format_1_is_set_aside_by_the_same_command(tmp_path):
+    folder = shutil.copytree(FIXTURES / "66844fb" / "pointwise-command", tmp_path / "out")
+    flags = ["--bounds", "-2", "2", "--pointwise", "--tol", "0.05", "--engine", "lattice"]
+    assert main(["run", model("circle_1d"), *flags, "--out", str(folder), "--no-picture"]) == 0
+    assert ce.load(folder).info["method"] == "kriging"
+    assert ce.load(folder / "result-1.npz").evaluations == 193

@@ -174,3 +174,8 @@ def test_on_a_mesh_only_its_points_are_asked():
 
 def test_batch_sets_the_points_of_every_round():
     assert {each.points for each in kriging(disc, batch=8, tol=1e-2).history} == {8}
+
+
+def test_a_plateau_on_the_threshold_lies_inside():
+    result = kriging(lambda x: np.minimum(disc(x), 0), budget=60)
+    assert wrong(result, lambda x: np.minimum(disc(x), 0)) < 1e-2

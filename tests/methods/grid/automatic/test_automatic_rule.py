@@ -12,10 +12,11 @@ from problems.paper import EXPERIMENTS
 from problems.suite import CASES, bump, islands, trial
 
 SQUARE = [(-1, 1)] * 2
+GRID = ce.APosteriori()
 
 
 def run(model, bounds=SQUARE, **settings):
-    return ce.estimate(model, bounds, engine="lattice", **settings)
+    return ce.estimate(model, bounds, engine="lattice", **{"criterion": GRID} | settings)
 
 
 def sampled(f, deviation=0.3):
@@ -37,7 +38,7 @@ MODELS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.problem.name)
 def test_tol_is_met_and_the_estimate_is_near_the_truth(case):
-    each = trial(case, seed=0)
+    each = trial(case, seed=0, criterion=GRID)
     assert each.result.converged
     assert each.mismatch <= case.tol
     if case.smooth:
@@ -49,7 +50,7 @@ def test_tol_is_met_and_the_estimate_is_near_the_truth(case):
 @pytest.mark.slow
 def test_tol_and_the_band_hold_in_95_percent_of_runs():
     case = next(case for case in CASES if case.problem.name == "wave 1-D gaussian")
-    trials = [trial(case, seed) for seed in range(20)]
+    trials = [trial(case, seed, criterion=GRID) for seed in range(20)]
     assert sum(each.mismatch <= case.tol for each in trials) >= 19
     assert sum(each.covered for each in trials) >= 19
     estimate = np.mean([each.result.error_estimate for each in trials])

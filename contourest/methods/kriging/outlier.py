@@ -14,7 +14,7 @@ from .patch import Patch
 
 
 @dataclass(frozen=True, eq=False)
-class Suspect:
+class Outlier:
     """A site `x`, its `Fit.anomaly`, and the `radius` within which it has few neighbours."""
 
     x: Floats
@@ -28,7 +28,7 @@ class Suspect:
         return np.clip(self.x + self.radius * rng.uniform(0.3, 0.7, (count, 1)) * direction, 0, 1)
 
 
-def chief_suspect(patches: list[Patch], tol: float) -> Suspect | None:
+def worst_outlier(patches: list[Patch], tol: float) -> Outlier | None:
     """Among the sites with room beside them for an island of about `tol`."""
     found = None
     for patch in patches:
@@ -39,5 +39,5 @@ def chief_suspect(patches: list[Patch], tol: float) -> Suspect | None:
         anomaly = fit.anomaly * (patch.reach(fit.x) <= 0) * (radius > tol ** (1 / dim) / 2)
         site = int(anomaly.argmax())
         if anomaly[site] > (found.anomaly if found else 0):
-            found = Suspect(fit.x[site], float(anomaly[site]), float(radius[site]))
+            found = Outlier(fit.x[site], float(anomaly[site]), float(radius[site]))
     return found
