@@ -14,6 +14,7 @@ from .grid.method import MOST_AXES, GridMethod
 from .grid.rule import GridCriterion
 from .kriging.method import Kriging, KrigingMethod
 from .kriging.patchwork import Patchwork
+from .kriging.stopping import FINEST_TOL
 from .piecewise import Piecewise
 from .protocols import Approximation, Goal, Journal, Method
 from .session import RoundSession, Session
@@ -67,6 +68,8 @@ def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> 
     if given.data is not None or domain.dim > MOST_AXES or given.begun_by == "kriging":
         return Kriging()
     if not domain.rectangular or given.begun_by == "grid":
+        return APosteriori()
+    if goal.tol is not None and goal.tol < FINEST_TOL:
         return APosteriori()
     tight = goal.budget < full_first_grid_cost(domain.dim, accuracy)
     return Kriging() if tight or given.prefers_kriging else APosteriori()

@@ -12,6 +12,7 @@ from mpi4py import MPI
 from simulators import SQUARE, circle, half_defined, samples
 
 import contourest as ce
+from contourest.execution import group as grouping
 
 raises = TestCase().assertRaisesRegex  # every rank would take as long to import pytest as NumPy
 
@@ -127,6 +128,8 @@ def a_stop_loses_nothing_with_groups_or_bluest():
 
 
 def one_rank_of_a_group_fails():
+    grouping.ABORT_SECONDS = 1.0  # the other rank spins meanwhile
+
     def parallel(x):
         if WORLD.rank == 1:
             raise ArithmeticError("out of step")

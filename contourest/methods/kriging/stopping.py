@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from ..protocols import DEFAULT_TOL, Goal
 
-_LEAST_TOL = 1e-7  # where a run with only a budget stops: one fit's rounding allows little more
+# One fit keeps some seven digits. Below the finest tol, the grid needs fewer calls.
+FINEST_TOL, _BUDGET_TOL = 1e-8, 1e-7  # the latter is where a run with only a budget stops
 # The true mismatch scatters about its estimate; most in 1-D, where a few crossings decide it.
 _SAFETY, _SAFETY_IN_1D = 2.0, 3.0
 _ANOMALY_GROWTH, _LEAST_ANOMALY = 1.5, 1e-6  # more than a new fit changes it; more than rounding
@@ -60,7 +61,7 @@ class Stopping:
     """A small estimate starts a check: more points, half of them exploring, must bear it out."""
 
     def __init__(self, goal: Goal, dim: int, noisy: bool) -> None:
-        self.tol = goal.tol or (DEFAULT_TOL if goal.budget == math.inf else _LEAST_TOL)
+        self.tol = goal.tol or (DEFAULT_TOL if goal.budget == math.inf else _BUDGET_TOL)
         self.target = self.tol / (_SAFETY if dim > 1 else _SAFETY_IN_1D)
         self.message: str | None = None
         self.converged = False
@@ -126,5 +127,7 @@ class Stopping:
             self._last_fall = now.estimate, now.work
         if self._goal.budget < math.inf and now.work < self._goal.budget / 100:
             return False
-        patience = _PATIENCE_WITH_NOISE if self._noisy else _PATIENCE
+        # At a jump, twice the points along each axis of the contour halve the mismatch.
+        exact = max(_PATIENCE, 2 ** (min(self._dim, 7) - 1))
+        patience = _PATIENCE_WITH_NOISE if self._noisy else exact
         return now.work > patience * self._last_fall[1] and now.sites > _SITES_BEFORE_GIVING_UP

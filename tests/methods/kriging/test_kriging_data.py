@@ -118,6 +118,7 @@ def test_bad_data_are_named_before_any_call(settings, cause):
         (disc, {"budget": 2401, "tol": 0.1}, "grid"),
         (ce.Exact(disc), {"tol": 0.1}, "kriging"),
         (ce.Exact(disc), {"tol": 0.1, "base": 1}, "grid"),
+        (ce.Exact(disc), {"tol": 1e-9, "budget": 100}, "grid"),
         (sampled(disc, 0.1), {"tol": 0.1}, "kriging"),
         (ce.Estimator(lambda x, cost, rng: (disc(x), 1 / cost), beta=1), {"tol": 0.1}, "grid"),
         (disc, {"criterion": ce.APriori(0)}, "paper"),
