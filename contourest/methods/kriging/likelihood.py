@@ -24,6 +24,7 @@ _NEGLIGIBLE_GAIN = 0.15  # in log likelihood, where 1 is barely evidence
 _MOST_STEPS = 12
 _HOPELESS = 1.0  # in log likelihood for each value: no climb makes up for a start this far behind
 _MANY_VALUES = 150  # from which a climb is dear, and the coarse search is a good guide
+_OTHER_KERNEL_PENALTY = 3.0  # beside an unknown noise, which a rough kernel can pass for
 _CURVE_PENALTY = 2.0  # in log likelihood: Akaike's price for a parameter, doubled
 
 
@@ -69,7 +70,8 @@ def learn(data: Training, earlier: Fit | None, search: bool) -> Fit:
     found = [likelihood.climb(start) for start in starts]
     if search or not found:
         found += [likelihood.climb(start) for start in likelihood.other_starts(found)]
-    return likelihood.fit(min(found, key=lambda trial: trial.loss))
+    best = min(found, key=lambda trial: trial.loss)
+    return likelihood.fit(likelihood.simplified(best) if data.unknown.any() else best)
 
 
 class _Likelihood:
@@ -147,6 +149,7 @@ class _Likelihood:
         logs[-1] = np.log(variance[scaling])
         loss = losses[scaling] + np.log(factor.diagonal()).sum() + np.log(ones @ ones) / 2
         loss += self.precision @ (logs - self.centre) ** 2 / 2
+        loss += _OTHER_KERNEL_PENALTY * (kernel > 0 and self.unknown.any())
         return _Trial(kernel, logs, float(loss), scaling, factor, nugget)
 
     def _residuals(self, factor: Floats, columns: Floats) -> tuple[Floats, Floats]:
@@ -200,6 +203,13 @@ class _Likelihood:
             if gained < _NEGLIGIBLE_GAIN:
                 break
         return trial
+
+    def simplified(self, trial: _Trial) -> _Trial:
+        """With one length for all axes, unless their own are worth Akaike's price of 1 each."""
+        logs = trial.logs.copy()
+        logs[: self.dim] = logs[: self.dim].mean()
+        simple = self.at(trial.kernel, logs)
+        return simple if simple.loss < trial.loss + self.dim - 1 else trial
 
     def fit(self, trial: _Trial) -> Fit:
         mean, weights, inverse = self._solved(trial)

@@ -68,7 +68,7 @@ class Stopping:
         self.to_check = 0  # answers that the check still needs; 0 if none is under way
         self._goal, self._dim, self._noisy = goal, dim, noisy
         self._anomaly, self._extra_rounds = 0.0, _MOST_EXTRA_ROUNDS
-        self._last_fall = math.inf, 0.0  # the estimate and the work then
+        self._last_fall = 0.0, 0.0  # the highest estimate since then, and the work then
 
     def is_near(self, estimate: float) -> bool:
         """Whether this estimate starts a check, or lets one go on."""
@@ -123,8 +123,9 @@ class Stopping:
         self.converged = True
 
     def _stalled(self, now: Standing) -> bool:
-        if not _CLEAR_FALL * self._last_fall[0] <= now.estimate <= 4 * self._last_fall[0]:
-            self._last_fall = now.estimate, now.work
+        peak, work = max(self._last_fall[0], now.estimate), self._last_fall[1]
+        fell = not work or now.estimate < _CLEAR_FALL * peak
+        self._last_fall = (now.estimate, now.work) if fell else (peak, work)
         if self._goal.budget < math.inf and now.work < self._goal.budget / 100:
             return False
         # At a jump, twice the points along each axis of the contour halve the mismatch.
