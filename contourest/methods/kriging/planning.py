@@ -39,9 +39,8 @@ Questions = tuple[Floats, Floats]
 
 def least_cost(accuracy: Accuracy, budget: float) -> float:
     """Of one value."""
-    if accuracy.accumulates:
-        return 2.0  # samples, to see the noise
-    return _AMPLE_COST if accuracy.noisy and budget >= _AMPLE_BUDGET else 1.0
+    estimator = accuracy.noisy and not accuracy.accumulates
+    return _AMPLE_COST if estimator and budget >= _AMPLE_BUDGET else 1.0
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,8 @@ class Round:
             x = self._explore(count, self._none)
         else:
             x = qmc.Halton(domain.dim, rng=self.rng).random(count)
-        return self._afforded(x, np.full(count, noisy * self._spent / count))
+        first_cost = 1 + self.sites.accuracy.accumulates  # two samples show the noise
+        return self._afforded(x, np.full(count, max(noisy * self._spent / count, first_cost)))
 
     def informed(self) -> Questions:
         """Most go where the fits are in doubt. In a check, the less doubt, the more explore."""

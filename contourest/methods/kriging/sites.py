@@ -182,18 +182,20 @@ class Sites:
         own = np.where(told, self.spread / np.maximum(self.freedom, 1), np.nan)
         if not self.accuracy.noisy:
             return np.where(self.given, own, 0)
-        rows = np.flatnonzero(told & self.good & ~self.given)
-        if len(rows) > 1:
-            own[rows] = self._blended(rows, own[rows])
+        asked = self.good & ~self.given
+        if (told & asked).any():  # a lone sample has no variance of its own, and takes theirs
+            rows = np.flatnonzero(asked & (told | self.accuracy.accumulates))
+            own[rows] = self._blended(rows, np.nan_to_num(own[rows]))
         return own
 
     def _blended(self, rows: Ints, own: Floats) -> Floats:
         from scipy.spatial import KDTree
 
         unit, freedom = self.unit[rows], self.freedom[rows]
+        told = np.flatnonzero(freedom)
         # Few samples a site call for more neighbours.
-        count = max(_NEIGHBOURS, int(_NEIGHBOURS**2 / np.median(freedom)))
-        near = KDTree(unit).query(unit, min(count, len(rows)))[1]
+        count = min(max(_NEIGHBOURS, int(_NEIGHBOURS**2 / np.median(freedom[told]))), len(told))
+        near = told[KDTree(unit[told]).query(unit, np.arange(1, count + 1))[1]]
         trust = np.minimum(freedom, _NEIGHBOUR_SAMPLES)[near]
         around = (trust * own[near]).sum(axis=1) / trust.sum(axis=1)
         blend = (freedom * own + _NEIGHBOUR_SAMPLES * around) / (freedom + _NEIGHBOUR_SAMPLES)
