@@ -6,11 +6,12 @@ import numpy as np
 
 from ...core.arrays import Floats
 from .fit import Fit
-from .kernels import squared_distances
+from .kernels import KERNELS, Matern, squared_distances
 from .risk import wrong_side
 
 _INFLATION_PRIOR = 0.1  # the weight of "errors are as the process expects" among those seen
 _ODD_ERROR = 3.0  # times the median, in deviations: what a Gaussian exceeds once in twenty
+_KINK_IN_BAND = 2.0  # by trial on the diamonds of problems/suite.py
 _ROUNDED_KINK = (
     1.4  # under noise a fit rounds a kink off, with a bias that no value shows; by trial
 )
@@ -55,3 +56,14 @@ def _anomaly(values: Floats, error: Floats, deviation: Floats) -> Floats:
     surprise = (error / deviation) ** 2
     odd = surprise / (surprise + _ODD_ERROR**2 * np.median(surprise) + 1e-300)
     return odd**2 * np.abs(error) / (np.abs(values) + np.median(np.abs(values)) + 1e-300)
+
+
+def band_inflation(fit: Fit) -> Floats:
+    """For a band, which must hold at the worst place and not on average.
+
+    A smooth fit's few small errors are luck. A rough one errs most at a kink on the contour.
+    """
+    if fit.rough and fit.interpolates:
+        kinked = KERNELS[fit.kernel] != Matern(0)  # whose band is wide enough for a jump
+        return fit.inflation * (_KINK_IN_BAND if kinked else 1)
+    return np.maximum(fit.inflation, 1)

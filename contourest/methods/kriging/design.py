@@ -58,7 +58,9 @@ class _Lookahead:
         return shared @ (self._mass * np.sqrt(variance[: self._targets])) / 2
 
     def choose(self, point: int, noise: float) -> None:
-        column = self._covariance[:, point]
+        # Rounding can leave correlations above 1, which would grow with every choice.
+        most = np.sqrt(self.variance * self.variance[point])
+        column = np.clip(self._covariance[:, point], -most, most)
         self._covariance -= np.outer(column, column / (self.variance[point] + noise + JITTER))
 
 

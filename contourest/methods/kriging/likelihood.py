@@ -43,6 +43,7 @@ class Training:
     unknown: Floats
     sides: Floats
     threshold: float | None
+    least_bend: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,7 @@ class _Likelihood:
         """Those to try, the values (n, scalings) under each, and each one's log Jacobian."""
         offset, scalings = self.data.offset, [Scaling(LINEAR, self.unit)]
         if self.data.threshold is not None and not self.known.any():
-            scalings += curved_scalings(offset, self.data.threshold)
+            scalings += curved_scalings(offset, self.data.threshold, self.data.least_bend)
         stretch = (self.count - 1) * np.array([each.log_slope(offset).mean() for each in scalings])
         stretch[1:] -= _CURVE_PENALTY
         return scalings, np.column_stack([s.apply(offset) for s in scalings]), stretch - stretch[0]

@@ -23,6 +23,7 @@ from ..protocols import (
     describe_run,
 )
 from ..session import Session
+from .calibration import band_inflation
 from .drawing import DRAWN_DEGREE
 from .fit import Fit
 from .learner import Learner
@@ -216,7 +217,7 @@ def _patchwork(method: KrigingMethod, learner: Learner) -> Patchwork:
     place = np.cumsum(learner.sites.answered) - 1
 
     def stored(fit: Fit | None, caution: float) -> Fit | None:
-        return fit and replace(fit, rows=place[fit.rows], inflation=caution * fit.inflation)
+        return fit and replace(fit, rows=place[fit.rows], inflation=caution * band_inflation(fit))
 
     # A typical distance from the threshold, as the grid gives its failed nodes.
     distance = np.abs(sites.value[np.isfinite(sites.value)] / 2 - goal.threshold / 2)

@@ -23,6 +23,7 @@ _SEARCH_GROWTH, _SEARCH_GROWTH_WITH_NOISE, _FEW_SITES = 1.4, 5.0, 50
 _WORST_SURPRISE = 10.0  # deviations; the next fit learns from a greater one by itself
 # A site leaves the fits once it has so little say at its own point, and so little of the mean work.
 _LEAST_LEVERAGE, _SUPERSEDED_SHARE = 0.02, 0.05
+_LEAST_BEND = 1e-2  # of the values on the lowest tenth of a patch
 _SKIPPED_EDGE = 0.05  # the least weight of a skipped region's edge, beside that of the contour
 
 
@@ -169,6 +170,7 @@ class Patch:
             *noise,
             self.sides,
             None if evidence.noisy else evidence.threshold,
+            self._least_bend(),
         )
         return replace(
             self,
@@ -178,6 +180,18 @@ class Patch:
             searched=work if search else self.searched,
             unseen=0.0,
         )
+
+    def _least_bend(self) -> float:
+        """Far below the values that a smooth fit has nearly everywhere.
+
+        Points are put on the contour, so many values are tiny. A scaling that magnifies those wins
+        the likelihood with a fit that knows nothing but their size.
+        """
+        if self.value is None or self.value.rough or not self.value.deviation:
+            return 0.0
+        probes = self.low + self.sides * np.random.default_rng(0).random((100, len(self.low)))
+        sizes = np.abs(self.value.offset(self.value.predict(probes)))
+        return _LEAST_BEND * float(np.quantile(sizes, 0.1, method="lower"))
 
     def _failure_fit(self, evidence: Evidence, search: bool) -> Fit | None:
         if not evidence.failed.any():

@@ -59,14 +59,14 @@ class Scaling:
         return -np.log(self.unit / 2 + self._side * offset / 2) - np.log(2)
 
 
-def curved_scalings(offset: Floats, threshold: float) -> list[Scaling]:
+def curved_scalings(offset: Floats, threshold: float, least_bend: float) -> list[Scaling]:
     """Those worth trying on these offsets, which are not all equal."""
     size = np.abs(offset[offset != 0])
     least, most = max(float(np.quantile(size, 0.05)), _TINY), max(float(size.max()), _TINY)
     bends = np.r_[
         most / 2.0 ** np.arange(_BENDS // 2), np.geomspace(least, most, _BENDS // 2, False)
     ]
-    found = [Scaling(ARCSINH, float(bend)) for bend in bends]
+    found = [Scaling(ARCSINH, float(bend)) for bend in bends if bend >= least_bend]
     for shape, side in ((LOG_ABOVE, 1), (LOG_BELOW, -1)):
         nearest = -float(np.min(side * offset))  # how far the values reach towards the pole
         if np.sum(side * offset == -nearest) > 2:

@@ -179,3 +179,9 @@ def test_batch_sets_the_points_of_every_round():
 def test_a_plateau_on_the_threshold_lies_inside():
     result = kriging(lambda x: np.minimum(disc(x), 0), budget=60)
     assert wrong(result, lambda x: np.minimum(disc(x), 0)) < 1e-2
+
+
+@slow
+def test_values_that_were_aimed_at_the_threshold_do_not_choose_the_scaling():
+    result = kriging(lambda x: (x[:, 0] - 0.3) ** 2 * np.exp(x[:, 0]), [(-1, 1)], budget=120)
+    assert max(each.error_estimate for each in result.history[6:-1]) < 1e-3
