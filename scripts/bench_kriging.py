@@ -5,6 +5,7 @@ import time
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -112,15 +113,17 @@ def library(runs: int) -> None:
 def growth(runs: int) -> None:
     """Own CPU time and peak memory against the number of points, on a kinked function."""
     kriging(suite.bump, SQUARE, budget=20)  # imports are not measured
-    for dim, budgets in ((2, (500, 5000)), (6, (500, 5000)), (20, (500,))):
-        for budget in budgets:
-            tracemalloc.start()
-            start = time.process_time()
-            result = kriging(draw("kinked", dim, 0), [(0, 1)] * dim, budget=budget, tol=1e-12)
-            seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            times = f"{seconds:.1f} s | {1000 * seconds / result.work:.1f} ms"
-            print(f"| {dim} | {result.work:,.0f} | {times} | {peak / 1e6:.0f} MB |", flush=True)
+    for dim, budget in ((2, 500), (2, 5000), (6, 500), (6, 5000), (20, 500)):
+        run = partial(kriging, draw("kinked", dim, 0), [(0, 1)] * dim, budget=budget, tol=1e-12)
+        start = time.process_time()
+        run()
+        seconds = time.process_time() - start
+        tracemalloc.start()  # in a run of its own, for tracing is slow
+        run()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        times = f"{seconds:.1f} s | {1000 * seconds / budget:.1f} ms"
+        print(f"| {dim} | {budget:,} | {times} | {peak / 1e6:.0f} MB |", flush=True)
 
 
 def workers(runs: int) -> None:

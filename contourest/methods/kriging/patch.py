@@ -15,6 +15,7 @@ from .risk import Risk, expected_mismatch, wrong_side
 _MOST_SITES = {1: 60, 2: 160, 3: 320}
 _MOST_SITES_IF_ROUGH = {1: 24, 2: 60, 3: 150, 4: 300}
 _MOST_SITES_OTHERWISE = 500
+_MOST_FITTED = 640  # with those around it; the largest patches then take little more time a site
 _MARGIN = 0.3  # of each side: sites so near a patch take part in its fit
 _LEAST_SITES_EACH_AXIS = 10  # in a fit, however far they are; and twice that from the margin
 _LEAST_SIDE = 2.0**-36  # where rounding leaves a few digits to tell sites apart
@@ -145,7 +146,7 @@ class Patch:
         """Its own sites, and the nearest others."""
         reach, dim = np.where(usable, self.reach(evidence.x), np.inf), len(self.low)
         own, near = int(np.sum(reach <= 0)), int(np.sum(reach <= _MARGIN))
-        count = min(near, own + max(own, 2 * _LEAST_SITES_EACH_AXIS * dim))
+        count = min(near, own + max(own, 2 * _LEAST_SITES_EACH_AXIS * dim), max(own, _MOST_FITTED))
         count = min(max(count, _LEAST_SITES_EACH_AXIS * (dim + 1)), int(usable.sum()))
         # Sites of finer patches count as farther, or one crowded corner would take every place.
         finer = np.maximum(np.exp(np.log(self.sides).mean()) / evidence.size, 1)

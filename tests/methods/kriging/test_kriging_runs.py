@@ -183,5 +183,5 @@ def test_a_plateau_on_the_threshold_lies_inside():
 
 @slow
 def test_values_that_were_aimed_at_the_threshold_do_not_choose_the_scaling():
-    result = kriging(lambda x: (x[:, 0] - 0.3) ** 2 * np.exp(x[:, 0]), [(-1, 1)], budget=120)
-    assert max(each.error_estimate for each in result.history[6:-1]) < 1e-3
+    result = kriging(suite.touching, [(-0.95, 0.97), (-0.92, 0.99)], tol=1e-5, budget=1100)
+    assert result.error_estimate < 5e-5
