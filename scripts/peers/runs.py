@@ -13,7 +13,7 @@ from .measure import Gauge
 
 Record = dict[str, Any]
 
-SEEDS = (0, 1, 2)
+SEEDS = tuple(range(20))
 RACE_TOL = 2e-6
 # Lines an axis by dimension, knots and halvings. Noisy mismatches are large and need less.
 GAUGES = {"exact": ({2: 256, 3: 512}, 129, 32), "noisy": ({2: 64, 3: 128}, 65, 10)}
