@@ -15,6 +15,8 @@ from .analytic import Floats
 
 Function = Callable[[Floats], Floats]
 
+_FIRST_INTERVALS = {1: 192, 2: 48, 3: 16, 4: 8, 5: 8, 6: 4}  # of the grid, by axes
+
 
 def _waves(dim: int, rng: np.random.Generator, frequency: float) -> Function:
     """A sum of plane waves with a deviation near 1. Later axes matter less, in a random order."""
@@ -67,7 +69,61 @@ def islands(dim: int, rng: np.random.Generator) -> Function:
     return lambda x: f(x) - np.exp(-steepness * ((x[:, None] - centres) ** 2).sum(axis=2)) @ depth
 
 
-FAMILIES = {family.__name__: family for family in (smooth, kinked, jumps, islands)}
+def _gentle(dim: int, rng: np.random.Generator) -> Function:
+    return _levelled(_waves(dim, rng, 3 / dim**0.25), dim, rng.uniform(0.15, 0.85))
+
+
+def _seam(dim: int, rng: np.random.Generator) -> Function:
+    """Zero on a curved surface, or on a plane across one axis."""
+    axis, place = rng.integers(dim), rng.uniform(0.1, 0.9)
+    return _gentle(dim, rng) if rng.random() < 0.5 else lambda x: x[:, axis] - place
+
+
+def ripples(dim: int, rng: np.random.Generator) -> Function:
+    """A ripple at or near the spacing of the grid's first nodes, or half of it; perhaps local."""
+    f, height = _gentle(dim, rng), 10 ** rng.uniform(-2.5, -0.5)
+    periods = _FIRST_INTERVALS[min(dim, 6)] * rng.choice([1, 1, 2]) + rng.choice([0, 0, 0.3, 1, -2])
+    axes, phase = rng.permutation(dim)[: rng.integers(1, dim + 1)], rng.uniform(0, 2 * np.pi)
+    centre, narrowness = rng.random(dim), rng.choice([0, 0, 8])
+
+    def ripple(x: Floats) -> Floats:
+        envelope = np.exp(-narrowness * ((x - centre) ** 2).mean(axis=1))
+        return envelope * np.cos(2 * np.pi * periods * x[:, axes] + phase).mean(axis=1)
+
+    return lambda x: f(x) + height * ripple(x)
+
+
+def cusps(dim: int, rng: np.random.Generator) -> Function:
+    """An infinite slope: on the contour, at the bottom of a valley, or at a face of the cube."""
+    f, seam, power = _gentle(dim, rng), _seam(dim, rng), rng.uniform(0.25, 0.7)
+    kind, axis, weight = rng.integers(3), rng.integers(dim), rng.choice([0, 0.03, 0.3])
+    if kind == 0:
+        return lambda x: np.sign(seam(x)) * np.abs(seam(x)) ** power
+    distance: Function = seam if kind == 1 else lambda x: x[:, axis]
+    share = 10 ** rng.uniform(-2.3, -0.7)
+    return _levelled(lambda x: np.abs(distance(x)) ** power + weight * f(x), dim, share)
+
+
+def walls(dim: int, rng: np.random.Generator) -> Function:
+    """A penalty value, of any size, beyond a limit."""
+    f, seam, penalty = _gentle(dim, rng), _seam(dim, rng), 10 ** rng.uniform(-1.5, 4)
+    sign = rng.choice([-1, 1])
+    return lambda x: np.where(seam(x) > 0, sign * penalty, f(x))
+
+
+def flat(dim: int, rng: np.random.Generator) -> Function:
+    """It crosses with no slope, or with little, near the foot of a cliff."""
+    f, power, kind = _seam(dim, rng), rng.choice([1.5, 2, 3]), rng.integers(3)
+    if kind == 0:
+        return lambda x: np.tanh(3 * f(x) - 2) - np.tanh(-2)
+    bend = _gentle(dim, rng)
+    return lambda x: np.sign(f(x)) * np.abs(f(x)) ** power * np.exp(bend(x) / 2)
+
+
+FAMILIES = {
+    family.__name__: family
+    for family in (smooth, kinked, jumps, islands, ripples, cusps, walls, flat)
+}
 
 
 def draw(family: str, dim: int, seed: int) -> Function:

@@ -12,6 +12,8 @@ from .analytic import Floats, GaussianNoise, drop_wave, styblinski_tang
 
 Function = Callable[[Floats], Floats]
 
+_RANDOM_POINTS = 8000  # at which a band is tried, besides those on the contour
+
 
 @dataclass(frozen=True)
 class Case:
@@ -153,11 +155,12 @@ CASES = (
 
 @dataclass(frozen=True)
 class Trial:
-    """One run, its true mismatch, and whether its 95% band held at every point that was tried."""
+    """One run and its true mismatch; whether its 95% band held wherever tried, and its volume."""
 
     result: ce.Result
     mismatch: float
     covered: bool
+    band: float
 
 
 def trial(case: Case, seed: int, **settings: Any) -> Trial:
@@ -166,20 +169,21 @@ def trial(case: Case, seed: int, **settings: Any) -> Trial:
     truth, threshold = problem.truth, problem.threshold
     assert truth is not None
     bounds = np.array(problem.bounds) * rng.uniform(0.9, 1, np.shape(problem.bounds))
-    result = ce.estimate(
-        problem.model,
-        bounds,
-        threshold=threshold,
-        tol=case.tol,
-        seed=seed,
-        engine="lattice",
-        **settings,
-    )
+    goal = {"threshold": threshold, "tol": case.tol}
+    result = ce.estimate(problem.model, bounds, seed=seed, engine="lattice", **goal, **settings)
+    return judged(result, truth, rng)
+
+
+def judged(
+    result: ce.Result, truth: Function, rng: np.random.Generator, points: int = 2**21
+) -> Trial:
+    """Compare a result on a box with the truth, at about so many points."""
+    bounds, threshold = result.bounds, result.threshold
     cells = result.n_cells * (100 if result.info["method"] == "kriging" else 1)  # about, once drawn
-    samples = 2 ** int(np.log2(max(2**21 / cells, 64)))
+    samples = 2 ** int(np.log2(max(points / cells, 32)))
 
     # A band fails first on the true contour, so bisect towards it from both sides.
-    x = rng.uniform(bounds[:, 0], bounds[:, 1], (8000, len(bounds)))
+    x = rng.uniform(bounds[:, 0], bounds[:, 1], (_RANDOM_POINTS, len(bounds)))
     inside, outside = x[truth(x) <= threshold], x[truth(x) > threshold]
     pairs = min(len(inside), len(outside))
     inside, outside = inside[:pairs], outside[:pairs]
@@ -190,4 +194,5 @@ def trial(case: Case, seed: int, **settings: Any) -> Trial:
     x = np.concatenate([x, inside, outside])
     (inner, outer), region = result.band(x), truth(x) <= threshold
     covered = not (inner & ~region).any() and not (region & ~outer).any()
-    return Trial(result, ce.mismatch(result, truth, samples=samples), covered)
+    band = float(np.mean((outer & ~inner)[:_RANDOM_POINTS]))
+    return Trial(result, ce.mismatch(result, truth, samples=samples), covered, band)

@@ -19,11 +19,13 @@ class Accuracy:
         noisy: whether there is any error.
         accumulates: whether more work adds to a value. If not, a dearer value replaces it.
         unbiased: whether errors at different points are sure to average out.
+        least_cost: the least that may be asked at one point.
         most_cost: the most that can be asked at one point.
     """
 
     beta: float = 0.5
     largest_block: int | None = None
+    least_cost: int = 1
 
     kind: ClassVar[str]
     noisy: ClassVar[bool] = True

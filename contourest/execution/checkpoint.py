@@ -109,6 +109,7 @@ class Checkpoint:
         names = _names(self._rows)
         self._order = np.argsort(names, kind="stable")
         self._names = names[self._order]
+        self._recalled, self._appended = np.zeros(len(names), bool), False
 
     def _check(self, identity: dict[str, Any]) -> None:
         stored = self._header.identity
@@ -147,6 +148,14 @@ class Checkpoint:
         rows = rows[~np.isin(_names(rows), np.concatenate([self._names[:0], *asked]))]
         return (_request(rows), Reply(rows["value"], rows["spread"])) if len(rows) else None
 
+    @property
+    def predates_checks(self) -> bool:
+        return self._header.version == 1
+
+    @property
+    def is_replayed(self) -> bool:
+        return bool(self._recalled.all()) and not self._appended
+
     def recall(self, request: Request, reply: Reply, failures: bool) -> Bools:
         """Fill in what earlier runs found, their `failures` only if asked; say which rows."""
         if not len(self._names):
@@ -156,7 +165,7 @@ class Checkpoint:
         place = np.empty(len(names), np.intp)
         place[order] = np.searchsorted(self._names, names[order], side="right") - 1
         known = self._names[place] == names
-        stored = self._rows[self._order[place[known]]]
+        stored, self._recalled[place[known]] = self._rows[self._order[place[known]]], True
         reply.value[known], reply.spread[known] = stored["value"], stored["spread"]
         if not failures:
             known[known] = np.isfinite(stored["value"])
@@ -170,6 +179,7 @@ class Checkpoint:
         if self._header.version > 1:
             table["x"] = request.x[rows]
         self._write(pack_record(ANSWERS, table))
+        self._appended = True
 
     def _write(self, data: bytes) -> None:
         self._check_sync()

@@ -79,7 +79,7 @@ def open_session(method: Method, journal: Journal) -> Session:
     """The method, for a user who answers its questions."""
     if isinstance(method, KrigingMethod):
         return method.session(lambda level: None, journal)
-    return RoundSession(method)
+    return RoundSession(method, journal)
 
 
 def restore_approximation(domain: Domain, arrays: dict[str, Any]) -> Approximation:

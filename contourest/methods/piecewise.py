@@ -50,6 +50,7 @@ class Piecewise:
         margin: by cell, a generous bound on the interpolation error, if that was estimated.
         comparisons: the number of independent chances that noise has to move the contour.
         observed: by node, what the model gave, if `values` are smoothed or stand in for failures.
+        probes: the places (k, d) of the nodes that no cell has, in their order.
         interpolant: the same polynomials in DOLFINx, while the process that made them lives.
     """
 
@@ -62,6 +63,7 @@ class Piecewise:
     margin: Floats | None = None
     comparisons: int = 0
     observed: Floats | None = None
+    probes: Floats | None = None
     interpolant: Interpolant | None = None
 
     integrates_by_cells = True
@@ -83,13 +85,14 @@ class Piecewise:
         return len(self.cells)
 
     def node_points(self) -> Floats:
-        """The place (nodes, d) of each node; NaN if no cell has it."""
+        """The place (nodes, d) of each node."""
         slot = np.full(len(self.values), -1)
         slot[self.ids.ravel()] = np.arange(self.ids.size)
         cell, node = np.divmod(slot, self.ids.shape[1])
         offsets = node_offsets(self.domain.dim, self.degree)[node]
         x = self.domain.node_points(self.cells[cell], offsets, self.degree)
-        return np.where(slot[:, None] < 0, np.nan, x)
+        x[slot < 0] = np.nan if self.probes is None else self.probes
+        return x
 
     def measurements(self) -> Measurements:
         values = self.values if self.observed is None else self.observed
@@ -111,7 +114,7 @@ class Piecewise:
             offset = self._interpolate(self.values[ids] - threshold, table, local)
             value[rows] = np.where(root < 0, np.nan, offset + threshold)
             if confidence is not None and self.margin is not None:
-                noise = np.linalg.norm(table * self.stderr[ids], axis=1)
+                noise = np.hypot.reduce(table * self.stderr[ids], axis=1)
                 width[rows] = deviations(confidence, self.comparisons) * noise + self.margin[leaf]
         return value, width
 
@@ -133,7 +136,7 @@ class Piecewise:
     def arrays(self) -> dict[str, Any]:
         cells = {"root": self.cells.root, "level": self.cells.level, "index": self.cells.index}
         nodes = {"nodes": self.ids, "values": self.values, "stderr": self.stderr}
-        optional = {"margin": self.margin, "observed": self.observed}
+        optional = {"margin": self.margin, "observed": self.observed, "probes": self.probes}
         nodes |= {name: array for name, array in optional.items() if array is not None}
         return (
             cells

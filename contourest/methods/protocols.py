@@ -109,9 +109,19 @@ class Journal(Protocol):
     def other_answers(self) -> tuple[Request, Reply] | None:
         """Evaluations that are in no entry, because another method asked for them."""
 
+    @property
+    def predates_checks(self) -> bool:
+        """Whether it was begun by a release whose grid ended with no check."""
+
+    @property
+    def is_replayed(self) -> bool:
+        """Whether this run has asked for all the evaluations of earlier ones, and for no other."""
+
 
 class NoJournal:
     """For a run without a checkpoint."""
+
+    predates_checks = is_replayed = False
 
     def entries(self) -> list[Request | Measurements]:
         return []

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Ints
 from ..core.errors import ContourestError, InputError
 from ..core.request import Measurements, Reply, Request
-from .protocols import Approximation, Method, NoJournal, Report
+from .protocols import Approximation, Journal, Method, Report
 
 
 class Session(ABC):
@@ -58,9 +58,9 @@ class Session(ABC):
 class RoundSession(Session):
     """For any method: its next round opens with the last answer."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Method, journal: Journal) -> None:
         super().__init__(method.domain.dim)
-        self._steps = method.steps(lambda level: None, NoJournal())
+        self._steps = method.steps(lambda level: None, journal)
         self._outcome: tuple[Report, Approximation] | None = None
 
     @property

@@ -21,11 +21,14 @@ class MonteCarlo(Model):
         sampler: what shares the samples among ranks: "mpi", the built-in one, or "bluest".
         block: the most samples in one call of `g`. Lower it when a sample takes seconds, so
             that ranks and checkpoints get finer pieces. It changes the random streams.
+        min_samples: the least that any point gets. For a rare large loss, take a few times the
+            inverse of its chance: a run knows nothing of an event that it has not drawn.
     """
 
     g: Callable[[Floats, int, np.random.Generator], Any]
     sampler: str = "mpi"
     block: int | None = None
+    min_samples: int = 1
 
     def __post_init__(self) -> None:
         require_callable(self.g, 3, "g(x, n, rng), for n samples at one point x")
@@ -33,10 +36,11 @@ class MonteCarlo(Model):
             raise InputError(f"sampler must be 'mpi' or 'bluest', not {self.sampler!r}")
         if self.block is not None:
             whole_number("block", self.block, 1)
+        whole_number("min_samples", self.min_samples, 1)
 
     @property
     def accuracy(self) -> Accuracy:
-        return Samples(largest_block=self.block)
+        return Samples(largest_block=self.block, least_cost=int(self.min_samples))
 
     @property
     def pointwise(self) -> bool:

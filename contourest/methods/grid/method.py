@@ -70,6 +70,7 @@ class GridMethod:
             history.append(level)
             on_pass(level)
 
+        self.rule.resume(journal)
         leaves, verdict = yield from refine(engine, self.rule, nodes, self.degree, record)
         final = self.rule.conclude(leaves, nodes)
         if nodes.failed.all():
@@ -99,6 +100,8 @@ class GridMethod:
         )
         if nodes.failed.any() or final.values is not nodes.value:
             grid = replace(grid, observed=np.where(nodes.failed, np.nan, nodes.value))
+        if final.probes is not None and len(final.probes):
+            grid = replace(grid, probes=nodes.x[final.probes])
         if self.engine == "fem":  # the arrays themselves are the lattice engine's interpolant
             held = engine.interpolant(self.degree, final.values[leaves.ids])
             grid = replace(grid, interpolant=held)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.accuracy import Accuracy
-from ...core.arrays import Ints
+from ...core.arrays import Floats, Ints, Keys
 from ...core.chunks import chunks
 from ...core.key_index import KeyIndex
 from ...space.basis import node_offsets
@@ -42,6 +42,14 @@ class Nodes(Observations):
         new = (node_offsets(parents.dim, 2 * degree) % 2).any(axis=1)
         both = np.hstack([ids, self.register(parents, 2 * degree, np.flatnonzero(new))])
         return both.take(np.argsort(np.argsort(new, kind="stable")), axis=1)
+
+    def register_points(self, keys: Keys, x: Floats) -> Ints:
+        """Ids of new points that belong to no cell."""
+        old = len(self)
+        ids, fresh = self.index.add(keys)
+        self.extend(len(fresh))
+        self.key[old:], self.x[old:] = keys[fresh], x[fresh].clip(*self.domain.bounds.T)
+        return ids
 
     def _mark_failures(self, ids: Ints) -> None:
         super()._mark_failures(ids)

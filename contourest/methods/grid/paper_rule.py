@@ -15,6 +15,7 @@ from ...core.memory import require_memory, split_fits
 from ...space.basis import distance_from_zero
 from ...space.cells import Cells
 from ...space.domain import Domain
+from ..protocols import Journal
 from .nodes import Nodes
 from .rule import Estimate, GridCriterion, Leaves, Task, Verdict
 
@@ -131,13 +132,16 @@ class APrioriRule:
         with np.errstate(over="ignore"):
             first = self.criterion.base_cost or np.power(self.cell_size(0), -rate)
             cost = float(first * np.exp2(rate * level))
-        return accuracy.rounded(cost)
+        return max(accuracy.rounded(cost), accuracy.least_cost * accuracy.accumulates)
 
     def reach(self, level: int) -> float:
         """a_l h_l**alpha: a cell is split if its interpolant comes this near the threshold."""
         coarseness = self.cell_size(level) / self.cell_size(self.uniform_levels)
         finest = self.cell_size(self.levels) ** (self.strictness - 1)
         return self.criterion.c * (coarseness * finest) ** (self.alpha_p / self.strictness)
+
+    def resume(self, journal: Journal) -> None:
+        """It asks the same in every release."""
 
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
         level = int(leaves.cells.level[-1])
@@ -148,7 +152,7 @@ class APrioriRule:
         if level == self.uniform_levels and first > self.task.budget:
             raise InputError(
                 f"the first grid alone costs {first:.6g}, more than the budget of "
-                f"{self.task.budget:.6g}: lower base or raise budget"
+                f"{self.task.budget:.6g}: raise budget, or {self.task.smaller_grid()}"
             )
         yield ids, np.full(len(ids), self.cost(level))
 

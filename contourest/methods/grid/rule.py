@@ -9,6 +9,7 @@ from ...core.accuracy import Accuracy
 from ...core.arrays import Bools, Floats, Ints
 from ...space.cells import Cells
 from ...space.domain import Domain
+from ..protocols import Journal
 from .nodes import Nodes
 
 
@@ -23,6 +24,12 @@ class Task:
     tol: float | None
     budget: float
     cell_bytes: int
+
+    def smaller_grid(self) -> str:
+        """Advice for a first grid that is too large, which names only what can be lowered."""
+        can_lower = {"base": max(self.domain.counts() or [1]) > 1, "degree": self.degree > 1}
+        names = " or ".join(name for name, can in can_lower.items() if can)
+        return f"lower {names}" if names else "use Kriging"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +59,7 @@ class Verdict:
 class Estimate:
     """The final word on f.
 
-    `values` and `stderr` are by node. `margin` (by cell) and `comparisons`, the number of
+    `values` and `stderr` are by node, and the nodes `probes` are in no cell. `margin` (by cell) and `comparisons`, the number of
     independent chances that noise has to move the contour, give the band.
     """
 
@@ -61,12 +68,16 @@ class Estimate:
     mismatch: float | None = None
     margin: Floats | None = None
     comparisons: int = 0
+    probes: Ints | None = None
 
 
 class Rule(Protocol):
     """A criterion at work on one run."""
 
     uniform_levels: int
+
+    def resume(self, journal: Journal) -> None:
+        """Hear of earlier runs, before anything is asked."""
 
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
         """Distinct node ids and the cost that each must reach before the next verdict."""

@@ -40,7 +40,7 @@ Questions = tuple[Floats, Floats]
 def least_cost(accuracy: Accuracy, budget: float) -> float:
     """Of one value."""
     estimator = accuracy.noisy and not accuracy.accumulates
-    return _AMPLE_COST if estimator and budget >= _AMPLE_BUDGET else 1.0
+    return _AMPLE_COST if estimator and budget >= _AMPLE_BUDGET else float(accuracy.least_cost)
 
 
 @dataclass(frozen=True)

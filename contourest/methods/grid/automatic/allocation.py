@@ -128,7 +128,7 @@ class WorkAllocation:
         """Powers of two suit QMC and multilevel estimators, and let a deeper run reuse values."""
         cost = np.exp2(np.round(np.log2(wanted)))
         if self.accuracy.accumulates:
-            return cost
+            return np.where(wanted > self.cost, cost, self.cost)
         return np.where(wanted > _LEAST_GROWTH * self.cost, cost, self.cost)
 
     def _noise(self, cost: Floats) -> Floats:

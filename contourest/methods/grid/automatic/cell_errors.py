@@ -1,6 +1,6 @@
 """The automatic rule's view of the grid: each leaf's risk, kept up to date as the grid grows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from ..nodes import Nodes
 from ..rule import Leaves, Task
 from .allocation import WorkAllocation
 from .floors import HUGE, TINY_SQUARE
+from .jumps import find_jumps
 from .noise import unit_variance
+from .probes import Probes
 from .risk import Risk, assess, parts_per_cell
 from .smoothing import smoothed
 from .surplus import (
@@ -28,6 +30,7 @@ _CHUNK_NUMBERS = 2**17  # in one array while cells are assessed: 1 MiB, to stay 
 _THRESHOLD_ULPS = 2  # a value this near the threshold differs from it by rounding alone
 # The margin at a kink, in root mean square errors: a band that holds, against its width; by trial.
 _KINK_MARGIN = 5
+_JUMP_ERROR = 0.3  # of a jump: the root mean square error of a ramp across it
 _ON_CONTOUR_ELASTICITY = 2  # below this, a cell's mismatch lies within one error of the contour
 _COMPARED_SHARE = 1e-3  # of the mean: cells below it hold under 0.1% of the mismatch together
 # Smoothing stops once a hidden kink would double the hidden error, and so quadruple its square:
@@ -57,9 +60,14 @@ class TotalMismatch:
 
 
 class CellErrors:
-    """Call `update` after every round of evaluations, and `drop` for every split."""
+    """Call `update` after every round of evaluations, and `drop` for every split.
+
+    Estimates are quick until `make_strict`. From then on they allow for jumps, flat crossings and
+    what the `probes` show. `suspicious` says that more probes might show an error.
+    """
 
     risk: Risk
+    offset: Floats
     unit_variance: Floats
     variance: Floats
 
@@ -69,6 +77,9 @@ class CellErrors:
         self._families: Ints = np.empty((0, (2 * task.degree + 1) ** task.domain.dim), np.int32)
         self._family: Ints = np.empty(0, np.intp)  # by leaf
         self._hidden_kink_factor = mean_square_shape(task.degree)
+        self.probes, self.strict, self.suspicious = Probes(task), False, False
+        # By leaf, squared: the error that its nodes show, and the one that only probes do.
+        self._foreseen, self._unforeseen = np.empty((2, 0))
 
     def drop(self, split: Bools) -> None:
         """Forget the leaves that are split, once their evidence of a kink has been counted."""
@@ -78,6 +89,7 @@ class CellErrors:
                 self.task.degree, self.risk.kink_evidence, self.risk.exposure, lines
             )
         self._family, self.risk = self._family[~split], self.risk[~split]
+        self._foreseen, self._unforeseen = self._foreseen[~split], self._unforeseen[~split]
 
     def update(self, leaves: Leaves, nodes: Nodes) -> None:
         """Assess the new leaves, and with noise the old ones again."""
@@ -90,23 +102,51 @@ class CellErrors:
 
         offset = np.clip(nodes.value - task.threshold, -HUGE, HUGE)
         offset[np.abs(offset) <= _THRESHOLD_ULPS * np.spacing(abs(task.threshold))] = 0
-        first = 0 if self.noisy else known  # exact values never change
-        parts = [self.risk] if first else []
-        numbers = max(self._stencils[0].size, parts_per_cell(task.domain.dim))
-        for chunk in chunks(len(leaves.cells) - first, numbers, _CHUNK_NUMBERS):
-            rows = np.arange(first + chunk.start, first + chunk.stop)
-            parts.append(self._assess(leaves, rows, offset))
-        self.risk = Risk.join(parts)
+        self.offset, new = offset, (0, len(self._family) - known)
+        self._foreseen, self._unforeseen = (
+            np.pad(self._foreseen, new),
+            np.pad(self._unforeseen, new),
+        )
+        self._revise(leaves, nodes, 0 if self.noisy else known)  # exact values never change
 
-    def _assess(self, leaves: Leaves, rows: Ints, offset: Floats) -> Risk:
-        """Of some leaves, from f - threshold by node."""
-        task, ids, lines = self.task, leaves.ids[rows], self._lines(leaves, rows)
-        values = offset[ids]
-        size = np.nan_to_num(np.abs(values)).max(axis=1) + abs(task.threshold)
+    def make_strict(self, leaves: Leaves, nodes: Nodes) -> None:
+        """Assess every leaf again, unless that has been done."""
+        if not self.strict:
+            self.strict = True
+            self._revise(leaves, nodes, 0)
+
+    def _revise(self, leaves: Leaves, nodes: Nodes, first: int) -> None:
+        """Assess the leaves from the `first` on, and those of which the probes tell news."""
+        self._unforeseen[first:] = 0
+        parts = self._assess(leaves, np.arange(first, len(leaves.cells)))
+        self.risk = Risk.join([self.risk, *parts] if first else parts)
+        found = self.probes.compare(leaves, nodes, self.offset, self.unit_variance, self._foreseen)
+        changed = np.flatnonzero(found.error != self._unforeseen)
+        self._unforeseen, self.suspicious = found.error, found.suspicious
+        if len(changed):
+            order = np.arange(len(leaves.cells))
+            order[changed] = len(order) + np.arange(len(changed))
+            self.risk = Risk.join([self.risk, *self._assess(leaves, changed)])[order]
+
+    def _assess(self, leaves: Leaves, rows: Ints) -> list[Risk]:
+        numbers = max(self._stencils[0].size, parts_per_cell(leaves.cells.dim))
+        parts = chunks(len(rows), numbers, _CHUNK_NUMBERS)
+        return [self._assess_chunk(leaves, rows[part]) for part in parts]
+
+    def _assess_chunk(self, leaves: Leaves, rows: Ints) -> Risk:
+        degree, ids, lines = self.task.degree, leaves.ids[rows], self._lines(leaves, rows)
+        values, factor = self.offset[ids], self._hidden_kink_factor
+        size = np.nan_to_num(np.abs(values)).max(axis=1) + abs(self.task.threshold)
         on_lines, own = (self.variance[at] if self.noisy else None for at in (lines, ids))
-        surplus = estimate_surplus(offset[lines], on_lines, size, task.degree)
-        fraction = cell_fractions(task.domain, leaves.cells[rows])
-        return assess(values, own, surplus, self._hidden_kink_factor, fraction, task.degree)
+        surplus, worst_case = estimate_surplus(self.offset[lines], on_lines, size, degree), None
+        if self.strict:
+            jump, worst_case = find_jumps(self.offset[lines], on_lines, degree)
+            rough = np.maximum(surplus.rough, (_JUMP_ERROR * jump) ** 2)
+            smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
+            self._foreseen[rows] = smooth + rough + factor * surplus.unseen
+            surplus = replace(surplus, rough=rough + self._unforeseen[rows])
+        fraction = cell_fractions(self.task.domain, leaves.cells[rows])
+        return assess(values, own, surplus, factor, fraction, degree, worst_case)
 
     def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
         """Node ids (n, d, lines, length) of the stencils of some leaves."""

@@ -5,6 +5,7 @@ import math
 from ....core.accuracy import Accuracy
 from ....core.errors import InputError
 from ....space.domain import Domain
+from ..rule import Task
 
 # An estimator with no standard error is asked again at this multiple of the cost, which halves
 # a Monte Carlo error. The change shows its noise.
@@ -48,20 +49,23 @@ def roots_per_axis(dim: int, degree: int, accuracy: Accuracy, budget: float) -> 
 
 def full_first_grid_cost(dim: int, accuracy: Accuracy) -> float:
     """Of the first grid that a box gets when the budget is ample."""
-    return (_FIRST_INTERVALS[dim] + 1) ** dim * (_PILOT_COST if accuracy.noisy else 1)
+    return (_FIRST_INTERVALS[dim] + 1) ** dim * max(
+        _PILOT_COST * accuracy.noisy, accuracy.least_cost
+    )
 
 
-def pilot_cost(points: int, accuracy: Accuracy, budget: float) -> float:
+def pilot_cost(points: int, task: Task) -> float:
     """The cost of each of the first grid's values. No later value costs less."""
+    accuracy, budget = task.accuracy, task.budget
     if points * _least_cost(accuracy) > budget:
         raise InputError(
             f"the first grid needs a budget of {points * _least_cost(accuracy)}, not "
-            f"{budget:g}: raise budget, or lower base or degree"
+            f"{budget:g}: raise budget, or {task.smaller_grid()}"
         )
     if not accuracy.noisy:
         return 1.0
     affordable = min(_PILOT_COST, _PILOT_SHARE * budget / points)
-    least = 2 if accuracy.accumulates else 1
+    least = _least_cost(accuracy) if accuracy.accumulates else 1
     return max(least, 2.0 ** math.floor(math.log2(affordable)))
 
 
@@ -69,7 +73,7 @@ def _least_cost(accuracy: Accuracy) -> int:
     """Of a value and an estimate of its noise: two samples, or an estimate and its repeat."""
     if not accuracy.noisy:
         return 1
-    return 2 if accuracy.accumulates else 1 + REPEAT_COST_FACTOR
+    return max(2, accuracy.least_cost) if accuracy.accumulates else 1 + REPEAT_COST_FACTOR
 
 
 def _affordable_points(accuracy: Accuracy, budget: float) -> float:
@@ -77,4 +81,7 @@ def _affordable_points(accuracy: Accuracy, budget: float) -> float:
     if not accuracy.noisy:
         return share
     # With noise, a larger budget should buy both more nodes and more samples at each.
-    return min(share / (_PILOT_COST / 2), _NODES_PER_ROOT_BUDGET * math.sqrt(budget))
+    return min(
+        share / max(_PILOT_COST / 2, accuracy.least_cost),
+        _NODES_PER_ROOT_BUDGET * math.sqrt(budget),
+    )

@@ -15,7 +15,7 @@ from ....core.arrays import Bools, Floats, Ints
 from ....space.basis import apply_along_axes, distance_from_zero, lagrange, node_offsets
 from .floors import LARGEST_EXPONENT, TINY, TINY_SQUARE
 from .surplus import Surplus, error_shape, mean_square_shape
-from .touching import touching_fraction
+from .touching import flat_crossing_fraction, touching_fraction
 
 _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a Gaussian with deviation 1
 _FAR = 30  # errors away from the threshold: the chance of the other side is below 1e-13
@@ -27,6 +27,9 @@ _LEAST_RANGE = 1e-6  # of f on a part, relative: a floor against 0 / 0 where f i
 # lies between 1, for independent signs, and d, for equal errors; by trial.
 _SAME_SIGN_FACTOR = 1.3
 _MOST_EXTRA_ELASTICITY = 5  # caps the gain forecast for cells far from the threshold; by trial
+# Where f lies within the noise of the threshold, either side is wrong half of the time, but the
+# mean chance comes out near a quarter. It is doubled by degrees, between these values.
+_BURIED_CHANCES = 0.08, 0.2
 
 # The share of a cell on the edge of a skipped region that counts as mismatch; by trial.
 _SKIPPED_CONTOUR_SHARE = 0.25  # if the contour may pass: safety, against work
@@ -98,8 +101,13 @@ def assess(
     hidden_kink_factor: float,
     fraction: Floats,
     degree: int,
+    worst_case: Floats | None = None,
 ) -> Risk:
-    """From f - threshold and its variance at the nodes (n, m), and each cell's volume."""
+    """From f - threshold and its variance at the nodes (n, m), and each cell's volume.
+
+    With `worst_case`, the share of each cell that jumps may have wrong, the assessment is strict:
+    it also allows for flat crossings, and for an f that is buried in the noise.
+    """
     count, dim = surplus.smooth.shape
     smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
     hidden = hidden_kink_factor * surplus.unseen
@@ -125,6 +133,12 @@ def assess(
 
     mismatch = fraction * by_cell(found.chance)
     exposure = by_cell(mismatch[near] / found.error_size)
+    if worst_case is not None:
+        chance = found.chance
+        if variance is not None:
+            chance = chance * np.interp(chance, _BURIED_CHANCES, (1, 2))
+        crossings = flat_crossing_fraction(values[near], found.error_size, dim, degree)
+        mismatch = fraction * np.maximum(by_cell(np.maximum(chance, crossings)), worst_case)
     smooth[near] = found.smooth
     # A skipped node leaves no polynomial. Its cell is forecast like a kink of any size.
     mismatch[broken] = _skipped_mismatch(distance[broken], fraction[broken], dim)

@@ -10,9 +10,11 @@ from ....core.arrays import Floats, Ints
 from ....core.errors import InputError, real_number
 from ....core.memory import require_memory, split_fits
 from ....space.domain import Domain
+from ...protocols import Journal
 from ..nodes import Nodes
 from ..rule import Estimate, GridCriterion, Leaves, Task, Verdict
 from .cell_errors import CellErrors
+from .checking import Checking
 from .first_grid import default_degree, roots_per_axis
 from .lipschitz import check_bound
 from .spending import Spending
@@ -59,26 +61,52 @@ class APosterioriRule:
         self.errors = CellErrors(task)
         self.stopping = StoppingRule(task, self.lipschitz)
         self.spending = Spending(task)
+        self.checking = Checking(task)
+
+    def resume(self, journal: Journal) -> None:
+        self.checking.journal = journal
 
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
-        return self.spending.demands(leaves, nodes)
+        probes, self.checking.questions = self.checking.questions, None
+        return iter([probes]) if probes else self.spending.demands(leaves, nodes)
 
     def judge(self, leaves: Leaves, nodes: Nodes) -> Verdict:
-        self.errors.update(leaves, nodes)
-        total = self.errors.total(leaves)
-        check = check_bound(self.lipschitz, self.task, leaves, nodes, self.errors.risk.flat)
-        if verdict := self.stopping.verdict(total, check, nodes.work):
+        errors, checking = self.errors, self.checking
+        errors.update(leaves, nodes)
+        verdict = self._decide(leaves, nodes)
+        if verdict.split is None and not errors.strict:
+            if checking.is_waived:
+                return verdict
+            errors.make_strict(leaves, nodes)
+            verdict = self._decide(leaves, nodes)
+        if verdict.split is not None:
+            errors.drop(verdict.split)
             return verdict
 
+        makes_a_claim = verdict.converged or self.spending.lacks_budget
+        if makes_a_claim and checking.probe(leaves, nodes, errors):
+            return Verdict(np.zeros(len(leaves.cells), bool), verdict.error_estimate)
+        if verdict.converged and not checking.is_current(nodes):
+            return self.stopping.unchecked(verdict)
+        return verdict
+
+    def _decide(self, leaves: Leaves, nodes: Nodes) -> Verdict:
+        """The next round, or the end of the run if a check bears that out."""
+        total = self.errors.total(leaves)
+        check = check_bound(self.lipschitz, self.task, leaves, nodes, self.errors.risk.flat)
+        if verdict := self.stopping.verdict(total, check, nodes):
+            return verdict
+
+        left = max(self.task.budget - self.checking.reserve - nodes.work, 0)
         if check.to_split.any():
-            split = self.spending.explore(leaves, nodes, check.to_split)
+            split = self.spending.explore(leaves, nodes, check.to_split, left)
         else:
-            split = self.spending.choose(leaves, nodes, self.errors, self.stopping.target(total))
+            target = self.stopping.target(total)
+            split = self.spending.choose(leaves, nodes, self.errors, target, left)
         if not split.any() and not self.spending.will_sample:
-            return self.stopping.nothing_to_buy(total, leaves)
+            return self.stopping.nothing_to_buy(total, nodes.work, self.spending.lacks_budget)
         if not split_fits(split, leaves.cells.dim, self.task.cell_bytes):
             return Verdict(None, total.estimate, "a finer grid would not fit in memory")
-        self.errors.drop(split)
         return Verdict(split, total.estimate)
 
     def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate:
@@ -86,5 +114,5 @@ class APosterioriRule:
         values = errors.smoothed_values(nodes)
         left = errors.error_left(leaves, np.nan_to_num(values - nodes.value))
         mismatch = errors.total(leaves).estimate * left
-        stderr = np.sqrt(errors.variance)
-        return Estimate(values, stderr, mismatch, errors.margin(leaves), errors.comparisons(leaves))
+        band = errors.margin(leaves), errors.comparisons(leaves)
+        return Estimate(values, np.sqrt(errors.variance), mismatch, *band, errors.probes.ids)

@@ -39,6 +39,7 @@ class Spending:
         self._sampled_ids: Ints = np.empty(0, np.intp)  # old nodes that get more work
         self._sampled_costs: Floats = np.empty(0)
         self._error_target = 1.0
+        self.lacks_budget = False  # for any of the work that was last wanted
 
     @property
     def will_sample(self) -> bool:
@@ -48,7 +49,7 @@ class Spending:
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
         """The planned values; then repeats of the new ones that came with no standard error."""
         if not nodes.work:
-            self._pilot_cost = pilot_cost(len(nodes), self.task.accuracy, self.task.budget)
+            self._pilot_cost = pilot_cost(len(nodes), self.task)
             self._family_costs = np.full(len(leaves.families), self._pilot_cost)
         cost, new = np.zeros(len(nodes)), np.flatnonzero(nodes.cost == 0)
         np.maximum.at(cost, leaves.families, self._family_costs[:, None])
@@ -62,14 +63,17 @@ class Spending:
             self._work_per_cost = 1 + REPEAT_COST_FACTOR
             yield no_stderr, again
 
-    def explore(self, leaves: Leaves, nodes: Nodes, wanted: Bools) -> Bools:
-        """Split as many of the `wanted` leaves as the budget allows."""
+    def explore(self, leaves: Leaves, nodes: Nodes, wanted: Bools, left: float) -> Bools:
+        """Split as many of the `wanted` leaves as the work that is `left` allows."""
         child_cost, split_work = self._split_costs(leaves, nodes)
-        split = wanted & (np.cumsum(wanted * split_work) <= self.task.budget - nodes.work)
+        split = wanted & (np.cumsum(wanted * split_work) <= left)
+        self.lacks_budget = not split.any()
         self._family_costs = child_cost[split]
         return split
 
-    def choose(self, leaves: Leaves, nodes: Nodes, errors: CellErrors, target: float) -> Bools:
+    def choose(
+        self, leaves: Leaves, nodes: Nodes, errors: CellErrors, target: float, left: float
+    ) -> Bools:
         """Plan a round on the way to a mismatch of `target`. Returns the leaves to split."""
         by_cell = errors.risk.mismatch
         mismatch = float(by_cell.sum())
@@ -79,7 +83,9 @@ class Spending:
         work = np.where(can_split, split_work[rows], np.inf)
         allocation, ids = errors.allocation(leaves, nodes, rows, work)
         goal = self._round_goal(mismatch, target)
-        plan = allocation.plan(goal, min(goal, target), self.task.budget - nodes.work)
+        plan = allocation.plan(goal, min(goal, target), left)
+        bought = plan.work > 0 or plan.split.any()
+        self.lacks_budget = not bought and allocation.plan(goal, goal, np.inf).work > left
 
         # Splits move the contour and the need for samples, so large ones go first.
         mismatch_being_split = allocation.mismatch[plan.split].sum()

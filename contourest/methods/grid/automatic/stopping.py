@@ -3,7 +3,8 @@
 import math
 
 from ...protocols import DEFAULT_TOL
-from ..rule import Leaves, Task, Verdict
+from ..nodes import Nodes
+from ..rule import Task, Verdict
 from .cell_errors import TotalMismatch
 from .lipschitz import LipschitzCheck
 
@@ -12,6 +13,7 @@ _LEAST_TOL = 1e-12  # where a run with only a budget stops: a few digits above r
 _BIAS_FACTOR = 1.3  # for an estimate that is too low in all cells alike
 _CHANCE_DEVIATIONS = 2.5  # for bad luck, which matters when few cells hold the mismatch
 _TARGET_SHARE = 0.95  # aims below tol, so that a near miss costs no further round; by trial
+_SPENT_SHARE = 0.9  # of a budget, from which it is called spent
 _PLATEAU_RATIO = 100  # a plateau's edge is drawn to 1% of its size, however small tol is
 
 # The stall test weighs work wasted on noise against giving up on a faint signal.
@@ -41,12 +43,12 @@ class StoppingRule:
         self._first_work = 0.0
         self._marked_mismatch, self._marked_work = math.inf, 0.0  # at the last clear change
 
-    def verdict(self, total: TotalMismatch, check: LipschitzCheck, work: float) -> Verdict | None:
+    def verdict(self, total: TotalMismatch, check: LipschitzCheck, nodes: Nodes) -> Verdict | None:
         """The end of the run, or None if it should go on."""
         if check.refuted:
             reason = f"f is steeper than lipschitz = {self.lipschitz:g}, so that is no bound"
             return _end(total, reason)
-        stalled = self._stalled(total.expected, work)
+        stalled = self._stalled(total.expected, nodes.work)
         if check.to_split.any():
             return None
         if mismatch_bound(total) <= self._reachable_tol(total):
@@ -61,11 +63,19 @@ class StoppingRule:
         """The expected mismatch at which the run should be able to stop."""
         return _TARGET_SHARE * self._reachable_tol(total) * total.expected / mismatch_bound(total)
 
-    def nothing_to_buy(self, total: TotalMismatch, leaves: Leaves) -> Verdict:
+    def unchecked(self, verdict: Verdict) -> Verdict:
+        """The end of a run that would have converged."""
+        reason = f"{verdict.message}, but the budget of {self.task.budget:g} allows no check of it"
+        return Verdict(None, verdict.error_estimate, reason)
+
+    def nothing_to_buy(self, total: TotalMismatch, work: float, lacks_budget: bool) -> Verdict:
         """The end of a run that can neither split nor sample."""
         budget = self.task.budget
-        if leaves.cells.level.max() < self.task.domain.max_level and budget < math.inf:
+        if lacks_budget and work >= _SPENT_SHARE * budget:
             return _end(total, f"the budget of {budget:g} is spent")
+        if lacks_budget:
+            left = f"the {budget - work:g} left of the budget of {budget:g}"
+            return _end(total, f"the next step costs more than {left}")
         reason = f"floating point cannot resolve a mismatch below {total.expected:.2g} here"
         return _end(total, reason)
 

@@ -1,6 +1,6 @@
-"""The mismatch where f turns back at the threshold, which goes as the square root of the error.
+"""The mismatch where f has no slope at the threshold, which goes as a root of the error.
 
-A grid of samples steps over such a narrow valley, so the turning points are solved for.
+A grid of samples steps over such places, so the turning points and the crossings are solved for.
 """
 
 from functools import cache
@@ -18,6 +18,11 @@ _TANGENT_TERM = 1.27  # about 4 / pi, which makes `_wrong_length` exact for a ta
 # valleys kept, against ordinary contours counted twice; by trial.
 _GRAZING_RATIO = 4
 _MISSED_VALLEY_FACTOR = np.sqrt(2)  # a cell's few lines tend to miss part of a valley; by trial
+_HALVINGS = 20  # find a crossing to 1e-7 of a cell
+_SHORTEST, _LENGTH_HALVINGS = -24.0, 8  # a length is found to 7%, down to 2**-24 of a cell
+# Of the length on which f moves by its error. A straight crossing is left to the samples. The error
+# tilts a flat one, which then looks steeper than it is; by trial.
+_STRAIGHT_FACTOR, _FLAT_FACTOR = 0.6, 2.0
 
 
 @cache
@@ -44,6 +49,53 @@ def touching_fraction(values: Floats, size: Floats, dim: int, degree: int, part:
         along = np.bincount(line // lines, np.minimum(length, part), len(values)) / lines
         fraction = np.maximum(fraction, along)
     return _MISSED_VALLEY_FACTOR * fraction
+
+
+def flat_crossing_fraction(values: Floats, size: Floats, dim: int, degree: int) -> Floats:
+    """Of each cell, from how far the error can move the crossings on its lines of nodes.
+
+    The arguments are those of `touching_fraction`.
+    """
+    fraction, lines = np.zeros(len(values)), (degree + 1) ** (dim - 1)
+    if degree == 1:
+        return fraction
+    grid = values.reshape(-1, *(degree + 1,) * dim)
+    slopes = _nodal_slopes(grid, degree)
+    for axis in range(dim):
+        powers = _on_lines(grid, axis, degree)
+        line, t = _crossings(powers, degree)
+        error = size[line // lines]
+        length = _reach(powers[:, line], t, error)
+        gradient = [polyval(t, _on_lines(s, axis, degree)[:, line], tensor=False) for s in slopes]
+        bent = np.minimum(np.abs(length * np.abs(gradient[axis]) / error - 1), 1)
+        length *= _STRAIGHT_FACTOR + (_FLAT_FACTOR - _STRAIGHT_FACTOR) * bent
+        # The squared components of the normal share the contour among the axes.
+        length *= (gradient[axis] / np.maximum(np.linalg.norm(gradient, axis=0), TINY)) ** 2
+        fraction += np.bincount(line // lines, length, len(values)) / lines
+    return np.minimum(fraction, 0.5)
+
+
+def _crossings(powers: Floats, degree: int) -> tuple[Ints, Floats]:
+    """The line and the place of each."""
+    above = polyvander(_KNOTS, degree) @ powers > 0
+    piece, line = np.nonzero(above[1:] != above[:-1])
+    powers, t, step, start = powers[:, line], _KNOTS[piece], _KNOTS[1], above[piece, line]
+    for _ in range(_HALVINGS):
+        step = step / 2
+        t = t + step * ((polyval(t + step, powers, tensor=False) > 0) == start)
+    return line, t + step / 2
+
+
+def _reach(powers: Floats, t: Floats, error: Floats) -> Floats:
+    """How far from `t` the polynomials stay within `error` of their value there, on either side."""
+    here = polyval(t, powers, tensor=False)
+    exponent, step = np.full((2, len(t)), _SHORTEST), -_SHORTEST
+    for _ in range(_LENGTH_HALVINGS):
+        step /= 2
+        there = t + np.array([[-0.5], [0.5]]) * np.exp2(exponent + step)
+        exponent += step * (np.abs(polyval(there, powers, tensor=False) - here) < error)
+    farthest = exponent.max(axis=0)
+    return 0.5 * np.exp2(farthest + step / 2) * (farthest > _SHORTEST)
 
 
 def _nodal_slopes(grid: Floats, degree: int) -> list[Floats]:

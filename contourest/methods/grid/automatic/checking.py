@@ -1,0 +1,59 @@
+"""When a run probes its approximation, and how much of the budget is kept for that."""
+
+import math
+
+import numpy as np
+
+from ....core.arrays import Floats, Ints
+from ...protocols import Journal, NoJournal
+from ..nodes import Nodes
+from ..rule import Leaves, Task
+from .cell_errors import CellErrors
+from .probes import check_cost
+
+_MOST_BATCHES = 4  # in one check, each twice the last, for as long as the evidence is in between
+
+
+class Checking:
+    """A run ends only when it has no more to `probe`, with nothing spent since its last probes.
+
+    A checkpoint of format 1 was begun with no check. So no budget is kept back, or it would be
+    asked other questions; and if its run had ended, it stays ended.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.journal: Journal = NoJournal()
+        self._batches, self._work = 0, -1.0  # of the last check, and the run's work after it
+        self.questions: tuple[Ints, Floats] | None = None
+
+    @property
+    def reserve(self) -> float:
+        """The part of the budget that only a check may spend."""
+        if self.task.budget == math.inf or self.journal.predates_checks:
+            return 0.0
+        return check_cost(self.task.accuracy, self.task.budget)
+
+    @property
+    def is_waived(self) -> bool:
+        return self.journal.predates_checks and self.journal.is_replayed
+
+    def is_current(self, nodes: Nodes) -> bool:
+        """Whether the approximation has been probed as it is now."""
+        return nodes.work == self._work
+
+    def probe(self, leaves: Leaves, nodes: Nodes, errors: CellErrors) -> bool:
+        """Plan `questions`, if any are due and can be afforded."""
+        if not self.is_current(nodes):
+            self._batches = 0
+        elif not errors.suspicious or self._batches == _MOST_BATCHES:
+            return False
+        work = check_cost(self.task.accuracy, nodes.work) * 2**self._batches
+        work = min(max(work, 2 * self.task.accuracy.least_cost), self.task.budget - nodes.work)
+        exposure = errors.risk.exposure
+        ids, cost = errors.probes.place(leaves, nodes, errors.offset, exposure, np.floor(work))
+        if not len(ids):
+            return False
+        self.questions = ids, cost
+        self._batches, self._work = self._batches + 1, nodes.work + float(cost.sum())
+        return True

@@ -1,0 +1,37 @@
+"""Jumps, which are found from first differences, so that noise hides them least.
+
+Across a jump the polynomial says nothing of where the contour is, and all cells along one that
+follows an axis err alike. So the worst case counts.
+"""
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ....space.basis import lagrange
+
+# A jump is a step so many times any other on its line. A resolved wave stays below 2, and a quartic
+# at its foot below 3.
+_STEP_RATIO = 3.5
+_NOISE_DEVIATIONS = 4  # of a step: noise alone passes once in 15,000
+_SAMPLES = (np.arange(4) + 0.5) / 4  # between two nodes
+
+
+def find_jumps(values: Floats, variance: Floats | None, degree: int) -> tuple[Floats, Floats]:
+    """By cell, the largest jump, and the most of the cell that jumps can put on the wrong side.
+
+    `values` are f - threshold on stencils (n, d, lines, length), and `variance` is theirs.
+    """
+    steps = np.abs(np.diff(values[..., : degree + 2]))
+    ranked = np.sort(steps, axis=-1)
+    noise = 0 if variance is None else np.sqrt(2 * variance[..., : degree + 1].max(axis=-1))
+    largest = steps[..., :degree].max(axis=-1)
+    jumps = largest > np.maximum(_STEP_RATIO * ranked[..., -2], _NOISE_DEVIATIONS * noise)
+
+    nodes = values[jumps][:, : degree + 1]
+    between = lagrange(degree, (np.arange(degree)[:, None] + _SAMPLES) / degree)
+    side = np.einsum("isk,nk->nis", between, nodes) > 0
+    wrong = np.zeros(jumps.shape)
+    wrong[jumps] = np.mean(
+        (side != (nodes[:, :-1, None] > 0)) | (side != (nodes[:, 1:, None] > 0)), axis=(1, 2)
+    )
+    return np.where(jumps, largest, 0).max(axis=(1, 2)), wrong.mean(axis=2).max(axis=1)

@@ -1,0 +1,182 @@
+"""The check: values at points off the lattice, and the errors that they show to be unforeseen.
+
+All nodes lie on one lattice, so a ripple of its spacing looks smooth on them. So does a cusp, at a
+few places between them. Half of the probes lie anywhere, and the others beside the contour.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.accuracy import Accuracy
+from ....core.arrays import Floats, Ints, Keys
+from ....core.keys import scramble
+from ....space.basis import tabulate
+from ....space.cells import Tree
+from ....space.domain import cell_fractions
+from ..nodes import Nodes
+from ..rule import Leaves, Task
+from .floors import TINY_SQUARE
+
+# Of the work so far. With noise a check is sometimes repeated, and should still add under a tenth.
+_SHARE, _SHARE_WITH_NOISE = 0.08, 0.05
+_LEAST_PROBES = 2  # one anywhere, and one at the contour
+_MOST_PROBES = 1024  # they find a ripple on 1% of the domain, or of the contour, in 99% of runs
+_ANYWHERE_WITH_NOISE = 0.2  # of the work: far from the contour, only a large ripple matters
+_LEAST_NOISY_PROBES = 4  # at the contour; in 1-D they then cost less than a node does
+_NODE_TO_PROBE_COST = 4  # a ripple matters from about twice the noise of a node
+_CANDIDATES = 32  # for a probe at the contour, of which the nearest to it is taken
+
+_ALLOWED_ERROR = 2  # times the estimated squared error, which is no surprise
+_NEIGHBOURS = 8  # probes that are judged together
+_FREEDOM = 8  # of the Student's t that residuals are given, so that one alone proves little
+# Logarithms of likelihood ratios for an unforeseen error. Noise alone exceeds the first two about
+# once in 10,000 and in 200. Above the last, more probes should decide.
+_EVIDENCE_NEARBY, _EVIDENCE_ON_LEVEL, _SUSPICION = 7.0, 3.3, 0.4
+_LONE_SURPRISE = 16  # squared deviations, from which one probe speaks for its own cell
+_VARIANCES = 4.0 ** -np.arange(16)  # those tried, as shares of the largest squared residual
+
+
+def check_cost(accuracy: Accuracy, work: float) -> float:
+    """What a check may spend, after so much work."""
+    if accuracy.noisy:
+        return _SHARE_WITH_NOISE * work
+    return min(max(math.floor(_SHARE * work), _LEAST_PROBES), _MOST_PROBES)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """`error` is by leaf, and squared. If `suspicious`, there may be one that noise still hides."""
+
+    error: Floats
+    suspicious: bool = False
+
+
+class Probes:
+    """They are rows of `Nodes` that no cell has, and are compared anew with every later grid."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.ids: Ints = np.empty(0, np.intp)
+        self._root: Ints = np.empty(0, np.intp)
+        self._local: Floats = np.empty((0, task.domain.dim))  # in the root
+
+    def place(
+        self, leaves: Leaves, nodes: Nodes, offset: Floats, exposure: Floats, work: float
+    ) -> tuple[Ints, Floats]:
+        """New probes that cost at most `work` together: their ids, and the cost of each."""
+        volume = cell_fractions(self.task.domain, leaves.cells)
+        share = 0.5 if not self.task.accuracy.noisy else _ANYWHERE_WITH_NOISE
+        share = share if exposure.any() else 1
+        far, far_cost = self._cells(leaves, nodes, volume, share * work)
+        near, near_cost = self._cells(leaves, nodes, exposure, work - far_cost.sum())
+        rows = np.r_[far, near]
+        keys, candidates = self._candidates(leaves, rows)
+        table = tabulate(self.task.degree, candidates[len(far) :].reshape(-1, leaves.cells.dim))
+        table = table.reshape(len(near), _CANDIDATES, leaves.ids.shape[1])
+        height = np.abs(np.einsum("ncm,nm->nc", table, np.nan_to_num(offset[leaves.ids[near]])))
+        chosen = np.arange(len(rows)), np.r_[np.zeros(len(far), int), height.argmin(axis=1)]
+
+        cells, local = leaves.cells[rows], candidates[chosen]
+        ids = nodes.register_points(
+            keys[chosen], self.task.domain.points(cells, local[:, None])[:, 0]
+        )
+        self.ids, self._root = np.r_[self.ids, ids], np.r_[self._root, cells.root]
+        self._local = np.r_[self._local, (cells.index + local) * cells.size[:, None]]
+        return ids, np.r_[far_cost, near_cost]
+
+    def _cells(
+        self, leaves: Leaves, nodes: Nodes, weight: Floats, work: float
+    ) -> tuple[Ints, Floats]:
+        """Leaves drawn evenly by `weight`, and what a probe in each costs."""
+        accuracy, cost = self.task.accuracy, np.ones(len(weight))
+        if not weight.any() or work < accuracy.least_cost:
+            return np.empty(0, np.intp), np.empty(0)
+        if accuracy.noisy:
+            wanted = nodes.cost[leaves.ids].mean(axis=1) / _NODE_TO_PROBE_COST
+            least = max(accuracy.least_cost, work / _MOST_PROBES)
+            cost = np.maximum(np.minimum(wanted, work / _LEAST_NOISY_PROBES), least)
+        ends = np.cumsum(weight / weight.sum())
+        count = max(1, int(work / (cost @ weight / weight.sum()) + 1e-9))
+        # An irrational start keeps the draws off the boundaries between equal weights.
+        start = (len(self.ids) + 1) * math.sqrt(2) % 1
+        rows = np.minimum(np.searchsorted(ends, (np.arange(count) + start) / count), len(ends) - 1)
+        if not accuracy.noisy:
+            return rows, cost[rows]
+        # Two digits, so that rounding cannot change what is asked.
+        scaled = np.maximum(cost[rows] * (work / cost[rows].sum()), accuracy.least_cost)
+        step = np.maximum(10 ** np.floor(np.log10(scaled) - 1), 1)
+        cost = np.maximum(np.floor(scaled / step + 1e-9) * step, accuracy.least_cost)
+        afforded = np.cumsum(cost) <= work
+        return rows[afforded], cost[afforded]
+
+    def _candidates(self, leaves: Leaves, rows: Ints) -> tuple[Keys, Floats]:
+        """Keys (n, c) and local points (n, c, d), which follow from the cell and a serial number."""
+        corners, dim = self.task.domain.node_keys(leaves.cells[rows], 1), leaves.cells.dim
+        cell = scramble(corners + np.arange(2**dim, dtype=np.uint64)).sum(axis=1)
+        serial = _CANDIDATES * len(self.ids) + np.arange(_CANDIDATES * len(rows), dtype=np.uint64)
+        keys = scramble(cell[:, None] + serial.reshape(-1, _CANDIDATES))
+        bits = scramble(keys[..., None] + np.arange(1, dim + 1, dtype=np.uint64))
+        return keys, np.ldexp((bits >> np.uint64(11)).astype(float), -53)
+
+    def compare(
+        self, leaves: Leaves, nodes: Nodes, offset: Floats, unit_variance: Floats, error: Floats
+    ) -> Findings:
+        """From f - threshold and its `unit_variance` by node, and the squared `error` by leaf."""
+        found = np.zeros(len(error))
+        if not len(self.ids):
+            return Findings(found)
+        domain, cells, power = self.task.domain, leaves.cells, -2 * self.task.accuracy.beta
+        leaf, local = Tree(cells, domain.n_roots).locate(self._root, self._local)
+        around, table = leaves.ids[leaf], tabulate(self.task.degree, local)
+        square = (offset[self.ids] - np.einsum("nm,nm->n", table, offset[around])) ** 2
+        noise = unit_variance[around]
+        own = (
+            np.maximum(unit_variance[self.ids], noise.mean(axis=1)) * nodes.cost[self.ids] ** power
+        )
+        allowed = _ALLOWED_ERROR * error[leaf] + own + TINY_SQUARE
+        allowed += np.einsum("nm,nm->n", table**2, noise * nodes.cost[around] ** power)
+
+        kept = np.isfinite(square)
+        leaf, square, allowed = leaf[kept], square[kept], allowed[kept]
+        np.maximum.at(found, leaf, square * (square > _LONE_SURPRISE * allowed))
+        low, sides = domain.bounds[:, 0], np.diff(domain.bounds)[:, 0]
+        x, suspicious = (nodes.x[self.ids[kept]] - low) / sides, False
+        # A finer cell may resolve what a coarser one hides, so each level is judged by itself.
+        for level in np.unique(cells.level[leaf]):
+            here = cells.level[leaf] == level
+            unforeseen, doubt = _unforeseen(x[here], square[here], allowed[here])
+            suspicious |= doubt
+            if unforeseen.any():
+                rows = np.flatnonzero(cells.level <= level)
+                centres = domain.points(cells[rows], np.full((1, cells.dim), 0.5))[:, 0]
+                nearest = _nearest(x[here], (centres - low) / sides, 1)[:, 0]
+                found[rows] = np.maximum(found[rows], unforeseen[nearest])
+        return Findings(found, suspicious and self.task.accuracy.noisy)
+
+
+def _nearest(points: Floats, to: Floats, count: int) -> Ints:
+    from scipy.spatial import KDTree
+
+    return KDTree(points).query(to, np.arange(1, min(count, len(points)) + 1))[1]
+
+
+def _unforeseen(x: Floats, square: Floats, allowed: Floats) -> tuple[Floats, bool]:
+    """By probe, the squared error that its neighbours or all probes show; and any suspicion."""
+    variance, evidence = (each[0] for each in _likeliest_variance(square[None], allowed[None]))
+    everywhere = variance * (evidence > _EVIDENCE_ON_LEVEL)
+    groups = _nearest(x, x, _NEIGHBOURS)
+    nearby, its_evidence = _likeliest_variance(square[groups], allowed[groups])
+    found = np.maximum(everywhere, nearby * (its_evidence > _EVIDENCE_NEARBY))
+    return found, bool(_SUSPICION < evidence <= _EVIDENCE_ON_LEVEL)
+
+
+def _likeliest_variance(square: Floats, allowed: Floats) -> tuple[Floats, Floats]:
+    """For groups (n, k) of squared residuals, the variance to add, and its gain in likelihood."""
+    tried = square.max(axis=1, keepdims=True) * np.append(_VARIANCES, 0)
+    total = allowed[:, None] + tried[..., None]
+    misfit = np.log(_FREEDOM * total + square[:, None]) - np.log(total)
+    loss = (np.log(total) + (_FREEDOM + 1) * misfit).sum(axis=2) / 2
+    best = np.arange(len(loss)), loss.argmin(axis=1)
+    return tried[best], loss[:, -1] - loss[best]
