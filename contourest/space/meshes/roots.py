@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError
 from ...core.keys import point_keys
 from ..basis import node_offsets
@@ -50,6 +50,12 @@ def restore_mesh(vertices: Floats, corners: Ints) -> Mesh:
     return Mesh(vertices, _unmirrored(vertices, corners))
 
 
+def spanned_axes(x: Floats) -> Bools:
+    """Whether points (n, d) differ along each axis by more than rounding."""
+    extent = np.ptp(x, axis=0)
+    return extent > 1e-12 * np.maximum(extent.max(), np.abs(x).max(axis=0))
+
+
 def _merged(points: Floats, blocks: dict[str, Ints], dim: int) -> tuple[Floats, dict[str, Ints]]:
     """Without unused or repeated points, repeated cells, and the axes that a flat mesh lacks."""
     used = np.unique(np.concatenate([cells.ravel() for cells in blocks.values()]))
@@ -58,13 +64,12 @@ def _merged(points: Floats, blocks: dict[str, Ints], dim: int) -> tuple[Floats, 
     x = np.asarray(points, float).reshape(len(points), -1)[used]
     if not np.isfinite(x).all():
         raise InputError("the mesh has a point that is not finite")
-    extent = np.ptp(x, axis=0)
     if x.shape[1] > dim:
-        x = x[:, extent > 1e-12 * np.maximum(extent.max(), np.abs(x).max(axis=0))]
+        x = x[:, spanned_axes(x)]
     if x.shape[1] != dim:
         raise InputError(
             f"the mesh has {dim}-D cells that span {x.shape[1]} axes: a domain needs cells that "
-            "fill it, not its boundary (in Gmsh, put them in a physical group)"
+            "fill it, not its boundary (in Gmsh, mesh the inside, and put it in a physical group)"
         )
     _, first, same = np.unique(point_keys(x), return_index=True, return_inverse=True)
     merged: dict[str, Ints] = {}
@@ -108,7 +113,7 @@ def _unmirrored(vertices: Floats, corners: Ints) -> Ints:
     bad |= np.abs(middle) <= 1e-11 * np.ptp(x, axis=0).prod(axis=0)
     bad |= (np.diff(np.sort(corners)) == 0).any(axis=1)
     if bad.any():
-        place = _place(x[..., bad.argmax()].mean(axis=0))
+        place = place_text(x[..., bad.argmax()].mean(axis=0))
         raise InputError(f"the mesh has a cell that is flat, folded or not convex near {place}")
     return np.where(middle[:, None] < 0, np.roll(corners, 2 ** (dim - 1), axis=1), corners)
 
@@ -132,9 +137,10 @@ def _require_matching(mesh: Mesh) -> None:
     bad[sharing == 1] = (found >= 0) & (found != np.nonzero(sharing == 1)[1])
     if bad.any():
         raise InputError(
-            f"the mesh's cells overlap, or do not meet face to face, near {_place(beyond[bad][0])}"
+            f"the mesh's cells overlap, or do not meet face to face, near {place_text(beyond[bad][0])}"
         )
 
 
-def _place(x: Floats) -> str:
+def place_text(x: Floats) -> str:
+    """A point, for a message."""
     return "(" + ", ".join(f"{along:.4g}" for along in x) + ")"

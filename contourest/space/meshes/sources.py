@@ -1,11 +1,13 @@
 """Points and cells from a file, or from a mesh of meshio, MFEM or DOLFINx."""
 
 import codecs
+import gzip
 import io
 import re
 import subprocess
 import sys
 import tempfile
+import zlib
 from contextlib import redirect_stderr, redirect_stdout
 from importlib.util import find_spec
 from itertools import takewhile
@@ -17,11 +19,15 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
+from .gmsh import is_gmsh, read_gmsh
+from .omissions import check_gmsh, check_placement
 from .roots import DIMENSION, ROUND_CORNER
+from .straight import first_order, shape_of
 
 Source = tuple[Floats, dict[str, Ints]]
 
-_CURVED = "the mesh is curved or periodic: only first-order cells can be used"
+_CURVED = "the mesh has the nodes of a curved or periodic one: give it with first-order geometry"
+_GZIP_MARK = b"\x1f\x8b"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -34,11 +40,7 @@ def read_source(source: Any) -> Source:
         points, blocks = readers[library_of(source) or ""](source)
     if not blocks:
         raise InputError("the mesh has no cells")
-    for shape in blocks.keys() - DIMENSION.keys():
-        if shape.rstrip("0123456789") in DIMENSION or shape.startswith("VTK_LAGRANGE"):
-            raise InputError(f"{_CURVED}, not {shape}")
-        raise InputError(f"the mesh has {shape} cells; these can be used: {', '.join(DIMENSION)}")
-    return points, blocks
+    return points, first_order(points, blocks)
 
 
 def library_of(source: Any) -> str | None:
@@ -56,7 +58,7 @@ def _from_meshio(mesh: Any) -> Source:
     shapes = dict.fromkeys(block.type for block in top)
     return mesh.points, {
         shape: np.concatenate([b.data for b in top if b.type == shape]).astype(np.int64)
-        if shape in DIMENSION
+        if shape_of(shape) in DIMENSION
         else np.empty(0, int)
         for shape in shapes
     }
@@ -100,42 +102,60 @@ def _from_dolfinx(mesh: Any) -> Source:
 def _from_file(path: Path) -> Source:
     try:
         content = path.read_bytes()
+        if packed := content.startswith(_GZIP_MARK):
+            content = gzip.decompress(content)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"cannot read the mesh {path}: its gzip is cut short or damaged") from None
     except OSError as error:
         raise InputError(f"cannot read the mesh {path}: {error.strerror}") from None
     text = _plain_text(content)
     if not text.strip():
         raise InputError(f"the mesh {path} is empty")
+    if is_gmsh(text):
+        return _read_gmsh(text, path)
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, path.name)
+        copy = Path(folder, path.stem if path.suffix.lower() == ".gz" else path.name)
         if text.startswith((b"MFEM", b"NETGEN", b"areamesh2", b"TrueGrid", b"linemesh")):
             copy.write_bytes(text)
             return _read_with_mfem(copy, path)
+        if packed:
+            copy.write_bytes(content)
         # Other formats may refer to files beside them, so they are read where they are.
-        if text.startswith(b"$MeshFormat"):
-            copy.write_bytes(text)
-            return _read_with_meshio(copy, path, ["gmsh"])
-    return _read_with_meshio(path, path, None)
+        points, blocks = _read_with_meshio(copy if packed else path, path)
+    check_placement(path, points, blocks)
+    return points, blocks
+
+
+def _read_gmsh(content: bytes, path: Path) -> Source:
+    try:
+        file = read_gmsh(content)
+    except ValueError as error:
+        raise InputError(f"cannot read the mesh {path}: {error}") from None
+    check_gmsh(path, file)
+    return file.points, file.blocks
 
 
 def _plain_text(content: bytes) -> bytes:
     """Undo what editors do to a text file. A binary one is left alone."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
+    # UTF-32 comes first, as one of its marks begins like one of UTF-16.
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if content.startswith(tuple(start.encode(encoding) for start in ("\ufeff", "$M", "MFEM"))):
+            content = content.decode(encoding, "replace").encode()
     if b"\0" in content:
         return content
     lines = content.removeprefix(codecs.BOM_UTF8).decode(errors="replace").splitlines()
     return "".join(f"{line.strip()}\n" for line in lines if line.strip()).encode()
 
 
-def _read_with_meshio(path: Path, name: Path, formats: list[str] | None) -> Source:
+def _read_with_meshio(path: Path, name: Path) -> Source:
     import meshio
 
     suffix = path.suffix.lower()
-    formats = formats or meshio.extension_to_filetypes.get(suffix)
+    formats = meshio.extension_to_filetypes.get(suffix)
     if not formats and len(path.suffixes) < 2:
         raise InputError(f"{name} is in no mesh format that MFEM or meshio knows by that suffix")
     said, reason = io.StringIO(), ""
-    for file_format in formats or [None]:  # type: ignore[list-item]
+    for file_format in formats or [None]:
         # On a bad file meshio prints, then exits or raises whatever its parser ran into.
         try:
             with redirect_stdout(said), redirect_stderr(said), np.errstate(over="ignore"):
