@@ -228,7 +228,8 @@ def _assemble(nodes: list[list[np.ndarray]], elements: list[_Elements]) -> GmshF
         return GmshFile(np.empty((0, 3)))
     tags, points = (np.concatenate(parts) for parts in zip(*nodes, strict=True))
     order = np.argsort(tags[:, 0], kind="stable")
-    known, elements, blocks = tags[order, 0], _highest(elements), {}
+    known, elements = tags[order, 0], _highest(elements)
+    blocks: dict[str, Ints] = {}
     for number in dict.fromkeys(block.type for block in elements):
         wanted = np.concatenate([block.nodes for block in elements if block.type == number])
         place = np.searchsorted(known, wanted, side="right") - 1

@@ -57,8 +57,8 @@ class Numbers:
         else:
             row = np.dtype([("", self._binary[kind], (width,)) for kind, width in columns])
             self._advance(count, row.itemsize, len(self._body))
-            table = np.frombuffer(self._body, row, count, start)
-            parts = [table[name] for name in row.names or ()]
+            records = np.frombuffer(self._body, row, count, start)
+            parts = [records[name] for name in row.names or ()]
         return [self._as(kind, part) for (kind, _), part in zip(columns, parts, strict=True)]
 
     def take(self, kind: str, count: int) -> np.ndarray:

@@ -136,9 +136,8 @@ def _require_matching(mesh: Mesh) -> None:
     found = mesh.locate(beyond[sharing == 1])[0]
     bad[sharing == 1] = (found >= 0) & (found != np.nonzero(sharing == 1)[1])
     if bad.any():
-        raise InputError(
-            f"the mesh's cells overlap, or do not meet face to face, near {place_text(beyond[bad][0])}"
-        )
+        place = place_text(beyond[bad][0])
+        raise InputError(f"the mesh's cells overlap, or do not meet face to face, near {place}")
 
 
 def place_text(x: Floats) -> str:
