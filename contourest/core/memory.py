@@ -2,42 +2,54 @@
 
 import contextlib
 import os
-from functools import cache
-from pathlib import Path
 
 from .arrays import Bools
+from .cgroups import cgroup_limits
 from .errors import InputError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Kept for what a run and its result load later: SciPy, BLAS's buffers, DOLFINx's compiler. These
+# map far more than they touch: about 0.4 GB of address space, of which 0.1 GB is resident.
+_MAPPED_RESERVE, _RESIDENT_RESERVE = 5e8, 2e8
+_LARGEST_RESERVE = 0.75  # of what is free, so that a small run can go on under a tight limit
+# Of a grid's peak, what it holds between rounds, at the least; measured at 0.3 to 0.7.
+_HELD_SHARE = 1 / 3
 
 
-@cache
 def memory_limit() -> float:
-    """Bytes that this process may use: the machine's, or its container's or job's if less."""
+    """Bytes that new arrays may take now, under the machine's, job's and process's limits."""
     import psutil
 
-    limits = [float(psutil.virtual_memory().total)]
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(float(Path(path).read_text()))
+    own = psutil.Process().memory_info()
+    free = [psutil.virtual_memory().total - own.rss]
+    free += [limit - max(held, own.rss) for limit, held in cgroup_limits()]
     with contextlib.suppress(KeyError, ValueError):
-        limits.append(float(os.environ["SLURM_MEM_PER_NODE"]) * 2**20 or limits[0])
+        if megabytes := float(os.environ["SLURM_MEM_PER_NODE"]):
+            free.append(megabytes * 2**20 - own.rss)
+    room = [_less_reserve(min(free), _RESIDENT_RESERVE)]
     with contextlib.suppress(ImportError):
         import resource
 
-        limits.append(max(resource.getrlimit(resource.RLIMIT_AS)[0], 0) or limits[0])
-    return min(limits)
+        if hasattr(own, "data"):  # on Linux; macOS does not enforce these limits
+            for kind, used in ((resource.RLIMIT_AS, own.vms), (resource.RLIMIT_DATA, own.data)):
+                if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                    room.append(_less_reserve(limit - used, _MAPPED_RESERVE))
+    return max(min(room), 0.0)
+
+
+def _less_reserve(free: float, reserve: float) -> float:
+    return free - min(reserve, _LARGEST_RESERVE * free)
 
 
 def split_fits(marked: Bools, dim: int, bytes_each: float) -> bool:
     """Whether there is room for the leaves and for the children of the marked ones."""
-    return bool((len(marked) + marked.sum() * 2**dim) * bytes_each <= memory_limit())
+    cells = (1 - _HELD_SHARE) * len(marked) + marked.sum() * 2**dim
+    return bool(cells * bytes_each <= memory_limit())
 
 
 def require_memory(cells: float, bytes_each: float, what: str) -> None:
     """Refuse a grid that cannot fit, before anything is allocated or evaluated."""
-    if cells * bytes_each > memory_limit():
+    if cells * bytes_each > (free := memory_limit()):
         raise InputError(
             f"{what} has {cells:.3g} cells and needs about {cells * bytes_each / 1e9:.3g} GB of "
-            f"memory, but there are {memory_limit() / 1e9:.3g} GB: lower base, degree or levels"
+            f"memory, but {free / 1e9:.3g} GB are free for it: lower base, degree or levels"
         )

@@ -14,6 +14,7 @@ from ..nodes import Nodes
 from ..rule import Estimate, GridCriterion, Leaves, Task, Verdict
 from .cell_errors import CellErrors
 from .first_grid import default_degree, roots_per_axis
+from .footprint import bytes_per_leaf
 from .lipschitz import check_bound
 from .spending import Spending
 from .stopping import StoppingRule
@@ -55,7 +56,7 @@ class APosterioriRule:
         if self.lipschitz is not None and task.accuracy.noisy:
             raise InputError("lipschitz needs an exact model: noise defeats the bound")
         cells = task.domain.n_roots * 2.0**task.domain.dim
-        require_memory(cells, task.cell_bytes, "the first grid, split once,")
+        require_memory(cells, bytes_per_leaf(task), "the first grid, split once,")
         self.errors = CellErrors(task)
         self.stopping = StoppingRule(task, self.lipschitz)
         self.spending = Spending(task)
@@ -76,7 +77,7 @@ class APosterioriRule:
             split = self.spending.choose(leaves, nodes, self.errors, self.stopping.target(total))
         if not split.any() and not self.spending.will_sample:
             return self.stopping.nothing_to_buy(total, leaves)
-        if not split_fits(split, leaves.cells.dim, self.task.cell_bytes):
+        if not split_fits(split, leaves.cells.dim, bytes_per_leaf(self.task)):
             return Verdict(None, total.estimate, "a finer grid would not fit in memory")
         self.errors.drop(split)
         return Verdict(split, total.estimate)

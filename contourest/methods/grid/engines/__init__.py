@@ -11,6 +11,11 @@ from ...piecewise import Interpolant
 
 ENGINES = ("auto", "fem", "lattice")
 
+# Bytes, fitted to the peaks of runs on 2 to 6 axes with degrees 1 to 4. A node's include the
+# request for its value. A slot is a node as one of its cells lists it.
+_CELL, _SLOT, _NODE, _NODE_AXIS = 100, 15, 130, 16
+_FEM_CELL_AXIS, _FEM_SLOT = 700, 30
+
 
 class Engine(Protocol):
     """Both engines list the same leaves in the same order, that of `Cells.replace`."""
@@ -57,8 +62,12 @@ def choose_engine(name: str, domain: Domain) -> str:
 
 
 def bytes_per_cell(name: str, dim: int, degree: int) -> int:
-    """Peak memory of a run for each leaf, roughly."""
-    return 100 + 30 * (degree + 1) ** dim + 150 * degree**dim + (name == "fem") * 700 * dim
+    """Peak memory of a grid for each leaf, roughly."""
+    slots = (degree + 1) ** dim
+    # Leaves along a contour share fewer nodes than in a full grid, and more than in lone families.
+    nodes = (degree**dim + (degree + 0.5) ** dim) / 2
+    lattice = _CELL + _SLOT * slots + (_NODE + _NODE_AXIS * dim) * nodes
+    return int(lattice + (name == "fem") * (_FEM_CELL_AXIS * dim + _FEM_SLOT * slots))
 
 
 def make_engine(name: str, domain: Domain) -> Engine:
