@@ -1,7 +1,10 @@
 """The errors that the library raises, and the checks of arguments that raise them."""
 
+import contextlib
 import math
 import numbers
+import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -47,21 +50,62 @@ def real_number(name: str, value: Any, above: float = -math.inf, below: float = 
     return float(value)
 
 
+def as_reals(given: Any) -> Floats | None:
+    """`given` as floats, whatever holds them; None if any is no real number. Masked means NaN."""
+    if isinstance(given, np.ma.MaskedArray):
+        missing = np.ma.getmaskarray(given)
+        values = as_reals(given.filled(0)) if given.dtype.kind in "biufO" else None
+        return None if values is None else np.where(missing, np.nan, values)
+    try:
+        array = np.asarray(given)
+    except ValueError:  # ragged
+        return None
+    if array.dtype.kind in "biuf":
+        return array.astype(float, copy=False)
+    if array.dtype.kind != "O":
+        return None
+    reals = [_as_real(each) for each in array.flat]
+    return None if None in reals else np.array(reals, float).reshape(array.shape)
+
+
+def _as_real(value: Any) -> float | None:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = np.nan if np.ma.is_masked(value) else value.item()
+    # float() would also parse text, and drop the imaginary part of NumPy's complex numbers.
+    imaginary = isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real)
+    if imaginary or isinstance(value, str | bytes) or not hasattr(value, "__float__"):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+    except (TypeError, ValueError):
+        return None
+
+
+def first_unreal(given: Any) -> str:
+    """For a message: what spoils a sequence of objects that `as_reals` refuses."""
+    with contextlib.suppress(ValueError, StopIteration):
+        if (array := np.asarray(given)).dtype.kind == "O" and array.ndim:
+            wrong = next(each for each in array.flat if _as_real(each) is None)
+            return f": one is {' '.join(reprlib.repr(wrong).split())}"
+    return ""
+
+
 def real_numbers(name: str, given: Any, count: int | None) -> Floats:
     """Return `given` as an array of so many floats, or of any number, or say what is wrong."""
-    try:
-        numbers = np.array(given, ndmin=1)
-    except ValueError:
-        numbers = np.array([None])
-    if numbers.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be real numbers")
+    if (numbers := as_reals(given)) is None:
+        raise InputError(f"{name} must be real numbers{first_unreal(given)}")
+    numbers = np.atleast_1d(numbers)
     count = len(numbers) if count is None else count
     if numbers.shape not in ((count,), (count, 1)):
         raise InputError(f"{name} must have shape ({count},), not {numbers.shape}")
     return numbers.astype(float).reshape(count)
 
 
-def require_shape(arrays: dict[str, Any], kinds: str, shape: tuple[int, ...], *names: str) -> None:
+def require_shape(
+    arrays: Mapping[str, Any], kinds: str, shape: tuple[int, ...], *names: str
+) -> None:
     """Check that these arrays of a file have this shape, and one of these `dtype.kind`."""
     for name in names:
         if arrays[name].dtype.kind not in kinds or arrays[name].shape != shape:

@@ -1,12 +1,14 @@
 """The result file: NumPy arrays and a JSON header in one `.npz`, with nothing pickled."""
 
 import json
+from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -15,12 +17,20 @@ from ..core.errors import ContourestError, InputError, real_number, require_shap
 from ..methods.catalogue import restore_approximation
 from ..methods.protocols import Approximation, Level, Report
 from ..space.reading import restore_domain
+from .stored_arrays import StoredArrays
 
 FORMAT, VERSION = "contourest-result", 2
-_PLAIN = (
-    *("threshold", "degree", "work", "evaluations"),
-    *("error_estimate", "converged", "message", "info"),
-)
+# The fields of a `Report` that the header holds as they are, and their types.
+_PLAIN: dict[str, Any] = {
+    "threshold": int | float,
+    "degree": int,
+    "work": int | float,
+    "evaluations": int,
+    "error_estimate": int | float | None,
+    "converged": bool,
+    "message": str,
+    "info": dict,
+}
 
 
 def write_result(report: Report, approximation: Approximation, path: str | PathLike[str]) -> None:
@@ -58,11 +68,11 @@ def read_result(path: str | PathLike[str]) -> tuple[Report, Approximation]:
     if isinstance(path, str | PathLike) and Path(path).is_dir():
         path = Path(path, "result.npz")
     with _opened(path) as (header, file):
-        return _restore(header, dict(file))
+        return _restore(header, file)
 
 
 @contextmanager
-def _opened(path: str | PathLike[str]) -> Iterator[tuple[dict[str, Any], Any]]:
+def _opened(path: str | PathLike[str]) -> Iterator[tuple[dict[str, Any], StoredArrays]]:
     """The checked header and the archive. Whatever fails in the block is put down to damage."""
     if not isinstance(path, str | PathLike):
         raise InputError(f"a result is loaded from a path, not from {type(path).__name__}")
@@ -78,7 +88,8 @@ def _opened(path: str | PathLike[str]) -> Iterator[tuple[dict[str, Any], Any]]:
         if not b"PK\x03\x04".startswith(start[:4]):
             raise foreign
         try:
-            with np.lib.npyio.NpzFile(stream, allow_pickle=False) as file:
+            with ZipFile(stream) as archive:
+                file = StoredArrays(archive)
                 header = json.loads(str(file["header"])) if "header" in file else None
                 if not isinstance(header, dict) or header.get("format") != FORMAT:
                     raise foreign
@@ -88,6 +99,8 @@ def _opened(path: str | PathLike[str]) -> Iterator[tuple[dict[str, Any], Any]]:
                         f"to {VERSION}: upgrade it"
                     )
                 yield header, file
+        except MemoryError:
+            raise ContourestError(f"{path} does not fit in the memory that is free") from None
         except Exception as error:  # zipfile and NumPy raise a dozen kinds on bad bytes
             if type(error) is ContourestError:
                 raise
@@ -95,16 +108,18 @@ def _opened(path: str | PathLike[str]) -> Iterator[tuple[dict[str, Any], Any]]:
             raise ContourestError(f"{path} is truncated or damaged ({reason})") from None
 
 
-def _restore(header: dict[str, Any], arrays: dict[str, Any]) -> tuple[Report, Approximation]:
-    stored = {name[7:]: array for name, array in arrays.items() if name.startswith("domain_")}
-    domain = restore_domain(stored)
+def _restore(header: dict[str, Any], arrays: StoredArrays) -> tuple[Report, Approximation]:
+    domain = restore_domain(arrays.under("domain_"))
     real_number("threshold", header["threshold"])
     require_shape(arrays, "f", (len(arrays["failures"]), domain.dim), "failures")
-    if not header["history"] or not isinstance(header["info"], dict):
+    for name, kind in _PLAIN.items():
+        if not isinstance(header[name], kind):
+            raise ValueError(f"the header's {name} is of the wrong type")
+    if not header["history"]:
         raise ValueError("the header is incomplete")
     report = Report(
         **{name: header[name] for name in _PLAIN},
         failures=arrays["failures"],
         history=tuple(Level(**level) for level in header["history"]),
     )
-    return report, restore_approximation(domain, header | arrays)
+    return report, restore_approximation(domain, ChainMap(header, arrays))  # type: ignore[arg-type]

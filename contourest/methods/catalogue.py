@@ -1,5 +1,6 @@
 """The methods that there are: which one a study gets, and how each one's arrays are read back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,7 +83,7 @@ def open_session(method: Method, journal: Journal) -> Session:
     return RoundSession(method)
 
 
-def restore_approximation(domain: Domain, arrays: dict[str, Any]) -> Approximation:
+def restore_approximation(domain: Domain, arrays: Mapping[str, Any]) -> Approximation:
     """The inverse of `Approximation.arrays`. Format 1 names no method."""
     kinds: dict[str, Any] = {"grid": Piecewise, "kriging": Patchwork}
     return kinds[arrays.get("method", "grid")].restore(domain, arrays)

@@ -1,6 +1,6 @@
 """A discontinuous polynomial on dyadic cells: what the grid finds, and what draws contours."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
@@ -12,7 +12,7 @@ from ..core.chunks import chunks
 from ..core.errors import require_shape, whole_number
 from ..core.request import Measurements
 from ..space.basis import MAX_DEGREE, node_offsets, tabulate
-from ..space.cells import Cells, Tree
+from ..space.cells import Cells, Tree, require_tiling
 from ..space.domain import Domain
 
 
@@ -142,7 +142,7 @@ class Piecewise:
         )
 
     @staticmethod
-    def restore(domain: Domain, arrays: dict[str, Any]) -> "Piecewise":
+    def restore(domain: Domain, arrays: Mapping[str, Any]) -> "Piecewise":
         """The inverse of `arrays`. Arrays that do not fit together fail now, not in later use."""
         degree = whole_number("degree", arrays["degree"], 1, MAX_DEGREE)
         count, nodes, margin = len(arrays["root"]), len(arrays["values"]), arrays.get("margin")
@@ -157,13 +157,14 @@ class Piecewise:
         for name, limit in {"root": domain.n_roots, "level": 63, "nodes": nodes}.items():
             if not 0 <= arrays[name].min() <= arrays[name].max() < limit:
                 raise ValueError(f"{name} is out of range")
-        cells = Cells(arrays["root"], arrays["level"], arrays["index"])
+        root, index = (arrays[name].astype(np.int64, copy=False) for name in ("root", "index"))
+        cells = Cells(root, arrays["level"].astype(np.int8, copy=False), index)
         if (cells.index >> cells.level[:, None]).any():
             raise ValueError("index is out of range")
+        require_tiling(cells, domain.n_roots)
         ids, values, stderr = arrays["nodes"], arrays["values"], arrays["stderr"]
-        return Piecewise(
-            domain, cells, degree, ids, values, stderr, margin, arrays["comparisons"], observed
-        )
+        comparisons = whole_number("comparisons", arrays["comparisons"], 0)
+        return Piecewise(domain, cells, degree, ids, values, stderr, margin, comparisons, observed)
 
 
 def deviations(confidence: float, comparisons: int) -> float:

@@ -59,6 +59,32 @@ class Cells:
         )
 
 
+def require_tiling(cells: Cells, n_roots: int) -> None:
+    """Raise a `ValueError` unless the cells cover each root once, in time and memory like theirs.
+
+    From the deepest level up, cells must make whole families, which then stand for their parents.
+    """
+    fault, family = ValueError("the cells do not tile the domain"), 2**cells.dim
+    place = 2 ** np.arange(cells.dim)
+    rows = np.empty((0, 1 + cells.dim), np.int64)  # the root, then the index
+    for level in range(int(cells.level.max()), -1, -1):
+        own = cells[cells.level == level]
+        rows = np.concatenate([rows, np.column_stack([own.root, own.index])])
+        if not level:
+            break
+        if len(rows) % family:
+            raise fault
+        child = (rows[:, 1:] & 1) @ place
+        rows[:, 1:] >>= 1
+        order = np.lexsort((child, *rows.T)).reshape(-1, family)
+        parents = rows[order[:, 0]]
+        if (child[order] != np.arange(family)).any() or (rows[order[:, -1]] != parents).any():
+            raise fault
+        rows = parents
+    if len(rows) != n_roots or (np.sort(rows[:, 0]) != np.arange(n_roots)).any():
+        raise fault
+
+
 class Tree:
     """Finds the leaf that holds a point."""
 

@@ -1,6 +1,7 @@
 """From a user's `domain`, or from a file's arrays, to a checked domain."""
 
 import math
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
@@ -30,7 +31,7 @@ def read_domain(domain: Any, base: Any) -> Domain:
     return Box(bounds, np.array([whole_number("base", count, 1, 2**40) for count in counts]))
 
 
-def restore_domain(arrays: dict[str, Any]) -> Domain:
+def restore_domain(arrays: Mapping[str, Any]) -> Domain:
     """The inverse of `Domain.arrays`."""
     if "vertices" in arrays:
         return restore_mesh(arrays["vertices"], arrays["corners"])

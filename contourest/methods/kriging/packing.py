@@ -1,6 +1,6 @@
 """The fits of all patches as a few flat arrays, for a result file. See docs/formats.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from typing import Any
 
@@ -34,7 +34,7 @@ def pack_fits(name: str, fits: Sequence[Fit | None], dim: int) -> dict[str, Any]
 
 
 def unpack_fits(
-    name: str, arrays: dict[str, Any], patches: int, unit: Floats
+    name: str, arrays: Mapping[str, Any], patches: int, unit: Floats
 ) -> tuple[Fit | None, ...]:
     """The inverse of `pack_fits`, given all sites in the unit cube."""
     sizes, numbers, rows, terms = (
@@ -46,12 +46,18 @@ def unpack_fits(
     require_shape(arrays, "i", (sizes.sum(),), f"{name}_rows")
     require_shape(arrays, "f", (sizes.sum(), len(_BY_SITE)), f"{name}_terms")
     sound = np.isin(numbers[:, 0], range(len(KERNELS))).all() and np.isfinite(terms).all()
-    lengths = numbers[:, _LENGTHS:]
-    if not (sound and (lengths > 0).all() and (sizes >= 0).all() and (rows >= 0).all()):
+    # With any of these wrong, no jitter would make the correlation matrix positive definite.
+    coupling, lengths, nugget = numbers[:, 1], numbers[:, _LENGTHS:], terms[:, 1]
+    sound = sound and np.isfinite(coupling).all() and (lengths > 0).all() and (nugget >= 0).all()
+    sound = sound and not np.isnan(numbers).any()
+    if not (sound and (sizes >= 0).all() and ((rows >= 0) & (rows < len(unit))).all()):
         raise ValueError(f"the arrays {name}_* are out of range")
     fits: list[Fit | None] = [None] * patches
+    ends = np.cumsum(sizes)
     for patch, row in zip(np.flatnonzero(sizes), numbers, strict=True):
-        own = slice(sizes[:patch].sum(), sizes[: patch + 1].sum())
+        own = slice(ends[patch] - sizes[patch], ends[patch])
+        if len(np.unique(rows[own])) < sizes[patch]:
+            raise ValueError(f"{name}_rows has a point twice in one fit")
         given: dict[str, Any] = dict(zip(_NUMBERS, row.tolist(), strict=False))
         given |= dict(zip(_BY_SITE, terms[own].T.copy(), strict=True)) | {"kernel": int(row[0])}
         given["scaling"] = Scaling(int(row[_LENGTHS - 2]), float(row[_LENGTHS - 1]))

@@ -1,6 +1,6 @@
 """What Kriging leaves: fits on patches that tile the domain."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -114,7 +114,7 @@ class Patchwork:
         )
 
     @staticmethod
-    def restore(domain: Domain, arrays: dict[str, Any]) -> "Patchwork":
+    def restore(domain: Domain, arrays: Mapping[str, Any]) -> "Patchwork":
         """The inverse of `arrays`. Arrays that do not fit together fail now, not in later use."""
         count, patches = len(arrays["points"]), len(arrays["boxes"])
         require_shape(arrays, "f", (count, domain.dim), "points")
@@ -122,6 +122,10 @@ class Patchwork:
         require_shape(arrays, "f", (patches, 2, domain.dim), "boxes")
         require_shape(arrays, "f", (3,), "numbers")
         sites = Measurements(arrays["points"], arrays["values"], arrays["stderr"])
+        if not np.isfinite(sites.x).all() or not np.isfinite(arrays["numbers"][0]):
+            raise ValueError("a point or the threshold is not finite")
+        if arrays["engine"] not in ("fem", "lattice"):
+            raise ValueError("the engine is unknown")
         unit = to_unit(domain.bounds, sites.x)
         values, failures = (unpack_fits(name, arrays, patches, unit) for name in ("fit", "failure"))
         origin, failed, error = arrays["numbers"].tolist()
