@@ -77,7 +77,7 @@ class Samples(Accuracy):
             raise InputError(f"values must hold a sequence of samples for each of {len(cost)} ids")
         moments = np.full((2, len(cost)), np.nan)
         for row, block in enumerate(blocks):
-            if not (isinstance(block, float) and np.isnan(block)):
+            if np.iterable(block) or not np.isnan(real_numbers("a question's samples", block, 1)):
                 samples = real_numbers("a question's samples", block, int(cost[row]))
                 moments[:, row] = block_moments(samples)
         return Reply(moments[0], moments[1])

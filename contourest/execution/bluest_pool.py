@@ -25,6 +25,7 @@ class BluestPool:
     def __init__(self, model: MonteCarlo, policy: Policy, stop: Stop, comm: Comm) -> None:
         self._model, self._comm = model, comm
         self._samples: Floats = np.empty(0)
+        self._head: Floats | None = None
         self._evaluator = Evaluator(model, policy, stop, self._call)
 
     def answer(
@@ -40,12 +41,14 @@ class BluestPool:
 
     def sample(self, blocks: Work) -> Piece:
         """One round. Collective."""
-        stop, failures = self._evaluator.stop, []
+        stop, failures, heads = self._evaluator.stop, [], []
 
         def draw(index: int) -> Floats:
             piece = self._evaluator.piece(blocks[index : index + 1], 0.0)
             failures.append(piece.first_failure)
             if piece.batches and np.isfinite(piece.value[0]):
+                if self._head is not None:
+                    heads.append((blocks.rows.item(index), self._head))
                 return self._samples
             return np.full(int(blocks.request.cost[index]), np.nan)
 
@@ -53,18 +56,19 @@ class BluestPool:
         if self._comm is not None:
             meet(self._comm)
             news = stop.error and Carried(stop.error), next(filter(None, failures), None)
-            for error, first_failure in self._comm.gather(news) or []:
+            gathered, heads = self._comm.gather((*news, heads)) or [], []
+            for error, first_failure, theirs in gathered:
+                heads += theirs
                 failures.append(first_failure)
                 if error is not None:
                     stop.request(error)
         # During a stop, a NaN may be a block that was never drawn.
         kept = np.flatnonzero(np.isfinite(value) | (stop.error is None))
         first_failure = next(filter(None, failures), None)
-        return Piece(
-            blocks.rows[kept], value[kept], np.nan_to_num(spread[kept]), len(kept), first_failure
-        )
+        value, spread = value[kept], np.nan_to_num(spread[kept])
+        return Piece(blocks.rows[kept], value, spread, len(kept), first_failure, heads)
 
     def _call(self, request: Request, start: int, end: int, seed: int) -> Answer:
         # The evaluator needs only to see whether the block is finite; BLUEST takes the samples.
-        self._samples = self._model.samples(request, start, seed)
+        self._samples, self._head = self._model.samples(request, start, seed)
         return (0.0 if np.isfinite(self._samples).all() else float(self._samples.sum())), 0.0

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.remote_errors import describe, users_frames
 from ..core.request import Request
-from ..models.protocol import Answer, Model
+from ..models.protocol import Answer, Model, UnseededAnswer
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work
 
@@ -52,15 +53,17 @@ class Evaluator:
         request, edges, stop = work.request, work.edges, self.stop
         value, spread = np.empty(len(request)), np.empty(len(request))
         deadline, done, self._first_failure = time.perf_counter() + seconds, 0, None
+        heads: list[tuple[int, Floats]] = []
 
         def evaluate() -> None:
             nonlocal done
             start, count = 0, len(work)
             while done < count and stop.error is None:
                 end = edges.item(done + 1)
-                value[start:end], spread[start:end] = self._batch(
-                    request, start, end, self.policy.retries
-                )
+                answer = self._batch(request, start, end, self.policy.retries)
+                value[start:end], spread[start:end] = answer
+                if isinstance(answer, UnseededAnswer):
+                    heads.append((work.rows.item(start), answer.head))
                 start, done = end, done + 1
                 if time.perf_counter() > deadline:
                     return
@@ -72,18 +75,18 @@ class Evaluator:
         except ModelError as error:
             stop.request(error)
         end = edges[done]
-        return Piece(work.rows[:end], value[:end], spread[:end], done, self._first_failure)
+        return Piece(work.rows[:end], value[:end], spread[:end], done, self._first_failure, heads)
 
     def _batch(self, request: Request, start: int, end: int, retries: int) -> Answer:
         try:
-            value, spread = self._call(request, start, end, self.policy.seed)
+            value, spread = answer = self._call(request, start, end, self.policy.seed)
         except ModelError:  # a wrong shape, or a lost server: no fault of this point
             raise
         except (Exception, SystemExit) as error:
             failure = error
         else:
             if math.isfinite(value) if isinstance(value, float) else np.isfinite(value).all():
-                return value, spread
+                return answer
             return self._not_finite(request[start:end], (value, spread), retries)
         return self._raised(request[start:end], failure, retries)
 

@@ -9,6 +9,7 @@ from ..core.request import Reply, Request
 from .checkpoint import Checkpoint
 from .evaluator import Evaluator
 from .progress import Progress
+from .repeats import RepeatWatch
 from .work import Deliver, Piece, Work
 
 _log = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ class Ledger:
     ) -> None:
         self._evaluator, self._answer = evaluator, answer
         self._checkpoint, self._progress = checkpoint, progress
+        self._repeats = RepeatWatch()
         self.reused = 0.0
         self.first_failure: str | None = None
 
@@ -46,6 +48,7 @@ class Ledger:
                 return
             reply.value[piece.rows], reply.spread[piece.rows] = piece.value, piece.spread
             self.first_failure = self.first_failure or piece.first_failure
+            self._repeats.see(request, piece.heads)
             if checkpoint is not None:
                 checkpoint.append(request, piece.rows, piece.value, piece.spread)
             self._progress.advance(float(request.cost[piece.rows].sum()))
@@ -54,5 +57,6 @@ class Ledger:
             work = Work.of(evaluator.model, request, ~known)
             self._progress.begin(float(work.request.cost.sum()))
             self._answer(work, deliver)
+            self._repeats.warn()  # here, as pieces may be delivered in another thread
             evaluator.stop.check()
         return reply

@@ -1,6 +1,6 @@
 """Rows that wait for the model, how they are shared out, and what comes back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,7 +79,8 @@ class Backlog:
 class Piece:
     """The answers to the first `batches` of some work.
 
-    `first_failure` is a tolerated one's message.
+    `first_failure` is a tolerated one's message. `heads` are rows whose samples left `rng` alone,
+    each with the first of them.
     """
 
     rows: Ints
@@ -87,6 +88,7 @@ class Piece:
     spread: Floats
     batches: int
     first_failure: str | None = None
+    heads: Sequence[tuple[int, Floats]] = ()
 
 
 Deliver = Callable[[Piece], None]

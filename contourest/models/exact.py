@@ -1,5 +1,6 @@
 """A model with no noise."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,11 @@ from .protocol import Answer, Batches, Model, checked_values, even_batches, requ
 _ONE_POINT_HINT = "; wrap a function of one point in contourest.Exact(f, vectorized=False)"
 # In the errors of a function of one point that is given many.
 _SYMPTOMS = ("out of bounds for axis 0", "values to unpack", "Python scalars", "truth value")
+_NOISE_ARGUMENTS = {"rng", "generator", "random_state", "seed", "cost", "samples", "n_samples"}
+# In the errors of a function of several arguments whose signature is hidden, as a wrapper's is.
+_TOO_FEW_ARGUMENTS = re.compile(
+    r"missing \d+ required positional|not enough arguments|but 1 \w+ given"
+)
 
 
 @dataclass(frozen=True)
@@ -25,8 +31,21 @@ class Exact(Model):
 
     def __post_init__(self) -> None:
         takes = "all points (n, d)" if self.vectorized else "one point (d,)"
-        noisy = "; wrap a noisy model in MonteCarlo or Estimator"
-        require_callable(self.f, 1, f"f(x), with {takes} in x{noisy}")
+        require_callable(self.f, 1, f"f(x), with {takes} in x", self._argument_advice)
+
+    def _argument_advice(self, names: list[str]) -> str:
+        """For a function that needs other arguments than x alone."""
+        if _NOISE_ARGUMENTS.intersection(name.lower() for name in names[1:]):
+            return "; wrap a noisy model in MonteCarlo or Estimator"
+        fix = "fix other arguments with functools.partial"
+        if len(names) < 2:
+            return f"; {fix}" if names else ""
+        return f"; {self._unpacking}, and {fix}"
+
+    @property
+    def _unpacking(self) -> str:
+        point = "x.T" if self.vectorized else "x"
+        return f"if it takes one argument for each axis, give lambda x: f(*{point})"
 
     @property
     def accuracy(self) -> Accuracy:
@@ -56,6 +75,8 @@ class Exact(Model):
         return self._value(request.x[start].copy()), 0.0
 
     def advice(self, message: str) -> str:
+        if _TOO_FEW_ARGUMENTS.search(message):
+            return f"; {self._unpacking}"
         if not self.vectorized:
             return super().advice(message)
         return _ONE_POINT_HINT if any(symptom in message for symptom in _SYMPTOMS) else ""

@@ -10,7 +10,9 @@ from ..core.accuracy import Accuracy, Samples, block_moments
 from ..core.arrays import Floats
 from ..core.errors import InputError, whole_number
 from ..core.request import Request
-from .protocol import Answer, Model, checked_values, require_callable
+from .protocol import Answer, Model, UnseededAnswer, checked_values, require_callable
+
+_HEAD = 16  # samples that show whether a block is a repeat: all of the grid's first block
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,22 @@ class MonteCarlo(Model):
     def pointwise(self) -> bool:
         return True
 
-    def samples(self, request: Request, row: int, seed: int) -> Floats:
+    def samples(self, request: Request, row: int, seed: int) -> tuple[Floats, Floats | None]:
+        """A block; and its first samples, if it has several and `rng` was not drawn from."""
         rng = np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])
-        return self.draw(request.x[row], int(request.cost[row]), rng)
+        state = rng.bit_generator.state
+        samples = self.draw(request.x[row], int(request.cost[row]), rng)
+        head = samples[:_HEAD]
+        unseeded = rng.bit_generator.state == state and len(head) > 1 and np.isfinite(head).all()
+        return samples, head.copy() if unseeded else None
 
     def draw(self, x: Floats, count: int, rng: np.random.Generator) -> Floats:
         return checked_values(self.g(x.copy(), count, rng), count, f"for {count} samples")
 
     def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
-        return block_moments(self.samples(request, start, seed))
+        samples, head = self.samples(request, start, seed)
+        if head is None:
+            return block_moments(samples)
+        answer = UnseededAnswer(block_moments(samples))
+        answer.head = head
+        return answer

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, ModelError, real_number, whole_number
+from ..core.errors import InputError, ModelError, as_reals, real_number, whole_number
 
 _BATCH = 2**16  # inputs held at once
 _LEAST_CHECKS = 8  # expected in a call, so that no one sample's weight can swamp a short run
@@ -109,6 +109,8 @@ class Multifidelity:
 
 def _margins(name: str, answer: Any, count: int) -> Floats:
     margins = np.asarray(answer)
+    if margins.dtype.kind == "O" and (reals := as_reals(margins)) is not None:
+        margins = reals
     if margins.shape != (count,) or margins.dtype.kind not in "iuf":
         raise ModelError(
             f"the {name} model returned {margins.dtype} of shape {margins.shape}, "

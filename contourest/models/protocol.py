@@ -2,13 +2,14 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..core.accuracy import Accuracy
 from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, ModelError
+from ..core.errors import InputError, ModelError, as_reals, first_unreal
 from ..core.request import Request
 
 _BATCHES = 256  # of one request to an estimator: enough to share, few enough to vectorise
@@ -18,6 +19,12 @@ _LARGEST_BATCH = 2**16
 Batches = tuple[Ints | None, Ints]
 # The value and the spread of each row of a batch, as in `Reply`.
 Answer = tuple[Floats | float, Floats | float]
+
+
+class UnseededAnswer(tuple[float, float]):
+    """The `Answer` for a block of samples that left `rng` alone, and the first of those samples."""
+
+    head: Floats
 
 
 class Model(ABC):
@@ -62,7 +69,10 @@ def even_batches(request: Request) -> Batches:
     return None, np.concatenate([[0], np.arange(first, count, size), [count]])
 
 
-def require_callable(function: Any, arguments: int, form: str) -> None:
+def require_callable(
+    function: Any, arguments: int, form: str, advise: Callable[[list[str]], str] | None = None
+) -> None:
+    """`advise` adds to the message, given the names of the arguments that the function needs."""
     if not callable(function):
         raise InputError(f"the model must be callable, not of type {type(function).__name__}")
     try:
@@ -73,19 +83,21 @@ def require_callable(function: Any, arguments: int, form: str) -> None:
         signature.bind(*range(arguments))
     except TypeError:
         names = ", ".join(signature.parameters)
-        raise InputError(f"the model takes ({names}), but is called as {form}") from None
+        needed = [
+            each.name
+            for each in signature.parameters.values()
+            if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+        ]
+        advice = advise(needed) if advise else ""
+        raise InputError(f"the model takes ({names}), but is called as {form}{advice}") from None
 
 
 def checked_values(answer: Any, count: int, where: str, hint: str = "") -> Floats:
-    if isinstance(answer, np.ma.MaskedArray) and answer.dtype.kind in "biuf":
-        answer = np.ma.filled(answer.astype(float), np.nan)
-    try:
-        values = np.asarray(answer)
-    except ValueError:
-        values = np.asarray(None)
-    if values.dtype.kind not in "biuf":
-        kind = values.dtype if isinstance(answer, np.ndarray) else type(answer).__name__
-        raise ModelError(f"the model returned {kind} {where}, not real numbers")
+    if (values := as_reals(answer)) is None:
+        kind = answer.dtype if isinstance(answer, np.ndarray) else type(answer).__name__
+        raise ModelError(
+            f"the model returned {kind} {where}, not real numbers{first_unreal(answer)}"
+        )
     if values.shape not in ((count,), (count, 1)) and (count, values.shape) != (1, ()):
         raise ModelError(f"the model returned shape {values.shape} {where}, not ({count},){hint}")
-    return values.astype(float, copy=False).reshape(count)
+    return values.reshape(count)

@@ -56,6 +56,7 @@ def test_rank_0_alone_can_run_the_fem_engine(tmp_path):
     ("scenario", "ranks"),
     [
         ("every_rank_gets_the_result", 2),
+        ("rank_0_warns_of_samples_that_other_ranks_repeat", 2),
         ("long_messages_arrive", 3),
         ("every_rank_gets_the_error", 3),
         ("any_communicator_will_do", 3),

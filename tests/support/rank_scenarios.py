@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+import warnings
 from importlib.util import find_spec
 from unittest import TestCase
 
@@ -30,6 +31,17 @@ def every_rank_gets_the_result():
     skipping = ce.estimate(half_defined, SQUARE, **SMALL, on_error="skip")
     assert_same(skipping, alone(half_defined, on_error="skip"))
     assert "no convergence" in skipping.info["first_failure"]
+
+
+def rank_0_warns_of_samples_that_other_ranks_repeat():
+    def g(x, n, rng):
+        time.sleep(0.001)  # so that rank 0 does not draw them all
+        return np.random.default_rng(0).normal(size=n) if WORLD.rank else np.zeros(n)
+
+    options = {"criterion": ce.APriori(0, base_cost=32), "base": 7, "engine": "lattice"}
+    with warnings.catch_warnings(record=True, action="always") as said:
+        ce.estimate(ce.MonteCarlo(g), SQUARE, **options)
+    assert sum("repeats its samples" in str(each.message) for each in said) == (WORLD.rank == 0)
 
 
 def long_messages_arrive():

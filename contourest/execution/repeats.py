@@ -1,0 +1,99 @@
+"""Notices a Monte Carlo model that ignores its `rng` and draws the same numbers again.
+
+Such samples do not average out, and yet their standard error falls. A model that leaves `rng` alone
+may still have sound randomness of its own, so the samples themselves must show the fault.
+"""
+
+import warnings
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.request import Request
+
+# Independent samples get this far once in 2**16 runs. Kriging's first pairs give little more.
+_ENOUGH_BITS = 16
+_SORTED_FROM = 4  # so many samples in order were probably sorted, which shows nothing
+_MOST_BLOCKS = 2**14  # looked at in a run, to bound the time and the memory
+_DIGITS = 6  # to which two blocks must agree, beside their own spread
+# Blocks with this many distinct values are next to never twins by chance. Discrete samples may
+# make a few in a long run, so it takes a number and a share of them.
+_TWIN_VALUES, _LEAST_TWINS, _TWIN_SHARE = 8, 3, 0.02
+
+
+class RepeatWatch:
+    """Sees the first samples of each block that left `rng` alone, and warns once."""
+
+    def __init__(self) -> None:
+        # A fixed seed shows between all blocks of one length. If the seed or the noise's sign
+        # depends on x, it shows only at each point, and perhaps only for equal lengths.
+        self._orders = [_SameOrder() for _ in range(3)]
+        self._shapes: set[bytes] = set()
+        self._blocks = self._twins = 0
+        self._found = self._warned = self._tied = False
+
+    def see(self, request: Request, heads: Iterable[tuple[int, Floats]]) -> None:
+        """`heads` are rows of the request, each with its first samples."""
+        for row, head in heads:
+            if self._found or self._blocks >= _MOST_BLOCKS:
+                return
+            values = len(set(head.tolist()))
+            self._tied = self._tied or values < len(head)
+            if values == 1:
+                continue
+            self._blocks += 1
+            point, length = request.key.item(row), request.cost.item(row)
+            for order, group in zip(self._orders, (length, point, (point, length)), strict=True):
+                order.see(group, head, self._tied)
+            if values >= _TWIN_VALUES:
+                self._count_twin(head)
+            twins = self._twins >= max(_LEAST_TWINS, _TWIN_SHARE * self._blocks)
+            self._found = twins or any(order.bits >= _ENOUGH_BITS for order in self._orders)
+
+    def _count_twin(self, head: Floats) -> None:
+        """Ranks or forked workers that begin with one global seed repeat only each other."""
+        shape = np.round((head - head[0]) / np.ptp(head), _DIGITS).tobytes()
+        self._twins += shape in self._shapes
+        self._shapes.add(shape)
+
+    def warn(self) -> None:
+        if self._found and not self._warned:
+            self._warned = True
+            warnings.warn(
+                "the model ignores rng and repeats its samples, so their noise does not average "
+                "out and the error estimate is too low: draw from rng, or seed the simulator in "
+                "each call with rng.integers(2**31)",
+                stacklevel=2,
+            )
+
+
+class _SameOrder:
+    """Evidence that blocks of a group agree on which sample of each pair is the greater.
+
+    Of two independent samples that differ, either is as likely to be the greater, whatever their
+    distribution. So each block that agrees is one bit, and one that does not ends the matter.
+    """
+
+    def __init__(self) -> None:
+        self.bits = 0
+        self._steps: dict[Hashable, Floats] | None = {}
+
+    def see(self, group: Hashable, head: Floats, tied: bool) -> None:
+        """`tied` says whether any two samples of a block have been equal so far."""
+        if self._steps is None:
+            return
+        steps = np.diff(head)
+        in_order = len(head) >= _SORTED_FROM and (steps.min() >= 0 or steps.max() <= 0)
+        steps, earlier = steps[::2], self._steps.get(group, steps[:0])
+        size = max(len(steps), len(earlier))
+        steps, earlier = (np.append(each, np.zeros(size - len(each))) for each in (steps, earlier))
+        agreement = np.sign(steps) * np.sign(earlier)
+        if (agreement < 0).any():
+            self.bits, self._steps = 0, None
+            return
+        if agreement.any() and not in_order:
+            # Equal steps are a second bit, unless ties show that few steps are possible.
+            equal = np.isclose(steps, earlier, rtol=10.0**-_DIGITS, atol=0)[agreement > 0].all()
+            self.bits += 2 if equal and not tied else 1
+        self._steps[group] = np.where(earlier == 0, steps, earlier)
