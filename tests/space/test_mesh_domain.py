@@ -162,6 +162,7 @@ def test_probability_on_a_mesh(radius, scale):
         ("a.stl", {}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*at z = 2")
 def test_files_that_meshio_reads(name, options, tmp_path, capsys):
     mesh = l_shape()
     mesh.points = np.pad(mesh.points, [(0, 0), (0, 1)], constant_values=2.0)
