@@ -11,6 +11,7 @@ import numpy as np
 
 from ....core.accuracy import Accuracy
 from ....core.arrays import Floats, Ints, Keys
+from ....core.chunks import chunks
 from ....core.keys import scramble
 from ....space.basis import tabulate
 from ....space.cells import Tree
@@ -73,9 +74,7 @@ class Probes:
         near, near_cost = self._cells(leaves, nodes, exposure, work - far_cost.sum())
         rows = np.r_[far, near]
         keys, candidates = self._candidates(leaves, rows)
-        table = tabulate(self.task.degree, candidates[len(far) :].reshape(-1, leaves.cells.dim))
-        table = table.reshape(len(near), _CANDIDATES, leaves.ids.shape[1])
-        height = np.abs(np.einsum("ncm,nm->nc", table, np.nan_to_num(offset[leaves.ids[near]])))
+        height = np.abs(self._interpolated(offset, leaves.ids[near], candidates[len(far) :]))
         chosen = np.arange(len(rows)), np.r_[np.zeros(len(far), int), height.argmin(axis=1)]
 
         cells, local = leaves.cells[rows], candidates[chosen]
@@ -120,6 +119,15 @@ class Probes:
         bits = scramble(keys[..., None] + np.arange(1, dim + 1, dtype=np.uint64))
         return keys, np.ldexp((bits >> np.uint64(11)).astype(float), -53)
 
+    def _interpolated(self, by_node: Floats, ids: Ints, local: Floats, power: int = 1) -> Floats:
+        """At local points (n, c, d) of cells with these nodes. Power 2 interpolates variances."""
+        found = np.empty(local.shape[:2])
+        for rows in chunks(len(ids), local.shape[1] * ids.shape[1]):
+            table = tabulate(self.task.degree, local[rows].reshape(-1, local.shape[2])) ** power
+            table = table.reshape(-1, local.shape[1], ids.shape[1])
+            found[rows] = np.einsum("ncm,nm->nc", table, by_node[ids[rows]])
+        return found
+
     def compare(
         self, leaves: Leaves, nodes: Nodes, offset: Floats, unit_variance: Floats, error: Floats
     ) -> Findings:
@@ -129,14 +137,12 @@ class Probes:
             return Findings(found)
         domain, cells, power = self.task.domain, leaves.cells, -2 * self.task.accuracy.beta
         leaf, local = Tree(cells, domain.n_roots).locate(self._root, self._local)
-        around, table = leaves.ids[leaf], tabulate(self.task.degree, local)
-        square = (offset[self.ids] - np.einsum("nm,nm->n", table, offset[around])) ** 2
-        noise = unit_variance[around]
-        own = (
-            np.maximum(unit_variance[self.ids], noise.mean(axis=1)) * nodes.cost[self.ids] ** power
-        )
-        allowed = _ALLOWED_ERROR * error[leaf] + own + TINY_SQUARE
-        allowed += np.einsum("nm,nm->n", table**2, noise * nodes.cost[around] ** power)
+        around, local = leaves.ids[leaf], local[:, None]
+        square = (offset[self.ids] - self._interpolated(offset, around, local)[:, 0]) ** 2
+        own = np.maximum(unit_variance[self.ids], unit_variance[around].mean(axis=1))
+        noise = self._interpolated(unit_variance * nodes.cost**power, around, local, 2)[:, 0]
+        noise += own * nodes.cost[self.ids] ** power
+        allowed = _ALLOWED_ERROR * error[leaf] + noise + TINY_SQUARE
 
         kept = np.isfinite(square)
         leaf, square, allowed = leaf[kept], square[kept], allowed[kept]
