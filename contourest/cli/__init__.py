@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return error.exit_status
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
-        print("contourest: error: out of memory: lower base, degree or levels", file=sys.stderr)
+        print("contourest: error: out of memory: ask for a coarser grid", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .errors import InputError, real_number, real_numbers
+from .magnitude import sum_of_squares
 from .request import Reply
 
 
@@ -138,8 +139,8 @@ def sample_blocks(have: Floats, want: Floats, largest: int | None) -> tuple[Ints
 
 def block_moments(samples: Floats) -> tuple[float, float]:
     """Mean and sum of squared deviations; the latter is exactly 0 for equal samples."""
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         offset = samples - samples[0]
         shift = offset.sum() / len(samples)
         offset -= shift
-        return samples[0] + shift, np.square(offset, out=offset).sum()
+        return samples[0] + shift, sum_of_squares(offset)

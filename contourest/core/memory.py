@@ -51,5 +51,5 @@ def require_memory(cells: float, bytes_each: float, what: str) -> None:
     if cells * bytes_each > (free := memory_limit()):
         raise InputError(
             f"{what} has {cells:.3g} cells and needs about {cells * bytes_each / 1e9:.3g} GB of "
-            f"memory, but {free / 1e9:.3g} GB are free for it: lower base, degree or levels"
+            f"memory, but {free / 1e9:.3g} GB are free for it: ask for a coarser grid"
         )

@@ -33,7 +33,8 @@ class Request:
 class Reply:
     """One `value` and `spread` for each row of a request. A NaN value marks a failure.
 
-    For "samples" these are the block's mean and its sum of squared deviations from that mean.
+    For "samples" these are the block's mean and its sum of squared deviations from that mean,
+    as `sum_of_squares` gives it.
     For an "estimator" `spread` is the standard error, or NaN if it gives none. Else it is 0.
     """
 

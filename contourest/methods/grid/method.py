@@ -98,7 +98,7 @@ class GridMethod:
             final.margin,
             final.comparisons,
         )
-        if nodes.failed.any() or final.values is not nodes.value:
+        if nodes.failed.any() or not np.array_equal(final.values, nodes.value):
             grid = replace(grid, observed=np.where(nodes.failed, np.nan, nodes.value))
         if final.probes is not None and len(final.probes):
             grid = replace(grid, probes=nodes.x[final.probes])

@@ -85,6 +85,7 @@ class Learner:
             share = precision / np.maximum(self.sites.precision[rows], precision)
             with one_thread(), np.errstate(over="ignore"):
                 offset = np.nan_to_num(value - self.goal.threshold)
+                offset = np.where(share < 1, offset, evidence.offset[rows])
                 surprise = self.surrogate.test(evidence, rows, offset, share)
             self._surprise = max(self._surprise, surprise)
 
@@ -123,6 +124,7 @@ class Learner:
             surprise=self._surprise,
             anomaly=self._outlier.anomaly if self._outlier else 0.0,
             answers=self._answers,
+            offset=values,
         )
         self.stopping.judge(now)
         began, self._clock, patches = self._clock, time.perf_counter(), self.surrogate.patches

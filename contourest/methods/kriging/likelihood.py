@@ -32,8 +32,9 @@ _CURVE_PENALTY = 2.0  # in log likelihood: Akaike's price for a parameter, doubl
 class Training:
     """Values of f - threshold at points (n, d) in and around a patch with these `sides` (d,).
 
-    The noise variance of each is `known` plus an unknown multiple of `unknown`. With a
-    `threshold`, the values may be scaled by a curve, which would bias the mean of noisy ones.
+    The noise variance of each is `known` plus an unknown multiple of `unknown`; the former is
+    of values measured in `noise_unit`. With a `threshold`,
+    the values may be scaled by a curve, which would bias the mean of noisy ones.
     """
 
     rows: Ints
@@ -44,6 +45,7 @@ class Training:
     sides: Floats
     threshold: float | None
     least_bend: float = 0.0
+    noise_unit: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +81,9 @@ class _Likelihood:
     def __init__(self, data: Training) -> None:
         self.data, (self.count, self.dim) = data, data.x.shape
         self.centred = data.x - data.x.mean(axis=0)
-        self.unit = float(max(np.abs(data.offset).max(), np.sqrt(data.known.max())))
-        self.known = (np.sqrt(data.known) / self.unit) ** 2
+        stderr = data.noise_unit * np.sqrt(data.known)
+        self.unit = float(max(np.abs(data.offset).max(), stderr.max()))
+        self.known = (stderr / self.unit) ** 2
         self.unknown = data.unknown / (data.unknown.max() or 1)
         self.scalings, self.values, self.stretch = self._scalings()
         spread = np.log(self.values[:, 0].var() + np.median(self.known) + 1e-300)

@@ -34,7 +34,7 @@ class Evidence:
 
     Attributes:
         offset: f - threshold.
-        known, unknown: as in `Training`.
+        known, unknown, noise_unit: as in `Training`.
         work: what each has cost, or 1 for a measurement that was given.
         usable: whether it lies in or near the domain.
         good: whether it has a value that the fits can use.
@@ -47,6 +47,7 @@ class Evidence:
     offset: Floats
     known: Floats
     unknown: Floats
+    noise_unit: float
     work: Floats
     usable: Bools
     good: Bools
@@ -123,14 +124,12 @@ class Patch:
         lower = replace(new, high=np.where(axis, middle, self.high))
         return lower, replace(new, low=np.where(axis, middle, self.low))
 
-    def surprises(self, x: Floats, offset: Floats, known: Floats, unknown: Floats) -> Floats:
+    def surprises(self, x: Floats, offset: Floats, stderr: Floats, unknown: Floats) -> Floats:
         """In deviations, how far values with this noise lie from what was predicted."""
         fit = self.value
         assert fit is not None
         mean, deviation = Posterior(fit).predict(x)
-        noise = np.hypot(
-            np.sqrt(known) / fit.scaling.unit, np.sqrt(unknown * fit.noise) * fit.deviation
-        )
+        noise = np.hypot(stderr / fit.scaling.unit, np.sqrt(unknown * fit.noise) * fit.deviation)
         with np.errstate(over="ignore"):
             return np.abs(fit.scaling.apply(offset) - mean) / np.maximum(
                 np.hypot(deviation, noise), 1e-300
@@ -172,6 +171,7 @@ class Patch:
             self.sides,
             None if evidence.noisy else evidence.threshold,
             self._least_bend(),
+            evidence.noise_unit,
         )
         return replace(
             self,

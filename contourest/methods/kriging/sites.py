@@ -1,10 +1,13 @@
 """The scattered points, what is known of f at each, and how to ask for more there."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core.accuracy import Accuracy, sample_blocks
 from ...core.arrays import Bools, Floats, Ints
 from ...core.keys import point_keys, scramble
+from ...core.magnitude import measured_in, squares_in, working_unit
 from ...core.request import Measurements, Reply, Request
 from ...space.domain import Domain
 
@@ -24,7 +27,6 @@ _COLUMNS = [
 # A site's variance is blended with that of so many neighbours, which count as so many samples. A
 # variance from a few events is low just where their mean is low, and would bias the fit.
 _NEIGHBOURS, _NEIGHBOUR_SAMPLES = 8, 200
-_HUGE = 1e150  # a larger standard error has no square
 _STDERR_SAMPLES = 200  # that an estimator's own standard error counts as
 
 
@@ -36,6 +38,7 @@ class Sites:
         asked: the cost asked so far. `pending` is the part that has no answer yet.
         precision: the sum of cost**(2 beta) over the answers, by which the variance is divided.
         spread: over `freedom`, the variance of a value of cost 1.
+        noise_unit: in which values are measured for `spread` and all variances.
         given: whether it is a measurement that the user brought, and not an answer.
     """
 
@@ -46,6 +49,7 @@ class Sites:
         self.asked, self.repeats, self.pending, self.precision = np.empty((4, 0))
         self.value, self.spread, self.freedom = np.empty((3, 0))
         self.failed, self.given = np.empty((2, 0), bool)
+        self.noise_unit = 1.0
         self._rows: dict[bytes, int] = {}
 
     def __len__(self) -> int:
@@ -118,16 +122,25 @@ class Sites:
         self.failed[rows[~ok]] = True
         if self.given.any():
             self._drop_given(request.x)
+        self._choose_unit(reply.value)
         precision = request.cost ** (2 * self.accuracy.beta)
-        spread, freedom = reply.spread, request.cost - 1
-        if not self.accuracy.accumulates:
-            freedom = _STDERR_SAMPLES * np.isfinite(spread) * self.accuracy.noisy
-            spread = np.nan_to_num(spread) ** 2 * precision * freedom
+        if self.accuracy.accumulates:
+            spread, freedom = squares_in(self.noise_unit, reply.spread), request.cost - 1
+        else:
+            freedom = _STDERR_SAMPLES * np.isfinite(reply.spread) * self.accuracy.noisy
+            spread = self._squared(np.nan_to_num(reply.spread)) * precision * freedom
         for row, value, weight, squares, free in zip(
             *(a[ok] for a in (rows, reply.value, precision, spread, freedom)), strict=True
         ):
             self._pool(row, value, weight, squares, free, self.accuracy.accumulates)
         return rows
+
+    def _choose_unit(self, values: Floats) -> None:
+        if not self.precision.any():
+            self.noise_unit = working_unit(values)
+
+    def _squared(self, values: Any) -> Any:
+        return measured_in(self.noise_unit, values) ** 2
 
     def _pool(
         self, row: int, value: float, precision: float, spread: float, free: float, samples: bool
@@ -139,7 +152,7 @@ class Sites:
             value = self.value[row] + change * (precision / (before + precision))
             if samples:
                 spread, free = (
-                    spread + change**2 * before * precision / (before + precision),
+                    spread + self._squared(change) * before * precision / (before + precision),
                     free + 1,
                 )
         self.value[row], self.precision[row] = value, before + precision
@@ -151,7 +164,8 @@ class Sites:
         data = data[np.array([not self._has_exact_answer(point) for point in data.x], bool)]
         told = np.isfinite(data.stderr)
         names = [_given_name(point, known) for point, known in zip(data.x, told, strict=True)]
-        rows, variance = self._find(names, data.x), np.minimum(data.stderr, _HUGE) ** 2
+        self._choose_unit(data.value)
+        rows, variance = self._find(names, data.x), self._squared(data.stderr)
         self.given[rows], self.freedom[rows] = True, told
         self.failed[rows[np.isnan(data.value)]] = True
         for row, value, own in zip(rows, data.value, variance, strict=True):
@@ -205,14 +219,17 @@ class Sites:
         # lone outlier was seen, it left the least sum of squares.
         seen = self.spread[rows][own > 0]
         events = np.isin(self.value[rows], (0, 1)).all()
-        outlier = seen.min() if len(seen) else 1.0 if events else np.ptp(self.value[rows]) ** 2
+        outlier = (
+            seen.min() if len(seen) else 1.0 if events else self._squared(np.ptp(self.value[rows]))
+        )
         return np.where(own > 0, blend, np.maximum(blend, outlier / self.precision[rows]))
 
     def measurements(self) -> Measurements:
         """Every site that has an answer."""
         rows = self.answered
         stderr = np.sqrt(self.unit_variance()[rows] / np.maximum(self.precision[rows], 1e-300))
-        return Measurements(self.x[rows], np.where(self.failed, np.nan, self.value)[rows], stderr)
+        value = np.where(self.failed, np.nan, self.value)[rows]
+        return Measurements(self.x[rows], value, self.noise_unit * stderr)
 
 
 def _given_name(point: Floats, has_stderr: bool) -> bytes:

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from ...core.arrays import Floats
 from ..protocols import DEFAULT_TOL, Goal
+from ..resolution import Resolution
 
 # One fit keeps some seven digits. Below the finest tol, the grid needs fewer calls.
 FINEST_TOL, _BUDGET_TOL = 1e-8, 1e-7  # the latter is where a run with only a budget stops
@@ -43,6 +45,7 @@ class Standing:
         surprise: the largest of the round's errors of prediction, in deviations.
         anomaly: that of the worst `Outlier`.
         answers: the sites that the round told of.
+        offset: f - threshold at the sites that have a value.
     """
 
     estimate: float
@@ -55,6 +58,7 @@ class Standing:
     surprise: float
     anomaly: float
     answers: int
+    offset: Floats
 
 
 class Stopping:
@@ -68,6 +72,7 @@ class Stopping:
         self.to_check = 0  # answers that the check still needs; 0 if none is under way
         self._goal, self._dim, self._noisy = goal, dim, noisy
         self._anomaly, self._extra_rounds = 0.0, _MOST_EXTRA_ROUNDS
+        self._resolution = Resolution(goal.budget)
         self._last_fall = 0.0, 0.0  # the highest estimate since then, and the work then
 
     def is_near(self, estimate: float) -> bool:
@@ -91,6 +96,8 @@ class Stopping:
             self._anomaly = now.anomaly
         else:
             self.to_check = 0
+            if not self._noisy and self._dim > 1:  # in 1-D a step is cheap
+                self.message = self._resolution.limit(now.offset, now.work)
             if self._stalled(now):
                 remedy = "" if self._noisy else "; a noisy f needs MonteCarlo or Estimator"
                 self.message = (

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
+from ...core.magnitude import without_sentinels
 from ...space.domain import Domain
 from ..protocols import FAILURE_SIDE, Goal
 from .patch import Evidence, Patch
@@ -84,12 +85,13 @@ class Surrogate:
         usable, precision = self.is_usable(unit), np.maximum(sites.precision, 1e-300)
         sizes = [np.exp(np.log(patch.sides).mean()) for patch in self.patches]
         with np.errstate(over="ignore"):
-            offset = np.nan_to_num(sites.value - self.goal.threshold)
+            offset = without_sentinels(np.nan_to_num(sites.value - self.goal.threshold))
         return Evidence(
             x=unit,
             offset=offset,
             known=np.nan_to_num(variance) / precision,
             unknown=np.isnan(variance) / precision,
+            noise_unit=sites.noise_unit,
             work=sites.work,
             usable=usable,
             good=sites.good & usable & (sites.work > self._retired),
@@ -109,8 +111,9 @@ class Surrogate:
         worst, usable = 0.0, evidence.good[rows] & (self.owner[rows] >= 0)
         for number in np.unique(self.owner[rows[usable]]):
             new, patch = usable & (self.owner[rows] == number), self.patches[number]
-            noise = (each[rows[new]] / share[new] for each in (evidence.known, evidence.unknown))
-            surprises = patch.surprises(evidence.x[rows[new]], offset[new], *noise)
+            known, unknown = (v[rows[new]] / share[new] for v in (evidence.known, evidence.unknown))
+            stderr = evidence.noise_unit * np.sqrt(known)
+            surprises = patch.surprises(evidence.x[rows[new]], offset[new], stderr, unknown)
             self.patches[number] = patch.cautioned(surprises)
             worst = max(worst, surprises.max() / patch.caution)
         return worst

@@ -7,11 +7,12 @@ import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
 from ....core.chunks import chunks
+from ....core.magnitude import measured_in
 from ....space.domain import cell_fractions
 from ..nodes import Nodes
 from ..rule import Leaves, Task
 from .allocation import WorkAllocation
-from .floors import HUGE, TINY_SQUARE
+from .floors import TINY_SQUARE
 from .jumps import find_jumps
 from .noise import unit_variance
 from .probes import Probes
@@ -36,6 +37,7 @@ _COMPARED_SHARE = 1e-3  # of the mean: cells below it hold under 0.1% of the mis
 # Smoothing stops once a hidden kink would double the hidden error, and so quadruple its square:
 # kinks kept sharp, against noise removed; by trial.
 _KINK_FACTOR_FOR_SMOOTHING = 4
+_MOST_SIGNAL_TO_NOISE = 1e12  # beside a larger value, such as a sentinel, smoothing only rounds
 _LEAST_VARIANCE_LEFT = 0.25  # smoothing is credited with halving the error at most; by trial
 
 
@@ -47,11 +49,15 @@ class TotalMismatch:
         expected: the sum of the cells' expected mismatches.
         deviation: their root sum of squares: the scatter, if each is uncertain by its own size.
         plateau: the cells in which f equals the threshold, which `expected` leaves out.
+        error, height: no fractions, but the mean error of f at the contour, and the median
+            distance of f from the threshold on the first grid.
     """
 
     expected: float
     deviation: float
     plateau: float
+    error: float = 0.0
+    height: float = 0.0
 
     @property
     def estimate(self) -> float:
@@ -63,11 +69,14 @@ class CellErrors:
     """Call `update` after every round of evaluations, and `drop` for every split.
 
     Estimates are quick until `make_strict`. From then on they allow for jumps, flat crossings and
-    what the `probes` show. `suspicious` says that more probes might show an error.
+    what the `probes` show. `suspicious` says that more probes might show an error. Values and
+    errors are measured in `Nodes.unit`.
     """
 
     risk: Risk
     offset: Floats
+    _threshold: float
+    _height: float
     unit_variance: Floats
     variance: Floats
 
@@ -100,8 +109,11 @@ class CellErrors:
         self.unit_variance = unit_variance(nodes, leaves.ids)
         self.variance = self.unit_variance * nodes.cost ** (-2 * task.accuracy.beta)
 
-        offset = np.clip(nodes.value - task.threshold, -HUGE, HUGE)
-        offset[np.abs(offset) <= _THRESHOLD_ULPS * np.spacing(abs(task.threshold))] = 0
+        self._threshold = float(measured_in(nodes.unit, np.float64(task.threshold)))
+        offset = measured_in(nodes.unit, nodes.value) - self._threshold
+        offset[np.abs(offset) <= _THRESHOLD_ULPS * np.spacing(abs(self._threshold))] = 0
+        if not known:
+            self._height = float(np.median(np.abs(np.nan_to_num(offset))))
         self.offset, new = offset, (0, len(self._family) - known)
         self._foreseen, self._unforeseen = (
             np.pad(self._foreseen, new),
@@ -136,7 +148,7 @@ class CellErrors:
     def _assess_chunk(self, leaves: Leaves, rows: Ints) -> Risk:
         degree, ids, lines = self.task.degree, leaves.ids[rows], self._lines(leaves, rows)
         values, factor = self.offset[ids], self._hidden_kink_factor
-        size = np.nan_to_num(np.abs(values)).max(axis=1) + abs(self.task.threshold)
+        size = np.nan_to_num(np.abs(values)).max(axis=1) + abs(self._threshold)
         on_lines, own = (self.variance[at] if self.noisy else None for at in (lines, ids))
         surplus, worst_case = estimate_surplus(self.offset[lines], on_lines, size, degree), None
         if self.strict:
@@ -158,7 +170,9 @@ class CellErrors:
         """The mismatch of the whole grid."""
         by_cell = self.risk.mismatch
         plateau = cell_fractions(self.task.domain, leaves.cells[self.risk.flat]).sum()
-        return TotalMismatch(float(by_cell.sum()), float(np.linalg.norm(by_cell)), float(plateau))
+        expected, deviation = float(by_cell.sum()), float(np.linalg.norm(by_cell))
+        error = float(by_cell @ np.sqrt(self.risk.error)) / (expected + TINY_SQUARE)
+        return TotalMismatch(expected, deviation, float(plateau), error, self._height)
 
     def allocation(
         self, leaves: Leaves, nodes: Nodes, rows: Ints, split_work: Floats
@@ -231,11 +245,13 @@ class CellErrors:
         """By node, the best guess of f: smoothed where noise may move the contour."""
         dim, degree = self.task.domain.dim, self.task.degree
         kinked = self._hidden_kink_factor > _KINK_FACTOR_FOR_SMOOTHING * mean_square_shape(degree)
+        values = measured_in(nodes.unit, nodes.value)
         if not self.noisy or kinked:  # a hidden kink would be rounded off
-            return nodes.value
+            return values
         families = self._families[np.unique(self._family[self.risk.mismatch > 0])]
-        families = families[(np.abs(nodes.value[families]) < HUGE).all(axis=1)]
-        return smoothed(nodes.value, self.variance, families, dim, degree)
+        quiet = np.abs(values) > _MOST_SIGNAL_TO_NOISE * np.sqrt(self.variance)
+        families = families[~(quiet | np.isnan(values))[families].any(axis=1)]
+        return smoothed(values, self.variance, families, dim, degree)
 
     def error_left(self, leaves: Leaves, shift: Floats) -> float:
         """The share of the mismatch that is left once smoothing has moved the nodes by `shift`.

@@ -2,5 +2,4 @@
 
 TINY = 1e-140  # a floor against division by zero, whose square is still a normal float
 TINY_SQUARE = 1e-280  # the same, for squares and weights
-HUGE = 1e100  # values are clipped here, so that their squares stay finite
 LARGEST_EXPONENT = 600  # exp(-600) is still a normal float

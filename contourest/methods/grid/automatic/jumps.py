@@ -12,7 +12,7 @@ from ....space.basis import lagrange
 # A jump is a step so many times any other on its line. A resolved wave stays below 2, and a quartic
 # at its foot below 3.
 _STEP_RATIO = 3.5
-_NOISE_DEVIATIONS = 4  # of a step: noise alone passes once in 15,000
+_NOISE_DEVIATIONS = 3  # of a step, besides: noise alone then hardly ever passes
 _SAMPLES = (np.arange(4) + 0.5) / 4  # between two nodes
 
 
@@ -25,7 +25,7 @@ def find_jumps(values: Floats, variance: Floats | None, degree: int) -> tuple[Fl
     ranked = np.sort(steps, axis=-1)
     noise = 0 if variance is None else np.sqrt(2 * variance[..., : degree + 1].max(axis=-1))
     largest = steps[..., :degree].max(axis=-1)
-    jumps = largest > np.maximum(_STEP_RATIO * ranked[..., -2], _NOISE_DEVIATIONS * noise)
+    jumps = largest > _STEP_RATIO * ranked[..., -2] + _NOISE_DEVIATIONS * noise
 
     nodes = values[jumps][:, : degree + 1]
     between = lagrange(degree, (np.arange(degree)[:, None] + _SAMPLES) / degree)

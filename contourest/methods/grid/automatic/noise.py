@@ -1,8 +1,12 @@
-"""How noisy each node is: the variance that it would have at cost 1 (sigma squared)."""
+"""How noisy each node is: the variance that it would have at cost 1 (sigma squared).
+
+All variances are of values measured in `Nodes.unit`.
+"""
 
 import numpy as np
 
 from ....core.arrays import Floats, Ints
+from ....core.magnitude import measured_in
 from ..nodes import Nodes
 
 # The neighbours' variance counts as this many samples of a node's own: a steady estimate,
@@ -59,7 +63,11 @@ def _unseen_outlier(nodes: Nodes, own: Floats) -> float:
         return float(np.min((own * nodes.cost ** (2 - 2 * nodes.accuracy.beta))[varied]))
     if not nodes.accuracy.accumulates or not len(values):
         return 0.0
-    return 1.0 if np.isin(values, (0, 1)).all() else float(np.ptp(values)) ** 2
+    return (
+        1.0
+        if np.isin(values, (0, 1)).all()
+        else float(np.ptp(measured_in(nodes.unit, values))) ** 2
+    )
 
 
 def _from_differences(nodes: Nodes, ids: Ints) -> Floats:
@@ -71,7 +79,7 @@ def _from_differences(nodes: Nodes, ids: Ints) -> Floats:
     # An unpaired node has no change; any cost below 1 keeps its `old` apart from its `new`.
     old = np.where(paired, nodes.earlier_cost, 0.5) ** -nodes.accuracy.beta
     new = nodes.cost**-nodes.accuracy.beta
-    change = np.where(paired, nodes.value - nodes.earlier_value, 0)
+    change = measured_in(nodes.unit, np.where(paired, nodes.value - nodes.earlier_value, 0))
     bias = _bias_share(change, ids)
     return change**2 * (bias / (old - new) ** 2 + (1 - bias) / (old**2 + new**2))
 

@@ -29,7 +29,8 @@ _SAME_SIGN_FACTOR = 1.3
 _MOST_EXTRA_ELASTICITY = 5  # caps the gain forecast for cells far from the threshold; by trial
 # Where f lies within the noise of the threshold, either side is wrong half of the time, but the
 # mean chance comes out near a quarter. It is doubled by degrees, between these values.
-_BURIED_CHANCES = 0.08, 0.2
+_BURIED_CHANCES = 0.07, 0.17
+_LONGEST_NOISY_MOVE = 0.25  # of a part: over more, noise makes any crossing look flat
 
 # The share of a cell on the edge of a skipped region that counts as mismatch; by trial.
 _SKIPPED_CONTOUR_SHARE = 0.25  # if the contour may pass: safety, against work
@@ -134,10 +135,11 @@ def assess(
     mismatch = fraction * by_cell(found.chance)
     exposure = by_cell(mismatch[near] / found.error_size)
     if worst_case is not None:
-        chance = found.chance
+        chance, longest = found.chance, 1.0
         if variance is not None:
             chance = chance * np.interp(chance, _BURIED_CHANCES, (1, 2))
-        crossings = flat_crossing_fraction(values[near], found.error_size, dim, degree)
+            longest = _LONGEST_NOISY_MOVE / _PARTS[dim]
+        crossings = flat_crossing_fraction(values[near], found.error_size, dim, degree, longest)
         mismatch = fraction * np.maximum(by_cell(np.maximum(chance, crossings)), worst_case)
     smooth[near] = found.smooth
     # A skipped node leaves no polynomial. Its cell is forecast like a kink of any size.

@@ -8,6 +8,7 @@ import numpy as np
 from ....core.accuracy import Accuracy
 from ....core.arrays import Floats, Ints
 from ....core.errors import InputError, real_number
+from ....core.magnitude import measured_in
 from ....core.memory import require_memory, split_fits
 from ....space.domain import Domain
 from ...protocols import Journal
@@ -20,6 +21,8 @@ from .footprint import bytes_per_leaf
 from .lipschitz import check_bound
 from .spending import Spending
 from .stopping import StoppingRule
+
+_LARGEST_VALUE = 1e300
 
 
 @dataclass(frozen=True)
@@ -111,9 +114,15 @@ class APosterioriRule:
         return Verdict(split, total.estimate)
 
     def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate:
-        errors = self.errors
+        errors, unit = self.errors, nodes.unit
         values = errors.smoothed_values(nodes)
-        left = errors.error_left(leaves, np.nan_to_num(values - nodes.value))
+        left = errors.error_left(leaves, np.nan_to_num(values - measured_in(unit, nodes.value)))
         mismatch = errors.total(leaves).estimate * left
-        band = errors.margin(leaves), errors.comparisons(leaves)
-        return Estimate(values, np.sqrt(errors.variance), mismatch, *band, errors.probes.ids)
+        # Polynomials through the largest floats would overflow.
+        most = _LARGEST_VALUE / max(unit, 1)
+        values, stderr, margin = (
+            unit * np.clip(each, -most, most)
+            for each in (values, np.sqrt(errors.variance), errors.margin(leaves))
+        )
+        comparisons = errors.comparisons(leaves)
+        return Estimate(values, stderr, mismatch, margin, comparisons, errors.probes.ids)

@@ -3,6 +3,7 @@
 import math
 
 from ...protocols import DEFAULT_TOL
+from ...resolution import Resolution
 from ..nodes import Nodes
 from ..rule import Task, Verdict
 from .cell_errors import TotalMismatch
@@ -23,7 +24,10 @@ _PATIENCE_WITH_NOISE = 2000  # times more work, which lowers Monte Carlo noise 4
 _PATIENCE_IF_EXACT = 4  # times the work of splitting every cell once; by trial
 _PATIENCE_AT_FIRST = 200  # times the first grid's work, for detail that it sees as noise; by trial
 _BUDGET_RATIO = 100  # no run gives up before 1% of its budget, so a user can ask for patience
+_ERROR_IN_STEPS = 5  # rounding alone shows as an error of about 2 steps
+_FAINT_SHARE = 5e-3  # of f's usual distance from the threshold: solvers are more accurate than that
 
+_RESOLUTION, _LOOSEN = "the model's resolution is the limit", "tighten that, or loosen tol"
 _PLATEAU = "there is no thin contour; for an indicator, use threshold=0.5"
 _HIDDEN = "f cannot be told from the threshold, as it equals it, or noise or fine detail hides it"
 _UNDECIDED = "f comes so near the threshold that lipschitz cannot rule out a crossing"
@@ -40,7 +44,7 @@ class StoppingRule:
     def __init__(self, task: Task, lipschitz: float | None) -> None:
         self.task, self.lipschitz = task, lipschitz
         self.tol = task.tol or (DEFAULT_TOL if task.budget == math.inf else _LEAST_TOL)
-        self._first_work = 0.0
+        self._first_work, self._resolution = 0.0, Resolution(task.budget)
         self._marked_mismatch, self._marked_work = math.inf, 0.0  # at the last clear change
 
     def verdict(self, total: TotalMismatch, check: LipschitzCheck, nodes: Nodes) -> Verdict | None:
@@ -48,11 +52,18 @@ class StoppingRule:
         if check.refuted:
             reason = f"f is steeper than lipschitz = {self.lipschitz:g}, so that is no bound"
             return _end(total, reason)
-        stalled = self._stalled(total.expected, nodes.work)
+        stalled = self._stalled(total, nodes.work)
         if check.to_split.any():
             return None
         if mismatch_bound(total) <= self._reachable_tol(total):
             return self._within_tol(total, check)
+        if not self.task.accuracy.noisy and self.task.domain.dim > 1:  # in 1-D a step is cheap
+            rounded = self._resolution.limit(nodes.value - self.task.threshold, nodes.work)
+            if rounded and total.error * nodes.unit < _ERROR_IN_STEPS * self._resolution.step:
+                return _end(total, rounded)
+        if stalled and self._is_faint(total):
+            size = f"f scatters by up to {total.error * nodes.unit:.1g}"
+            return _end(total, f"{_RESOLUTION}: {size}, as at a solver's tolerance; {_LOOSEN}")
         if stalled:
             remedy = "" if self.task.accuracy.noisy else "; a noisy f needs MonteCarlo or Estimator"
             reason = f"the mismatch stopped falling at {total.expected:.2g}: {_HIDDEN}{remedy}"
@@ -93,8 +104,12 @@ class StoppingRule:
             return _end(total, _UNDECIDED)
         return _end(total, f"the estimated mismatch is within tol = {self.tol:g}", converged=True)
 
-    def _stalled(self, mismatch: float, work: float) -> bool:
-        marked, task = self._marked_mismatch, self.task
+    def _is_faint(self, total: TotalMismatch) -> bool:
+        """Whether an exact model's errors are too small to be detail that is worth waiting for."""
+        return not self.task.accuracy.noisy and total.error < _FAINT_SHARE * total.height
+
+    def _stalled(self, total: TotalMismatch, work: float) -> bool:
+        mismatch, marked, task = total.expected, self._marked_mismatch, self.task
         if not _CLEAR_FALL * marked <= mismatch <= _CLEAR_RISE * marked:
             self._marked_mismatch, self._marked_work = mismatch, work
         self._first_work = self._first_work or work
@@ -103,7 +118,7 @@ class StoppingRule:
         else:
             patience = _PATIENCE_IF_EXACT * 2**task.domain.dim
         granted = 0 if task.budget == math.inf else task.budget / _BUDGET_RATIO
-        least = max(_PATIENCE_AT_FIRST * self._first_work, granted)
+        least = max(_PATIENCE_AT_FIRST * self._first_work * (not self._is_faint(total)), granted)
         return work > max(patience * self._marked_work, least)
 
 

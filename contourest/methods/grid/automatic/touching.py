@@ -22,7 +22,7 @@ _HALVINGS = 20  # find a crossing to 1e-7 of a cell
 _SHORTEST, _LENGTH_HALVINGS = -24.0, 8  # a length is found to 7%, down to 2**-24 of a cell
 # Of the length on which f moves by its error. A straight crossing is left to the samples. The error
 # tilts a flat one, which then looks steeper than it is; by trial.
-_STRAIGHT_FACTOR, _FLAT_FACTOR = 0.6, 2.0
+_STRAIGHT_FACTOR, _FLAT_FACTOR = 0.6, 2.5
 
 
 @cache
@@ -51,10 +51,12 @@ def touching_fraction(values: Floats, size: Floats, dim: int, degree: int, part:
     return _MISSED_VALLEY_FACTOR * fraction
 
 
-def flat_crossing_fraction(values: Floats, size: Floats, dim: int, degree: int) -> Floats:
+def flat_crossing_fraction(
+    values: Floats, size: Floats, dim: int, degree: int, longest: float
+) -> Floats:
     """Of each cell, from how far the error can move the crossings on its lines of nodes.
 
-    The arguments are those of `touching_fraction`.
+    Moves beyond `longest` are left out. The other arguments are those of `touching_fraction`.
     """
     fraction, lines = np.zeros(len(values)), (degree + 1) ** (dim - 1)
     if degree == 1:
@@ -68,7 +70,7 @@ def flat_crossing_fraction(values: Floats, size: Floats, dim: int, degree: int) 
         length = _reach(powers[:, line], t, error)
         gradient = [polyval(t, _on_lines(s, axis, degree)[:, line], tensor=False) for s in slopes]
         bent = np.minimum(np.abs(length * np.abs(gradient[axis]) / error - 1), 1)
-        length *= _STRAIGHT_FACTOR + (_FLAT_FACTOR - _STRAIGHT_FACTOR) * bent
+        length *= (length < longest) * (_STRAIGHT_FACTOR + (_FLAT_FACTOR - _STRAIGHT_FACTOR) * bent)
         # The squared components of the normal share the contour among the axes.
         length *= (gradient[axis] / np.maximum(np.linalg.norm(gradient, axis=0), TINY)) ** 2
         fraction += np.bincount(line // lines, length, len(values)) / lines

@@ -1,0 +1,46 @@
+"""Values so large or so small that their squares are no floats."""
+
+import numpy as np
+
+from .arrays import Floats
+
+_ORDINARY = 1e30  # up to this size and down to its inverse, values are used as they are
+_LOW_QUANTILE = 0.1  # of the distinct sizes: a sentinel is one of them, however often it comes
+_SENTINEL_RATIO = 1e12  # beside a value so much larger, others keep too few digits for a fit
+_LARGEST = 1e100  # in working units
+_SQUARES = 1e-280, 1e280  # sums of squares that keep all their digits
+
+
+def working_unit(values: Floats) -> float:
+    """A power of two in which to measure such values: 1, unless they are extreme."""
+    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
+    size = sizes[int(_LOW_QUANTILE * len(sizes))] if len(sizes) else 1.0
+    return 1.0 if 1 / _ORDINARY < size < _ORDINARY else 2.0 ** (int(np.frexp(size)[1]) - 1)
+
+
+def sum_of_squares(terms: Floats) -> float:
+    """Or minus its root, where the sum itself is no float. `squares_in` reads both."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = float(np.square(terms).sum())
+        if _SQUARES[0] < total < _SQUARES[1] or not terms.any():
+            return total
+        return -float(np.hypot.reduce(np.abs(terms)))
+
+
+def squares_in(unit: float, sums: Floats) -> Floats:
+    """Results of `sum_of_squares`, as sums of squares of terms that are measured in `unit`."""
+    with np.errstate(over="ignore"):
+        return np.minimum(np.where(sums < 0, (sums / unit) ** 2, sums / unit / unit), _SQUARES[1])
+
+
+def measured_in(unit: float, values: Floats) -> Floats:
+    """Cut off where squares and their sums would overflow, far beyond any value that matters."""
+    with np.errstate(over="ignore"):
+        return np.clip(values / unit, -_LARGEST, _LARGEST)
+
+
+def without_sentinels(offset: Floats) -> Floats:
+    """With one or two values that dwarf all others, as for "no result", brought down to those."""
+    sizes = np.unique(np.abs(offset[offset != 0]))[-3:]
+    gaps = np.flatnonzero(sizes[1:] / _SENTINEL_RATIO > sizes[:-1])
+    return np.clip(offset, -sizes[gaps[0]], sizes[gaps[0]]) if len(gaps) else offset

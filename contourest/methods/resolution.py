@@ -1,0 +1,45 @@
+"""Noticing an "exact" model whose values are rounded, so that its steps are not traced for ever."""
+
+import math
+
+import numpy as np
+
+from ..core.arrays import Floats
+
+_LEVELS = 8  # evenly spaced values that make a scale; fewer are classes, whose edges are wanted
+_SLACK = 1e-3  # of a step, for arithmetic after the rounding
+_PATIENCE = 4  # times the work: enough to finish a run that is nearly there
+# A budget asks for patience, as for a count whose steps are real: so many calls, or 1% of it.
+_GRANTED_CALLS, _BUDGET_RATIO = 10_000, 100
+
+
+def rounding_step(offset: Floats) -> float:
+    """The step to which the values of f - threshold next to zero are rounded, or 0."""
+    levels = np.unique(offset[np.isfinite(offset)])
+    if len(levels) < _LEVELS:
+        return 0.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        gaps = np.diff(np.sort(levels[np.argsort(np.abs(levels))[:_LEVELS]]))
+        steps = gaps / gaps.min()
+        whole = (np.abs(steps - np.rint(steps)) < _SLACK) & (steps < 1 / _SLACK)
+    return float(gaps.min()) if whole.all() else 0.0
+
+
+class Resolution:
+    """A lattice gives a simple f evenly spaced values too, but their step falls as it is refined."""
+
+    def __init__(self, budget: float) -> None:
+        self._granted = 0 if budget == math.inf else max(budget / _BUDGET_RATIO, _GRANTED_CALLS)
+        self.step, self._since = 0.0, 0.0
+
+    def limit(self, offset: Floats, work: float) -> str | None:
+        """Why the run should end, if it has gone on long enough at one step. Ask once a round."""
+        step = rounding_step(offset)
+        if not step or not math.isclose(step, self.step, rel_tol=_SLACK):
+            self.step, self._since = step, work
+        if work <= max(_PATIENCE * self._since, self._granted):
+            return None
+        return (
+            f"the model's resolution is the limit: its values come in steps of {step:.2g}, so "
+            "have it give more digits, or loosen tol"
+        )
