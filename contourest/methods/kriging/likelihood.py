@@ -4,7 +4,7 @@ They maximise the restricted likelihood, under weak priors. The steps are Newton
 information for a Hessian (AI-REML). From the last fit, two or three are enough.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _MOST_STEPS = 12
 _HOPELESS = 1.0  # in log likelihood for each value: no climb makes up for a start this far behind
 _MANY_VALUES = 150  # from which a climb is dear, and the coarse search is a good guide
 _OTHER_KERNEL_PENALTY = 3.0  # beside an unknown noise, which a rough kernel can pass for
+_PATTERN_PENALTY = 2.0  # in log likelihood: about what that search gains on pure noise
 _CURVE_PENALTY = 2.0  # in log likelihood: Akaike's price for a parameter, doubled
 
 
@@ -74,7 +75,9 @@ def learn(data: Training, earlier: Fit | None, search: bool) -> Fit:
     if search or not found:
         found += [likelihood.climb(start) for start in likelihood.other_starts(found)]
     best = min(found, key=lambda trial: trial.loss)
-    return likelihood.fit(likelihood.simplified(best) if data.unknown.any() else best)
+    best = likelihood.simplified(best) if data.unknown.any() else best
+    fit = likelihood.fit(best)
+    return likelihood.discounted(fit, best) if data.known.all() else fit
 
 
 class _Likelihood:
@@ -214,6 +217,22 @@ class _Likelihood:
         logs[: self.dim] = logs[: self.dim].mean()
         simple = self.at(trial.kernel, logs)
         return simple if simple.loss < trial.loss + self.dim - 1 else trial
+
+    def discounted(self, fit: Fit, trial: _Trial) -> Fit:
+        """With its pattern faded by the chance that f varies too finely for these points to show.
+
+        A search over kernels and lengths finds a pattern even in pure noise.
+        """
+        from scipy.special import expit
+
+        values, total = self.values[:, 0], np.exp(trial.logs[-1]) * (1 + trial.nugget)
+        mean = float(np.average(values, weights=1 / total))
+        loss = (
+            np.sum((values - mean) ** 2 / total + np.log(total)) + np.log(np.sum(1 / total))
+        ) / 2
+        prior = self.precision @ (trial.logs - self.centre) ** 2 / 2
+        belief = float(expit(loss - (trial.loss - prior) - _PATTERN_PENALTY))
+        return replace(fit, mean=mean + belief * (fit.mean - mean), weights=belief * fit.weights)
 
     def fit(self, trial: _Trial) -> Fit:
         mean, weights, inverse = self._solved(trial)

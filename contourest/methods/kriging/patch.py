@@ -25,6 +25,9 @@ _WORST_SURPRISE = 10.0  # deviations; the next fit learns from a greater one by 
 # A site leaves the fits once it has so little say at its own point, and so little of the mean work.
 _LEAST_LEVERAGE, _SUPERSEDED_SHARE = 0.02, 0.05
 _LEAST_BEND = 1e-2  # of the values on the lowest tenth of a patch
+# Where f lies within the noise of the threshold, a fit is twice as sure as it should be. A patch's
+# mismatch is doubled by degrees, as its mean chance of the wrong side goes between these values.
+_BURIED_CHANCES = 0.02, 0.1
 _SKIPPED_EDGE = 0.05  # the least weight of a skipped region's edge, beside that of the contour
 
 
@@ -211,6 +214,9 @@ class Patch:
         assert self.value is not None
         box, value = (self.low, self.high), Posterior(self.value)
         risks = [expected_mismatch(value, self.caution, box, chords, rng)]
+        if not self.value.interpolates:
+            chance = risks[0].mass.sum() / np.prod(self.sides)
+            risks[0] = risks[0].weighted(np.interp(chance, _BURIED_CHANCES, (1, 2)))
         if self.failure is not None:
             failure, side = Posterior(self.failure), evidence.failure_side
             edge = expected_mismatch(failure, 1.0, box, chords, rng)
