@@ -14,7 +14,7 @@ from .analysis.contours.contour import Contour
 from .analysis.contours.marching import trace
 from .analysis.mismatch import true_mismatch
 from .analysis.probability import probability
-from .analysis.volume import region_fraction
+from .analysis.volume import region_volume
 from .core.arrays import Bools, Floats
 from .core.errors import ContourestError, InputError, real_number
 from .core.provenance import versions
@@ -73,11 +73,12 @@ class Result(Report):
 
     @cached_property
     def volume(self) -> float:
-        """The measure of {f <= threshold}, in the user's units."""
-        return (
-            region_fraction(self._approximation, self.threshold)
-            * self._approximation.domain.measure
-        )
+        """The measure of {f <= threshold}, in the user's units.
+
+        The approximation is integrated to 1% or better, with a warning if that is not reached.
+        """
+        tol = self.info.get("settings", {}).get("tol")
+        return region_volume(self._approximation, self.threshold, tol)
 
     def __call__(self, x: ArrayLike) -> Floats:
         """The approximation of f at points (n, d); NaN outside the domain and where skipped."""
@@ -162,8 +163,9 @@ class Result(Report):
     def probability(self, distributions: Sequence[Any]) -> float:
         """The probability that a point lies in the region, given each axis's SciPy distribution.
 
-        The axes are independent. What lies outside the domain does not count, and a warning
-        says so when that could matter.
+        The axes are independent, and what lies outside the domain does not count. The
+        approximation is integrated to 1% or better. A warning says if that is not reached, if much
+        probability lies outside, or if the result's own band could change the answer much.
         """
         return probability(self._approximation, self.threshold, distributions)
 
@@ -208,7 +210,8 @@ def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 51
 
     Each cell gets `samples` scrambled Sobol' points, a power of two. They resolve about
     1 / samples of a cell, so take more when there are few cells. A cell of over 1,024 times the
-    mean volume gets 64 times as many. Where either is NaN, nothing is counted.
+    mean volume gets 64 times as many. Where either is NaN, nothing is counted. `samples` is at
+    most 2**24.
 
     Args:
         f: the truth, (n, d) -> (n,), or an `Exact`.

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from ..core.accuracy import block_moments
 from ..core.arrays import Floats, Ints
 from ..core.errors import ContourestError, InputError, ModelError, whole_number
+from ..core.memory import memory_limit
 from ..core.remote_errors import describe
 from ..models.monte_carlo import MonteCarlo
 from . import bluest_sampler
 from .ranks import Comm, checked_comm, isolate_petsc, launched_ranks, together
 
 _BLOCK = 1024
+_BYTES_A_BLOCK = 64  # for its count and its moments, with their temporaries
+_MOST_SAMPLES = 2**53  # that a float counts
 
 
 def mean_at(
@@ -35,9 +38,17 @@ def mean_at(
     if point.ndim != 1 or not np.isfinite(point).all():
         raise InputError("x must be one point: a finite number for each axis")
     samples, seed = whole_number("samples", samples, 1), whole_number("seed", seed, 0)
+    size = min(model.block or _BLOCK, samples)
+    # Half of the memory is left to the model, and a sample takes 8 bytes at least.
+    most = min(int(memory_limit() / 2 / _BYTES_A_BLOCK) * size, _MOST_SAMPLES)
+    if samples > most or 8 * size > memory_limit() / 2:
+        raise InputError(
+            f"{samples:,} samples in blocks of {size:,} do not fit in memory: "
+            "take fewer, or change the model's block"
+        )
     comm = launched_ranks() if comm is None else checked_comm("comm", comm)
     isolate_petsc()
-    counts = np.diff(np.r_[0 : samples : model.block or _BLOCK, samples])
+    counts = np.diff(np.r_[0:samples:size, samples])
 
     def draw(block: int) -> Floats:
         try:

@@ -9,6 +9,8 @@ from ...space.basis import lagrange, value_range
 from ...space.cells import Cells
 
 ROUNDING = 1e-9  # this near to a vertex, as a fraction of the cell, the contour passes through it
+_HEADROOM = 2.0**-64  # a power of two, which rounds nothing
+_HUGE = np.finfo(float).max * _HEADROOM
 
 
 class Field:
@@ -21,7 +23,7 @@ class Field:
     def __init__(self, grid: Piecewise, threshold: float) -> None:
         self.domain, self.leaves, self.ids = grid.domain, grid.cells, grid.ids
         self.degree, self.dim = grid.degree, grid.domain.dim
-        self.values = grid.values - threshold
+        self.values = _offsets(grid.values, threshold)
         self.rough, self.cut = np.zeros((2, len(self.leaves)), bool)
         blocks, plateau = list(chunks(*self.ids.shape)), np.zeros(len(self.values), bool)
         for rows in blocks:
@@ -82,6 +84,14 @@ class Field:
                 between = contract(np.nan_to_num(values[rough]), hats)
                 found[rows][rough] = np.where(failed, np.nan, between)
         return found
+
+
+def _offsets(values: Floats, threshold: float) -> Floats:
+    """`values - threshold`, scaled down if sums of them could overflow. The contour is the same."""
+    if abs(threshold) > _HUGE or (np.abs(values) > _HUGE).any():
+        largest = np.finfo(float).max
+        return values.clip(-largest, largest) * _HEADROOM - threshold * _HEADROOM
+    return values - threshold
 
 
 def _is_one_sided(values: Floats) -> Bools:

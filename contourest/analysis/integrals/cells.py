@@ -1,0 +1,186 @@
+"""Integrals over polynomials on cells: exact along lines, and by quadrature across them.
+
+Bounds settle most cells. If the lines through the others leave too large an error, the heaviest are
+halved, which settles more, and new lines are drawn. Halving never looks at what lines found, so it
+cannot bias them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.chunks import chunks
+from ...methods.piecewise import Piecewise
+from .integral import AIM, DEVIATIONS, NEGLIGIBLE, REQUIRED, Integral, variance_of_mean
+from .lines import along_lines, stretches
+from .measures import Measure
+from .pieces import Pieces, leaf_values, piece_values, sides, steepest_axis
+
+_LINES = 2**19  # shared among the pieces by their mass; a few tenths of a second
+_REPLICATES = 4  # groups of each piece's lines, whose spread gives the error
+_FEWEST_LINES, _MOST_LINES = 2 * _REPLICATES, 2**14
+# The work of each round's halvings, in nodal values; the last takes about two seconds.
+_HALVING_WORK = (2**21, 2**23, 2**25)
+_PIECE_OVERHEAD = 256  # a piece's other work, in nodal values
+_HEAVY = 0.25  # of the greatest mass: such pieces are halved in one pass
+_SMALLEST = 2.0**-40  # of a leaf's side; rounding leaves a few digits within it
+# Halving pays little beyond three axes. A round gains about fourfold there, if that.
+_FEW_AXES, _GAIN = 3, 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """The mass that is surely inside, and the pieces in doubt with their masses and axes."""
+
+    inside: float
+    pieces: Pieces
+    mass: Floats
+    axis: Ints
+
+    @staticmethod
+    def join(parts: list["_Split"]) -> "_Split":
+        return _Split(
+            sum(part.inside for part in parts),
+            Pieces.join([part.pieces for part in parts]),
+            np.concatenate([part.mass for part in parts]),
+            np.concatenate([part.axis for part in parts]),
+        )
+
+
+def integrate_cells(
+    grid: Piecewise, threshold: float, measure: Measure, tol: float = np.inf
+) -> tuple[Integral, float]:
+    """The region's measure, and how much of it may have slipped between the lines.
+
+    Args:
+        tol: an absolute error to seek too, as long as that takes little work.
+    """
+    split, whole = _leaves(grid, threshold, measure), min(measure.whole, 1.0)
+    rounds = list(_HALVING_WORK)
+    if not measure.exact:  # lines could step over a narrow density
+        split = _halved(grid, threshold, measure, split, rounds.pop(0))
+    while True:
+        value, error, unseen = _by_lines(grid, threshold, measure, split)
+        found = Integral(split.inside + value, error, whole)
+        cautious, first = replace(found, error=error + unseen), len(rounds) == len(_HALVING_WORK)
+        # Later rounds cost more, and serve `tol` only if one of them can reach it.
+        short_of_tol = error > tol / _GAIN if first else tol < error < _GAIN * tol
+        done = cautious.meets(AIM if first else REQUIRED) and not short_of_tol
+        hopeless = grid.domain.dim > _FEW_AXES and not cautious.meets(
+            REQUIRED * _GAIN ** len(rounds)
+        )
+        if done or not rounds or (hopeless and not first):
+            return found, unseen
+        split = _halved(grid, threshold, measure, split, rounds.pop(0))
+
+
+def _leaves(grid: Piecewise, threshold: float, measure: Measure) -> _Split:
+    dim, parts = grid.domain.dim, []
+    for rows in chunks(*grid.ids.shape):
+        leaf, values = np.arange(rows.start, rows.stop), leaf_values(grid, threshold, rows)[0]
+        parts.append(_sorted(grid, measure, Pieces.whole(leaf, dim), values))
+        # Where a node failed, each of the others holds for the points that are nearest to it.
+        broken = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
+        cell, node = np.nonzero(values[broken] <= 0)
+        if len(cell):
+            near = Pieces.around_nodes(leaf[broken[cell]], node, dim, grid.degree)
+            mass = measure.mass(grid, near)
+            kept = np.flatnonzero((mass > 0) & (not measure.exact))
+            inside = float(mass.sum()) * measure.exact
+            parts.append(_Split(inside, near[kept], mass[kept], np.zeros(len(kept), int)))
+    return _Split.join(parts)
+
+
+def _sorted(grid: Piecewise, measure: Measure, pieces: Pieces, values: Floats) -> _Split:
+    """Settle those pieces that the bounds of their nodal values (n, m) allow."""
+    dim = grid.domain.dim
+    inside, cut = sides(values, dim, grid.degree)
+    mass, counts = np.zeros(len(pieces)), np.flatnonzero(inside | cut)
+    if len(counts):
+        mass[counts] = measure.mass(grid, pieces[counts])
+    settled = inside & measure.exact
+    kept, axis = np.flatnonzero((mass > 0) & ~settled), np.empty(0, int)
+    if len(kept):
+        axis = steepest_axis(values[kept].reshape(-1, *(grid.degree + 1,) * dim))
+    return _Split(float(mass[settled].sum()), pieces[kept], mass[kept], axis)
+
+
+def _halved(
+    grid: Piecewise, threshold: float, measure: Measure, split: _Split, work: int
+) -> _Split:
+    """With the heaviest pieces halved, again and again, for so much work."""
+    nodes = grid.ids.shape[1]
+    left = work // (nodes + _PIECE_OVERHEAD)
+    while left > 0 and split.mass.sum() > AIM * NEGLIGIBLE * measure.whole:
+        pieces, mass = split.pieces, split.mass
+        # Where the density is sampled it may vary along any axis, whatever f does.
+        axis = split.axis if measure.exact else pieces.size.argmax(axis=1)
+        finest = np.ldexp(1.0, grid.cells.level[pieces.leaf].astype(int) - grid.domain.max_level)
+        room = pieces.size[np.arange(len(axis)), axis] > np.maximum(_SMALLEST, finest)
+        if not room.any():
+            break
+        heavy = np.flatnonzero(room & (mass >= _HEAVY * mass[room].max()))
+        heavy = heavy[np.argsort(-mass[heavy], kind="stable")[:left]]
+        halves, rest = pieces[heavy].halves(axis[heavy]), np.delete(np.arange(len(mass)), heavy)
+        parts = [_Split(split.inside, pieces[rest], mass[rest], split.axis[rest])]
+        for rows in chunks(len(halves), nodes):
+            values = piece_values(grid, threshold, halves[rows]).reshape(-1, nodes)
+            parts.append(_sorted(grid, measure, halves[rows], values))
+        # A pass also copies all pieces, which is about a hundredth of the work of halving them.
+        split, left = _Split.join(parts), left - len(heavy) - len(mass) // 100
+    return split
+
+
+def _by_lines(
+    grid: Piecewise, threshold: float, measure: Measure, split: _Split
+) -> tuple[float, float, float]:
+    """What the pieces hold, its error, and the error if each had one more line that was full."""
+    dim, nodes, width = grid.domain.dim, grid.ids.shape[1], grid.degree + 1
+    if not len(split.mass):
+        return 0.0, 0.0, 0.0
+    one_is_exact = dim == 1 and measure.exact
+    wanted = np.clip(_LINES * (split.mass / split.mass.sum()), _FEWEST_LINES, _MOST_LINES)
+    counts = 2 ** np.log2(wanted).astype(int)
+    if one_is_exact:
+        counts[:] = _FEWEST_LINES
+    totals, variance, seed = np.zeros(_REPLICATES), 0.0, len(counts)
+    for count in np.unique(counts).tolist():
+        group = np.flatnonzero(counts == count)
+        for rows in chunks(len(group), max(count * width ** ((dim + 1) // 2), nodes), 2**18):
+            seed += 1
+            pieces, axes = split.pieces[group[rows]], split.axis[group[rows]]
+            values, shares = piece_values(grid, threshold, pieces), _across(dim - 1, count, seed)
+            for axis in np.unique(axes).tolist():
+                chosen = axes == axis
+                found = _replicates(grid, measure, pieces[chosen], values[chosen], axis, shares)
+                totals += found.sum(axis=0)
+                variance += float(variance_of_mean(found).sum())
+    # Pieces share their lines' places, so their errors may add up rather than cancel.
+    variance = max(variance, float(variance_of_mean(totals)))
+    unseen = 0.0 if one_is_exact else float(np.linalg.norm(split.mass / counts))
+    return float(totals.mean()), DEVIATIONS * variance**0.5, unseen
+
+
+def _replicates(
+    grid: Piecewise, measure: Measure, pieces: Pieces, values: Floats, axis: int, shares: Floats
+) -> Floats:
+    """Estimates (n, replicates) of what each piece holds."""
+    feet, each = measure.feet(grid, pieces, axis, shares), shares.shape[1] // _REPLICATES
+    found = stretches(along_lines(values, axis, feet))
+    if not len(found[0]):
+        return np.zeros((len(pieces), _REPLICATES))
+    weight = measure.weigh(grid, pieces, axis, feet, found)
+    sums = np.bincount(found[0] // each, weight, len(pieces) * _REPLICATES)
+    return sums.reshape(-1, _REPLICATES) / each
+
+
+def _across(dim: int, count: int, seed: int) -> Floats:
+    """Even points (dim, count) on a face. Each replicate's run of them is even too."""
+    if dim < 2:
+        # The midpoint rule, dealt out so that each replicate is symmetric: of second order.
+        dealt = ((np.arange(count) + 0.5) / count).reshape(-1, 2, _REPLICATES)
+        return np.concatenate([dealt[:, 0], dealt[:, 1, ::-1]]).T.reshape(1, -1)[:dim]
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dim, rng=seed).random(count).T

@@ -1,0 +1,92 @@
+"""The measure of an approximation's region, by whichever integrator can find it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...methods.piecewise import Piecewise
+from ...methods.protocols import Approximation
+from .cells import integrate_cells
+from .chords import GridOnCube
+from .integral import ACCURACY, NEGLIGIBLE, REQUIRED, Integral
+from .measures import Measure
+from .sampled import integrate_sampled, rough_share
+
+
+def region_measure(
+    approximation: Approximation, threshold: float, measure: Measure, tol: float = np.inf
+) -> Integral:
+    """The measure of {approximation <= threshold}. `tol` is as in `integrate_cells`."""
+    if measure.whole == 0:
+        return Integral(0.0, 0.0, 0.0)
+    if not approximation.integrates_by_cells:
+        return _sampled(approximation, threshold, measure)
+    grid = approximation.piecewise(threshold)
+    by_cells, unseen = integrate_cells(grid, threshold, measure, tol)
+    if grid is not approximation:
+        misdrawn = _misdrawn(approximation, grid, threshold, measure, by_cells)
+        by_cells = replace(by_cells, error=by_cells.error + misdrawn)
+    cautious = replace(by_cells, error=by_cells.error + unseen)
+    if cautious.meets(REQUIRED):
+        return cautious
+    # The lines are too few, or could have missed a part. Sampling seeks it in another way.
+    sampled = replace(_sampled(approximation, threshold, measure), whole=by_cells.whole)
+    if sampled.smaller_side == 0:
+        return by_cells if by_cells.smaller_side > 0 else cautious
+    if abs(sampled.value - by_cells.value) <= sampled.error + by_cells.error:
+        return min(sampled, by_cells, key=lambda each: each.error)
+    # Each errs mainly by leaving something out. But a drawing can also add.
+    if grid is not approximation and sampled.meets(ACCURACY):
+        return sampled
+    return max(sampled, by_cells, key=lambda each: each.smaller_side)
+
+
+def _misdrawn(
+    approximation: Approximation,
+    grid: Piecewise,
+    threshold: float,
+    measure: Measure,
+    found: Integral,
+) -> float:
+    """The measure that a drawing may put on the wrong side, if that could matter.
+
+    A drawing is made to a share of the domain's volume, which can be much beside a rare region.
+    """
+
+    def margin(unit: Floats) -> Floats:
+        x = measure.points(unit)
+        with np.errstate(over="ignore", invalid="ignore"):
+            value, drawn = (each.evaluate(x, threshold)[0] for each in (approximation, grid))
+            return np.where(value == drawn, np.nan, abs(value - threshold) - abs(value - drawn))
+
+    least = max(REQUIRED * found.smaller_side / measure.whole, NEGLIGIBLE)
+    return measure.whole * rough_share(margin, grid.domain.dim, least)
+
+
+def _sampled(approximation: Approximation, threshold: float, measure: Measure) -> Integral:
+    domain = approximation.domain
+    if (
+        isinstance(approximation, Piecewise)
+        and domain.rectangular
+        and not np.isnan(approximation.values).any()
+    ):
+        lines = GridOnCube(approximation, threshold, measure)
+        found = integrate_sampled(lines.margin, domain.dim, chords=lines.chords)
+        return found.scaled(measure.whole)
+
+    def margin(unit: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return approximation.evaluate(measure.points(unit), threshold)[0] - threshold
+
+    return integrate_sampled(margin, domain.dim).scaled(measure.whole)
+
+
+def shortfall(name: str, found: Integral) -> str | None:
+    """What to tell the user, if the integral misses its stated accuracy."""
+    if found.meets(ACCURACY):
+        return None
+    return (
+        f"the {name} could not be integrated to {ACCURACY:.0%}: "
+        f"{found.value:.6g} may be off by {found.error:.2g}"
+    )
