@@ -5,27 +5,50 @@ Volumes are shares of [-1, 1]**d. Probabilities are under standard normals, on [
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import integrate, optimize, stats
 
 import contourest as ce
+from contourest.methods.grid.nodes import Nodes
+from contourest.methods.piecewise import Piecewise
+from contourest.result import approximation_of
 
 REACH = 10.0
+WIDEST_CELL = 100  # in radii of a small region that it holds
 
 
 @dataclass(frozen=True)
 class Region:
-    """{f <= 0}, where f has this degree along each axis."""
+    """{f <= 0}, where f has this degree along each axis.
+
+    `spot` is the centre and radius of a small one. Floats cannot hold it in a cell of any size.
+    """
 
     f: Callable
     degree: int
     measure: float
+    spot: tuple | None = None
 
     def interpolated(self, dim, reach, base):
         rule = {"criterion": ce.APriori(0), "engine": "lattice", "degree": self.degree}
-        return ce.estimate(self.f, [(-reach, reach)] * dim, base=base, **rule)
+        result = ce.estimate(self.f, [(-reach, reach)] * dim, base=base, **rule)
+        if self.spot is None:
+            return result
+        (centre, radius), grid = self.spot, approximation_of(result)
+        domain, cells = grid.domain, grid.cells
+        while True:
+            side = 2 * reach / base * cells.size
+            middle = domain.points(cells, np.full((1, dim), 0.5))[:, 0]
+            near = np.abs(middle - centre).max(axis=1) < side / 2 + radius
+            if not (marked := near & (side > WIDEST_CELL * radius)).any():
+                break
+            cells = cells.replace(marked, cells[marked].children())
+        nodes = Nodes(domain, None, 0.0, "skip")
+        ids = nodes.register(cells, self.degree)
+        grid = Piecewise(domain, cells, self.degree, ids, self.f(nodes.x), np.zeros(len(nodes)))
+        return replace(result, _approximation=grid)
 
 
 def _direction(dim, rng):
@@ -59,16 +82,17 @@ def ball_volume(dim, share, rng):
     centre = rng.uniform(-0.2, 0.2, dim)
     radius = min((share * 2**dim / _unit_ball(dim)) ** (1 / dim), 0.8)
     share = _unit_ball(dim) * (radius / 2) ** dim
-    return Region(lambda x: _square(x, centre) - radius**2, 2, share)
+    return Region(
+        lambda x: _square(x, centre) - radius**2, 2, share, (centre, radius) if dim == 1 else None
+    )
 
 
 def shell_volume(dim, share, rng):
-    """Of a radius at which rounding still shows its thickness."""
     centre, thickness = rng.uniform(-0.2, 0.2, dim), min(share ** (1 / 3), 0.01)
     filled = 1 - (1 - thickness) ** dim
     outer = min((share * 2**dim / _unit_ball(dim) / filled) ** (1 / dim), 0.8)
     f = _between(centre, (outer * (1 - thickness)) ** 2, outer**2)
-    return Region(f, 4, _unit_ball(dim) * (outer / 2) ** dim * filled)
+    return Region(f, 4, _unit_ball(dim) * (outer / 2) ** dim * filled, (centre, outer))
 
 
 def paraboloid_volume(dim, share, rng):

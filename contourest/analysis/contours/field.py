@@ -23,7 +23,7 @@ class Field:
     def __init__(self, grid: Piecewise, threshold: float) -> None:
         self.domain, self.leaves, self.ids = grid.domain, grid.cells, grid.ids
         self.degree, self.dim = grid.degree, grid.domain.dim
-        self.values = _offsets(grid.values, threshold)
+        self.values: Floats = _offsets(grid.values, threshold)
         self.rough, self.cut = np.zeros((2, len(self.leaves)), bool)
         blocks, plateau = list(chunks(*self.ids.shape)), np.zeros(len(self.values), bool)
         for rows in blocks:

@@ -5,7 +5,7 @@ halved, which settles more, and new lines are drawn. Halving never looks at what
 cannot bias them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,16 +17,19 @@ from .lines import along_lines, stretches
 from .measures import Measure
 from .pieces import Pieces, leaf_values, piece_values, sides, steepest_axis
 
-_LINES = 2**19  # shared among the pieces by their mass; a few tenths of a second
+# Each round's lines, which the pieces share by their mass, and the work of the halvings before
+# them, in nodal values. The first takes a few tenths of a second, and the last a few seconds.
+_ROUNDS = ((2**19, 0), (2**19, 2**21), (2**20, 2**23), (2**21, 2**23))
 _REPLICATES = 4  # groups of each piece's lines, whose spread gives the error
 _FEWEST_LINES, _MOST_LINES = 2 * _REPLICATES, 2**14
-# The work of each round's halvings, in nodal values; the last takes about two seconds.
-_HALVING_WORK = (2**21, 2**23, 2**25)
+_LINES_A_PIECE = 128  # halving stops at this; with fewer, a piece's lines are no longer even
 _PIECE_OVERHEAD = 256  # a piece's other work, in nodal values
 _HEAVY = 0.25  # of the greatest mass: such pieces are halved in one pass
 _SMALLEST = 2.0**-40  # of a leaf's side; rounding leaves a few digits within it
-# Halving pays little beyond three axes. A round gains about fourfold there, if that.
-_FEW_AXES, _GAIN = 3, 4.0
+_GAIN = 3.0  # by which a late round lowers the error, if that
+_FEW_AXES = 3  # beyond them, sampling is quicker than rounds that may well fail
+_THIN = 1e-4  # of the whole; rounding moves the contour by far less than a hundredth of that
+_ROUNDING_LINES = 2**13  # the same lines are used twice, so few will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,31 +51,52 @@ class _Split:
         )
 
 
+@dataclass(frozen=True)
+class CellIntegral:
+    """An integral, and two errors that the spread of the lines does not show.
+
+    Attributes:
+        unseen: what may have slipped between the lines.
+        rounding: what the nodal values have too few digits to decide.
+    """
+
+    found: Integral
+    unseen: float
+    rounding: float
+
+
 def integrate_cells(
     grid: Piecewise, threshold: float, measure: Measure, tol: float = np.inf
-) -> tuple[Integral, float]:
-    """The region's measure, and how much of it may have slipped between the lines.
+) -> CellIntegral:
+    """The measure of {grid <= threshold}.
 
     Args:
         tol: an absolute error to seek too, as long as that takes little work.
     """
     split, whole = _leaves(grid, threshold, measure), min(measure.whole, 1.0)
-    rounds = list(_HALVING_WORK)
-    if not measure.exact:  # lines could step over a narrow density
-        split = _halved(grid, threshold, measure, split, rounds.pop(0))
-    while True:
-        value, error, unseen = _by_lines(grid, threshold, measure, split)
+    # Where the density is sampled, lines could step over a narrow one before any halving.
+    for number in range(0 if measure.exact else 1, len(_ROUNDS)):
+        lines, work = _ROUNDS[number]
+        split = _halved(grid, threshold, measure, split, work, lines // _LINES_A_PIECE)
+        value, error, unseen = _by_lines(grid, threshold, measure, split, lines)
         found = Integral(split.inside + value, error, whole)
-        cautious, first = replace(found, error=error + unseen), len(rounds) == len(_HALVING_WORK)
-        # Later rounds cost more, and serve `tol` only if one of them can reach it.
-        short_of_tol = error > tol / _GAIN if first else tol < error < _GAIN * tol
-        done = cautious.meets(AIM if first else REQUIRED) and not short_of_tol
-        hopeless = grid.domain.dim > _FEW_AXES and not cautious.meets(
-            REQUIRED * _GAIN ** len(rounds)
+        cautious = found.widened(unseen)
+        if number == 0:
+            done = cautious.meets(AIM) and error <= tol
+        elif grid.domain.dim > _FEW_AXES:
+            done = cautious.meets(REQUIRED) or not cautious.meets(_GAIN * REQUIRED)
+        else:  # the later rounds cost more, and serve `tol` only if they can reach it
+            done = cautious.meets(REQUIRED) and not tol < error < _GAIN * tol
+        if done:
+            break
+    rounding = 0.0
+    if found.smaller_side < _THIN * whole:
+        more, less = (
+            _by_lines(grid, threshold, measure, split, _ROUNDING_LINES, nudge)[0]
+            for nudge in (-1, 1)
         )
-        if done or not rounds or (hopeless and not first):
-            return found, unseen
-        split = _halved(grid, threshold, measure, split, rounds.pop(0))
+        rounding = abs(more - less) / 2
+    return CellIntegral(found, unseen, rounding)
 
 
 def _leaves(grid: Piecewise, threshold: float, measure: Measure) -> _Split:
@@ -107,12 +131,13 @@ def _sorted(grid: Piecewise, measure: Measure, pieces: Pieces, values: Floats) -
 
 
 def _halved(
-    grid: Piecewise, threshold: float, measure: Measure, split: _Split, work: int
+    grid: Piecewise, threshold: float, measure: Measure, split: _Split, work: int, more: int
 ) -> _Split:
-    """With the heaviest pieces halved, again and again, for so much work."""
+    """With the heaviest pieces halved again and again, for so much work or so many more pieces."""
     nodes = grid.ids.shape[1]
-    left = work // (nodes + _PIECE_OVERHEAD)
-    while left > 0 and split.mass.sum() > AIM * NEGLIGIBLE * measure.whole:
+    left, most = work // (nodes + _PIECE_OVERHEAD), len(split.mass) + more
+    least_mass = AIM * NEGLIGIBLE * measure.whole
+    while left > 0 and len(split.mass) < most and split.mass.sum() > least_mass:
         pieces, mass = split.pieces, split.mass
         # Where the density is sampled it may vary along any axis, whatever f does.
         axis = split.axis if measure.exact else pieces.size.argmax(axis=1)
@@ -133,14 +158,14 @@ def _halved(
 
 
 def _by_lines(
-    grid: Piecewise, threshold: float, measure: Measure, split: _Split
+    grid: Piecewise, threshold: float, measure: Measure, split: _Split, lines: int, nudge: int = 0
 ) -> tuple[float, float, float]:
     """What the pieces hold, its error, and the error if each had one more line that was full."""
     dim, nodes, width = grid.domain.dim, grid.ids.shape[1], grid.degree + 1
     if not len(split.mass):
         return 0.0, 0.0, 0.0
     one_is_exact = dim == 1 and measure.exact
-    wanted = np.clip(_LINES * (split.mass / split.mass.sum()), _FEWEST_LINES, _MOST_LINES)
+    wanted = np.clip(lines * (split.mass / split.mass.sum()), _FEWEST_LINES, _MOST_LINES)
     counts = 2 ** np.log2(wanted).astype(int)
     if one_is_exact:
         counts[:] = _FEWEST_LINES
@@ -150,7 +175,8 @@ def _by_lines(
         for rows in chunks(len(group), max(count * width ** ((dim + 1) // 2), nodes), 2**18):
             seed += 1
             pieces, axes = split.pieces[group[rows]], split.axis[group[rows]]
-            values, shares = piece_values(grid, threshold, pieces), _across(dim - 1, count, seed)
+            values = piece_values(grid, threshold, pieces, nudge)
+            shares = _across(dim - 1, count, seed)
             for axis in np.unique(axes).tolist():
                 chosen = axes == axis
                 found = _replicates(grid, measure, pieces[chosen], values[chosen], axis, shares)

@@ -14,7 +14,7 @@ from .measures import Measure
 from .pieces import leaf_values, steepest_axis
 from .sampled import Chords
 
-_MOST_IN_BUNDLE = 64  # points of one leaf that share a fetch of its nodal values
+_MOST_IN_BUNDLE = 256  # points of one leaf that share a fetch of its nodal values
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def _bundles(leaf: Ints) -> Ints:
     """Rows of points that lie in one leaf. A short row repeats its last point."""
     order = np.argsort(leaf, kind="stable")
     _, first, counts = np.unique(leaf[order], return_index=True, return_counts=True)
-    width = min(len(leaf) // len(first), _MOST_IN_BUNDLE)
+    width = min(len(leaf) // len(first) // 2 + 1, _MOST_IN_BUNDLE)
     starts = np.flatnonzero((np.arange(len(leaf)) - np.repeat(first, counts)) % width == 0)
     last = np.repeat(first + counts - 1, counts)[starts]
     return order[np.minimum(starts[:, None] + np.arange(width), last[:, None])]

@@ -30,6 +30,10 @@ class Integral:
     def meets(self, rtol: float) -> bool:
         return self.error <= max(rtol * self.smaller_side, NEGLIGIBLE * self.whole)
 
+    def widened(self, error: float) -> "Integral":
+        """With another, independent error."""
+        return Integral(self.value, float(np.hypot(self.error, error)), self.whole)
+
     def scaled(self, factor: float) -> "Integral":
         return Integral(factor * self.value, factor * self.error, factor * self.whole)
 

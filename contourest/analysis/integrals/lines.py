@@ -8,9 +8,12 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 from ...space.basis import lagrange
 
-_ROOT_STEP = 1e-12  # of a line; the last step is far smaller than the one that is tested
+_ROOT_STEP = 1e-9  # of a line; convergence is cubic, so what is left after it is rounding
+_NEAR_NODE = 1e-10  # a value so small is mostly rounding in a sum of powers about another node
 _MOST_STEPS = 60  # even halving alone has then reached rounding
 _MOST_IN_ONE_TABLE = 128  # basis functions; beyond them two small tables are quicker
+
+Stretches = tuple[Ints, Floats, Floats]
 
 
 def along_lines(values: Floats, axis: int, feet: Floats) -> Floats:
@@ -50,7 +53,7 @@ def _from_nodal(degree: int) -> tuple[Floats, Floats]:
     return to_power, to_bernstein
 
 
-def stretches(nodal: Floats) -> tuple[Ints, Floats, Floats]:
+def stretches(nodal: Floats) -> Stretches:
     """The line, start and stop of each part of [0, 1] where polynomials (degree + 1, n) are <= 0.
 
     However short a part is, it is found: it holds an end or a turning point.
@@ -60,24 +63,37 @@ def stretches(nodal: Floats) -> tuple[Ints, Floats, Floats]:
     # Descartes' rule: there are no more roots than changes of sign.
     changes = (inside[1:] != inside[:-1]).sum(axis=0, dtype=np.int8)
     whole = np.flatnonzero((changes == 0) & inside[0])
-    parts = [(whole, np.zeros(len(whole)), np.ones(len(whole)))]
+    parts: list[Stretches] = [(whole, np.zeros(len(whole)), np.ones(len(whole)))]
     for line, simple in (np.flatnonzero(changes == 1), True), (np.flatnonzero(changes > 1), False):
         if not len(line):
             continue
         chosen = nodal.take(line, axis=1)
-        power = to_power @ chosen
-        knots = _ends(len(line)) if simple else _turning_points(power)
-        values = chosen[[0, -1]] if simple else _horner(power, knots)
+        power, origin = _expanded(to_power @ chosen, chosen)
+        ends = np.array([-origin, 1 - origin])
+        knots = ends if simple else _turning_points(power, ends)
+        values = np.vstack([chosen[0], _horner(power, knots[1:-1]), chosen[-1]])
         root, below = _roots(power, knots, values), values <= 0
-        start, stop = np.where(below[:-1], knots[:-1], root), np.where(below[1:], knots[1:], root)
+        start = np.where(below[:-1], knots[:-1], root) + origin
+        stop = np.where(below[1:], knots[1:], root) + origin
         kept = stop > start
         parts.append((np.broadcast_to(line, kept.shape)[kept], start[kept], stop[kept]))
     lines, starts, stops = zip(*parts, strict=True)
     return np.concatenate(lines), np.concatenate(starts), np.concatenate(stops)
 
 
-def _ends(count: int) -> Floats:
-    return np.repeat([[0.0], [1.0]], count, axis=1)
+def _expanded(power: Floats, nodal: Floats) -> tuple[Floats, Floats]:
+    """Coefficients of powers of t - origin, and that origin: 0, or a node that is nearly a root."""
+    origin, degree = np.zeros(power.shape[1]), len(power) - 1
+    line = np.flatnonzero((np.abs(nodal) < _NEAR_NODE).any(axis=0))
+    if len(line):
+        node, moved = np.abs(nodal[:, line]).argmin(axis=0), power[:, line]
+        origin[line] = node / degree
+        for done in range(degree):  # Taylor's shift
+            for k in range(degree - 1, done - 1, -1):
+                moved[k] += origin[line] * moved[k + 1]
+        moved[0] = nodal[node, line]
+        power[:, line] = moved
+    return power, origin
 
 
 def _horner(power: Floats, t: Floats) -> Floats:
@@ -88,13 +104,12 @@ def _horner(power: Floats, t: Floats) -> Floats:
     return value
 
 
-def _turning_points(power: Floats) -> Floats:
-    """Ascending knots (degree + 1, n) from 0 to 1, between which the polynomials are monotone."""
-    ends = _ends(power.shape[1])
+def _turning_points(power: Floats, ends: Floats) -> Floats:
+    """Knots (degree + 1, n) from end to end, between which the polynomials are monotone."""
     if len(power) == 2:
         return ends
     slope = power[1:] * np.arange(1, len(power))[:, None]
-    knots = _turning_points(slope)
+    knots = _turning_points(slope, ends)
     return np.vstack([ends[0], _roots(slope, knots, _horner(slope, knots)), ends[1]])
 
 

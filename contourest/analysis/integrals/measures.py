@@ -9,13 +9,12 @@ from ...core.arrays import Floats, Ints
 from ...methods.piecewise import Piecewise
 from ...space.basis import node_offsets
 from ...space.domain import Domain, cell_fractions
+from .lines import Stretches
 from .marginal import Marginal
 from .pieces import Pieces
 
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # exact for a mesh's Jacobian
 _GOLDEN = (np.sqrt(5) - 1) / 2
-
-Stretches = tuple[Ints, Floats, Floats]
 
 
 class Measure(Protocol):

@@ -9,7 +9,7 @@ from ...core.arrays import Floats, Ints
 _SIZES = (1, 2, 4, 8, 16)  # the numbers of components that are tried
 _EM_STEPS = 6
 _MOST_FITTED = 2**12  # points; a fit to more is slower and hardly better
-_LEAST_GAIN = 0.02  # in mean log density, for which a larger and slower mixture is taken
+_LEAST_GAIN = 0.05  # in mean log density, for which a larger and slower mixture is taken
 _LEAST_VARIANCE = 1e-24
 # Shares of the points that guard against a poor fit: those of twins that are nowhere narrower than
 # the normal itself, which bounds the weights, and of one wide component, which finds other parts.
@@ -92,15 +92,15 @@ def fit_mixture(z: Floats, weight: Floats) -> Mixture:
     rng = np.random.default_rng(0)
     if len(z) > _MOST_FITTED:  # systematic resampling, which keeps every heavy point
         marks = (np.arange(_MOST_FITTED) + 0.5) / _MOST_FITTED * weight.sum()
-        rows, weight = np.unique(np.searchsorted(np.cumsum(weight), marks), return_counts=True)
-        z = z[rows]
+        rows, copies = np.unique(np.searchsorted(np.cumsum(weight), marks), return_counts=True)
+        z, weight = z[rows], copies * 1.0
     weight, half = weight / weight.sum(), rng.random(len(z)) < 0.5
     size, best = 1, -np.inf
     for trial in _SIZES:
         if min(half.sum(), (~half).sum()) < trial * (z.shape[1] + 2):
             break
         density = _fitted(z[half], weight[half], trial, rng).guarded().log_density(z[~half])
-        if (score := np.average(density, weights=weight[~half])) > best + _LEAST_GAIN:
+        if (score := float(np.average(density, weights=weight[~half]))) > best + _LEAST_GAIN:
             size, best = trial, score
     return _fitted(z, weight, size, rng)
 

@@ -9,7 +9,8 @@ from ...core.arrays import Bools, Floats, Ints
 from ...methods.piecewise import Piecewise
 from ...space.basis import lagrange, node_offsets, value_range
 
-_ROUNDING = 4e-15  # of a bound, as a share of the leaf's largest value
+# As shares of the leaf's largest value: the rounding of a value, and that of a bound.
+_ONE_ROUNDING, _ROUNDING = 2.0**-52, 4e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +72,19 @@ def leaf_values(grid: Piecewise, threshold: float, leaf: Any) -> tuple[Floats, I
     return values, exponent + 1
 
 
-def piece_values(grid: Piecewise, threshold: float, pieces: Pieces) -> Floats:
+def piece_values(grid: Piecewise, threshold: float, pieces: Pieces, nudge: int = 0) -> Floats:
     """As `leaf_values`, at the pieces' own nodes: (n, degree + 1, ...).
 
     A leaf with a failed node has no polynomial, and only its inner parts are ever pieces.
+
+    Args:
+        nudge: roundings to add in leaves whose nodes all lie on one side. What crosses there is
+            known only through cancellation.
     """
     values, width = leaf_values(grid, threshold, pieces.leaf)[0], grid.degree + 1
     values[np.isnan(values @ np.ones(values.shape[1]))] = -1
+    if nudge:
+        values[(values > 0).all(axis=1) | (values < 0).all(axis=1)] += nudge * _ONE_ROUNDING
     if (pieces.size < 1).any():
         nodes = pieces.low[..., None] + pieces.size[..., None] * np.linspace(0, 1, width)
         for basis in np.ascontiguousarray(lagrange(grid.degree, nodes).transpose(1, 0, 3, 2)):
@@ -92,12 +99,13 @@ def sides(values: Floats, dim: int, degree: int) -> tuple[Bools, Bools]:
     Neither holds where a node failed.
     """
     low, high = value_range(values, dim, degree)
+    inside, outside = high < -_ROUNDING, low > _ROUNDING
     # One that touches 0 at a node has a bound that rounding may have put just beyond it.
-    close = np.flatnonzero((np.abs(low) < _ROUNDING) | (np.abs(high) < _ROUNDING))
+    close = np.flatnonzero((np.abs(low) <= _ROUNDING) | (np.abs(high) <= _ROUNDING))
     least, most = value_range(values[close], dim, 1)
-    low[close] = np.where(np.abs(low[close]) < _ROUNDING, least, low[close])
-    high[close] = np.where(np.abs(high[close]) < _ROUNDING, most, high[close])
-    return high <= 0, (low < 0) & (high > 0)
+    inside[close] |= (most == 0) & (high[close] <= _ROUNDING)
+    outside[close] |= (least == 0) & (low[close] >= -_ROUNDING)
+    return inside, ~(inside | outside | np.isnan(low))
 
 
 def steepest_axis(values: Floats) -> Ints:

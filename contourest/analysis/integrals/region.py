@@ -23,23 +23,25 @@ def region_measure(
     if not approximation.integrates_by_cells:
         return _sampled(approximation, threshold, measure)
     grid = approximation.piecewise(threshold)
-    by_cells, unseen = integrate_cells(grid, threshold, measure, tol)
-    if grid is not approximation:
-        misdrawn = _misdrawn(approximation, grid, threshold, measure, by_cells)
-        by_cells = replace(by_cells, error=by_cells.error + misdrawn)
-    cautious = replace(by_cells, error=by_cells.error + unseen)
-    if cautious.meets(REQUIRED):
-        return cautious
-    # The lines are too few, or could have missed a part. Sampling seeks it in another way.
-    sampled = replace(_sampled(approximation, threshold, measure), whole=by_cells.whole)
-    if sampled.smaller_side == 0:
-        return by_cells if by_cells.smaller_side > 0 else cautious
-    if abs(sampled.value - by_cells.value) <= sampled.error + by_cells.error:
-        return min(sampled, by_cells, key=lambda each: each.error)
-    # Each errs mainly by leaving something out. But a drawing can also add.
-    if grid is not approximation and sampled.meets(ACCURACY):
-        return sampled
-    return max(sampled, by_cells, key=lambda each: each.smaller_side)
+    cells = integrate_cells(grid, threshold, measure, tol)
+    found, drawn = cells.found, grid is not approximation
+    if drawn:
+        found = found.widened(_misdrawn(approximation, grid, threshold, measure, found))
+    # If the lines are too few, or could have missed a part, sampling seeks it in another way.
+    if not found.widened(cells.unseen).meets(REQUIRED) and cells.rounding <= found.smaller_side:
+        sampled = replace(_sampled(approximation, threshold, measure), whole=found.whole)
+        if sampled.smaller_side > 0:
+            found = sampled if drawn and sampled.meets(ACCURACY) else _better(found, sampled)
+    if found.smaller_side == 0:
+        found = found.widened(cells.unseen)
+    return found.widened(cells.rounding)
+
+
+def _better(one: Integral, other: Integral) -> Integral:
+    if abs(one.value - other.value) <= one.error + other.error:
+        return min(one, other, key=lambda each: each.error)
+    # Each errs mainly by leaving something out.
+    return max(one, other, key=lambda each: each.smaller_side)
 
 
 def _misdrawn(
