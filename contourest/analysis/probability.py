@@ -19,9 +19,9 @@ _GAP_POINTS = 2**16  # that look for parts of the bounding box where f is not kn
 _MOST_CROWDED_AXES = 6  # each one raises the variance of the weights by 10 / 7
 _CUT_TAILS = 1e-9  # so little outside is not worth a word, unless the region is as rare
 _CONFIDENCE = 0.95
-# The band's probability, over the answer, at which it warns. The band is generous and lies on both
-# sides, so the true error is then typically a tenth of this.
-_MOST_DOUBT = 0.5
+# The band's probability, over p (1 - p), at which it warns: the odds then differ about threefold
+# from edge to edge. Bands are generous, and narrower ones came with errors of a tenth at worst.
+_MOST_DOUBT = 1.0
 
 
 def probability(
@@ -92,7 +92,8 @@ def _doubt(
                 (value == threshold) & (width == 0), np.nan, abs(value - threshold) - width
             )
 
-    least = max(_MOST_DOUBT * found.smaller_side / measure.whole, NEGLIGIBLE)
+    share = found.value / measure.whole
+    least = max(_MOST_DOUBT * share * (1 - share), NEGLIGIBLE)
     open_share = rough_share(margin, approximation.domain.dim, least)
     if not open_share:
         return None

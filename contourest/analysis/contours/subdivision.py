@@ -101,7 +101,8 @@ def _curved_parts(field: Field, tolerance: float, most: float) -> list[tuple[Cel
     noise = np.zeros(len(field.leaves))
     noise[leaf] = ROUNDING * np.abs(values).max(axis=1)
 
-    parts, depth = [], 0
+    parts: list[tuple[Cells, Ints, Floats]] = []
+    depth = 0
     while len(leaf):
         depth, room = depth + 1, room - len(leaf) * (family // 2 - 1)
         cells, leaf = cells.children(), np.repeat(leaf, family)

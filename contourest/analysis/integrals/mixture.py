@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 
-_SIZES = (1, 2, 4, 8, 16)  # the numbers of components that are tried
+_SIZES = (1, 2, 4, 8, 16, 32)  # the numbers of components that are tried
 _EM_STEPS = 6
 _MOST_FITTED = 2**12  # points; a fit to more is slower and hardly better
 _LEAST_GAIN = 0.05  # in mean log density, for which a larger and slower mixture is taken

@@ -1,6 +1,6 @@
 """The share of the unit cube where a cheap function is at most 0, however small it is.
 
-A common region is counted on Sobol' points. A rare one is found by subset simulation, and then
+A common region is counted on Sobol' points. A rare one is found by subset simulation, then
 measured by importance sampling from a mixture that is fitted to it, one component or more for each
 of its parts. Only that last step gives the value, so the others' errors cannot bias it.
 """
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from .descent import descend
+from .descent import descend, scout
 from .integral import AIM, DEVIATIONS, NEGLIGIBLE, REQUIRED, Integral, variance_of_mean
 from .mixture import Mixture, fit_mixture, log_normal
 
@@ -20,8 +20,9 @@ _BLOCK = 2**14  # points at once; a run of so many Sobol' points is even, and se
 _QUICK_BLOCKS, _MOST_BLOCKS = 16, 128  # about a second's worth, and ten
 _FEWEST_BLOCKS = 8  # whose spread is trusted
 _COMMON = 0.05  # a smaller share is not counted well enough in the quick blocks
-_REFITS = 3  # of the mixture, each to one more block
-_WALKERS = 2048
+_FEWEST_REFITS, _MOST_REFITS = 2, 8  # of the mixture, each to one more block
+_ENOUGH_TO_FIT = 4000  # equal points; a fit takes no more
+_WALKERS, _SCOUTING_WALKERS = 2048, 1024
 _ROUGH_WALKERS = 1024  # good to some 10% for each factor of a thousand
 _EDGE = 2.0**-53  # points keep this far from the faces, where a quantile may be infinite
 
@@ -113,17 +114,21 @@ class _Side:
 
 def _rare(side: _Side, dim: int, rtol: float) -> Integral:
     rough, z = descend(side.margin, dim, _WALKERS, AIM * NEGLIGIBLE)
-    sobol = _sobol(dim + 1)
-    mixture = (fit_mixture(z, np.ones(len(z))) if len(z) else _scout(dim)).guarded()
-    points, weights = np.empty((0, dim)), np.empty(0)
-    for _ in range(_REFITS):
+    z = np.vstack([z, scout(side.margin, dim, _SCOUTING_WALKERS)])
+    if not len(z):
+        return Integral(0.0, 0.0)
+    sobol, mixture = _sobol(dim + 1), fit_mixture(z, np.ones(len(z))).guarded()
+    points, weights = z[:0], np.empty(0)
+    for refit in range(1, _MOST_REFITS + 1):
         z = mixture.draw(_next(sobol))
         weight = side.weights(z, mixture)
         if (hit := weight > 0).any():
-            # Blocks are pooled by the number of points that they are worth.
+            # Blocks are pooled by the number of equal points that they are worth.
             share = weight[hit] / weight.sum()
             points, weights = np.vstack([points, z[hit]]), np.r_[weights, share / (share @ share)]
             mixture = fit_mixture(points, weights).guarded()
+        if refit >= _FEWEST_REFITS and weights.sum() > _ENOUGH_TO_FIT:
+            break
     if not len(points):
         return Integral(rough, rough)
     means = []
@@ -136,12 +141,6 @@ def _rare(side: _Side, dim: int, rtol: float) -> Integral:
             return found if found.value > 0 else Integral(rough, rough)
         if len(means) == _MOST_BLOCKS:
             return found
-
-
-def _scout(dim: int) -> Mixture:
-    """Normals of several widths, for a region to which no slope leads."""
-    variances = np.outer([1.0, 4.0, 9.0], np.ones(dim))
-    return Mixture(np.full(3, 1 / 3), 0 * variances, variances, np.tile(np.eye(dim), (3, 1, 1)))
 
 
 def _mean(replicates: list[Any]) -> Integral:
