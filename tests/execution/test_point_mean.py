@@ -34,6 +34,8 @@ def test_two_ranks_give_what_one_gives():
         ((np.sin, (0, 1), 8), "needs a MonteCarlo"),
         ((NORMAL, [(0, 1)], 8), "one point"),
         ((NORMAL, (0, 1), 0), "samples must be"),
+        ((NORMAL, (0, 1), 10**18), "do not fit in memory"),
+        ((ce.MonteCarlo(NORMAL.g, block=10**15), (0, 1), 10**15), "do not fit in memory"),
         ((NORMAL, (0, -1), 8), r"failed at x = \[0.0, -1.0\]: ValueError"),
     ],
 )

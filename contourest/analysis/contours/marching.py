@@ -20,6 +20,7 @@ from .subdivision import Pieces, pieces_needed, side, subdivide
 # Cut pieces beyond which the default tolerance gives way, by dimension.
 _ENOUGH = {1: 2**20, 2: 2**18, 3: 2**17}
 _BYTES_A_PIECE = 2**13  # at the peak, for each cut piece of a surface of degree 4
+_STEEPEST = 1e100  # of a cubic over its rise; only its sign then matters
 
 
 def trace(
@@ -137,8 +138,11 @@ def _root(start: Floats, third: Floats, two_thirds: Floats, end: Floats) -> Floa
     rise = end - start
     chord = -start / rise
     # The cubic, over its rise, is t - chord + t (1 - t) (a + b t). Without values it is the chord.
-    near = np.nan_to_num(4.5 * ((third - start) / rise - 1 / 3))
-    far = np.nan_to_num(4.5 * ((two_thirds - start) / rise - 2 / 3))
+    with np.errstate(over="ignore"):  # beside a sentinel, the middle can dwarf the ends
+        middle = np.clip(
+            np.array([third - start, two_thirds - start]) / rise, -_STEEPEST, _STEEPEST
+        )
+    near, far = np.nan_to_num(4.5 * (middle - np.array([[1 / 3], [2 / 3]])))
     a, b = 2 * near - far, 3 * (far - near)
     root, going = chord.copy(), np.arange(len(chord))
     t, low, high = chord, np.zeros(len(chord)), np.ones(len(chord))

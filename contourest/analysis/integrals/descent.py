@@ -28,7 +28,7 @@ def descend(
     There are no points if it is below `least`, or if nothing leads there. NaN counts as outside.
     """
     rng, chance, step = np.random.default_rng(0), 1.0, _FIRST_STEP
-    z = rng.standard_normal((walkers, dim))
+    z: Floats = rng.standard_normal((walkers, dim))
     value = np.nan_to_num(margin(z), nan=np.inf)
     for _ in range(_MOST_LEVELS):
         level = max(np.sort(value)[int(_KEPT * walkers)], 0.0)

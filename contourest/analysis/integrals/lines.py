@@ -10,6 +10,7 @@ from ...space.basis import lagrange
 
 _ROOT_STEP = 1e-9  # of a line; convergence is cubic, so what is left after it is rounding
 _NEAR_NODE = 1e-10  # a value so small is mostly rounding in a sum of powers about another node
+_CLEARANCE = 1e-3  # of a bracket, between its ends and the first guess
 _MOST_STEPS = 60  # even halving alone has then reached rounding
 _MOST_IN_ONE_TABLE = 128  # basis functions; beyond them two small tables are quicker
 
@@ -128,6 +129,8 @@ def _polish(power: Floats, t: Floats, low: Floats, high: Floats, rising: Bools) 
     """Steps to the root of the osculating parabola. Newton's crawl between two close roots."""
     if len(power) == 2:
         return t
+    # An end may be a root too, and not the one at which the sign changes.
+    t = np.clip(t, low + _CLEARANCE * (high - low), high - _CLEARANCE * (high - low))
     power = power * np.where(rising, 1.0, -1.0)
     root, going = t.copy(), np.arange(len(t))
     for _ in range(_MOST_STEPS):
@@ -136,8 +139,8 @@ def _polish(power: Floats, t: Floats, low: Floats, high: Floats, rising: Bools) 
             value, slope, bend = value * t + coefficient, slope * t + value, bend * t + slope
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             new = t - 2 * value / (slope + np.sqrt(np.maximum(slope**2 - 4 * value * bend, 0)))
-        low, high = np.where(value <= 0, t, low), np.where(value < 0, high, t)
-        new = np.where((new >= low) & (new <= high), new, (low + high) / 2)
+        low, high = np.where(value < 0, t, low), np.where(value > 0, t, high)
+        new = np.where((slope > 0) & (new >= low) & (new <= high), new, (low + high) / 2)
         root[going], moving, t = new, np.flatnonzero(np.abs(new - t) > _ROOT_STEP), new
         if not len(moving):
             break
