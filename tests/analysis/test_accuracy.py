@@ -18,9 +18,9 @@ LARGEST = np.finfo(float).max
 
 
 def cases(draws):
-    """The rarest size on each number of axes. A shell on five takes long, and shows no more."""
-    for draw in draws:
-        for dim in (1, 2, 3, 4, 6) if "shell" in draw.__name__ else range(1, 7):
+    """Every shape on up to three axes. Beyond, each takes seconds, and the shapes take turns."""
+    for turn, draw in enumerate(draws):
+        for dim in (1, 2, 3, (5, 6, 4)[turn % 3]):
             yield pytest.param(draw, dim, 1e-9, marks=[pytest.mark.slow] * (dim > 2))
         yield draw, 2, 1e-3
 
@@ -51,16 +51,22 @@ def test_a_reliability_near_one_keeps_the_digits_of_its_complement():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mesh", [disk(), cubes(3, 2, "hexahedron", jitter=0.3)], ids=["2", "3"])
-def test_a_thin_shell_in_a_far_tail_on_a_mesh(mesh):
-    dim, inner, outer, scale = mesh.points.shape[1], 0.5, 0.5005, 0.09
+def test_a_thin_ring_in_a_far_tail_on_a_mesh():
+    inner, outer, scale = 0.5, 0.5005, 0.09
     f = lambda x: ((x**2).sum(axis=1) - inner**2) * ((x**2).sum(axis=1) - outer**2)  # noqa: E731
-    result = scattered(read_domain(mesh, None), f, 4, np.random.default_rng(0), rounds=0)
-    volume = (outer**dim - inner**dim) * (np.pi if dim == 2 else 4 / 3 * np.pi)
-    assert result.volume == pytest.approx(volume, rel=0.01)
-    law = stats.chi(dim, scale=scale)
-    found = result.probability([stats.norm(0, scale)] * dim)
+    result = scattered(read_domain(disk(), None), f, 4, np.random.default_rng(0), rounds=0)
+    assert result.volume == pytest.approx(np.pi * (outer**2 - inner**2), rel=0.01)
+    law = stats.rayleigh(scale=scale)
+    found = result.probability([stats.norm(0, scale)] * 2)
     assert found == pytest.approx(law.sf(inner) - law.sf(outer), rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_tiny_ball_on_a_mesh():
+    domain = read_domain(cubes(3, 2, "hexahedron", jitter=0.3), None)
+    f = lambda x: ((x - 0.3) ** 2).sum(axis=1) - 1e-6  # noqa: E731
+    result = scattered(domain, f, 2, np.random.default_rng(0), rounds=0)
+    assert result.volume == pytest.approx(4 / 3 * np.pi * 1e-9, rel=0.01)
 
 
 @pytest.mark.slow

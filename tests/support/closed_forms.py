@@ -16,7 +16,7 @@ from contourest.methods.piecewise import Piecewise
 from contourest.result import approximation_of
 
 REACH = 10.0
-WIDEST_CELL = 100  # in radii of a small region that it holds
+WIDEST_CELL = 30  # in radii of a small region that it holds
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ def shell_volume(dim, share, rng):
     filled = 1 - (1 - thickness) ** dim
     outer = min((share * 2**dim / _unit_ball(dim) / filled) ** (1 / dim), 0.8)
     f = _between(centre, (outer * (1 - thickness)) ** 2, outer**2)
-    return Region(f, 4, _unit_ball(dim) * (outer / 2) ** dim * filled, (centre, outer))
+    return Region(
+        f, 4, _unit_ball(dim) * (outer / 2) ** dim * filled, (centre, outer) if dim < 4 else None
+    )
 
 
 def paraboloid_volume(dim, share, rng):

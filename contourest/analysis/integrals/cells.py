@@ -26,8 +26,7 @@ _LINES_A_PIECE = 128  # halving stops at this; with fewer, a piece's lines are n
 _PIECE_OVERHEAD = 256  # a piece's other work, in nodal values
 _HEAVY = 0.25  # of the greatest mass: such pieces are halved in one pass
 _SMALLEST = 2.0**-40  # of a leaf's side; rounding leaves a few digits within it
-_GAIN = 3.0  # by which a late round lowers the error, if that
-_FEW_AXES = 3  # beyond them, sampling is quicker than rounds that may well fail
+_GAIN = 2.0  # by which a late round lowers the error
 _THIN = 1e-4  # of the whole; rounding moves the contour by far less than a hundredth of that
 _ROUNDING_LINES = 2**13  # the same lines are used twice, so few will do
 
@@ -80,14 +79,7 @@ def integrate_cells(
         split = _halved(grid, threshold, measure, split, work, lines // _LINES_A_PIECE)
         value, error, unseen = _by_lines(grid, threshold, measure, split, lines)
         found = Integral(split.inside + value, error, whole)
-        cautious = found.widened(unseen)
-        if number == 0:
-            done = cautious.meets(AIM) and error <= tol
-        elif grid.domain.dim > _FEW_AXES:
-            done = cautious.meets(REQUIRED) or not cautious.meets(_GAIN * REQUIRED)
-        else:  # the later rounds cost more, and serve `tol` only if they can reach it
-            done = cautious.meets(REQUIRED) and not tol < error < _GAIN * tol
-        if done:
+        if _is_last(number, found, unseen, tol, grid.domain.rectangular):
             break
     rounding = 0.0
     if found.smaller_side < _THIN * whole:
@@ -97,6 +89,19 @@ def integrate_cells(
         )
         rounding = abs(more - less) / 2
     return CellIntegral(found, unseen, rounding)
+
+
+def _is_last(number: int, found: Integral, unseen: float, tol: float, on_box: bool) -> bool:
+    """Whether the round of this number did well enough, or so badly that more will not help."""
+    cautious, reach = found.widened(unseen), REQUIRED * _GAIN ** (len(_ROUNDS) - 1 - number)
+    if number == 0:
+        return cautious.meets(AIM) and found.error <= tol
+    if cautious.meets(REQUIRED):  # late rounds serve `tol` only if they can reach it
+        return not tol < found.error < _GAIN * tol
+    if on_box or found.meets(REQUIRED):
+        return not cautious.meets(reach)
+    # On a mesh sampling has no chords, so lines are worth more.
+    return not found.meets(_GAIN * reach)
 
 
 def _leaves(grid: Piecewise, threshold: float, measure: Measure) -> _Split:

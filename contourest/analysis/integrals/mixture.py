@@ -9,7 +9,7 @@ from ...core.arrays import Floats, Ints
 _SIZES = (1, 2, 4, 8, 16, 32)  # the numbers of components that are tried
 _EM_STEPS = 6
 _MOST_FITTED = 2**12  # points; a fit to more is slower and hardly better
-_LEAST_GAIN = 0.05  # in mean log density, for which a larger and slower mixture is taken
+_DOUBLING_COST = 0.1  # in mean log density: twice the components take nearly twice the time
 _LEAST_VARIANCE = 1e-24
 # Shares of the points that guard against a poor fit: those of twins that are nowhere narrower than
 # the normal itself, which bounds the weights, and of one wide component, which finds other parts.
@@ -100,7 +100,8 @@ def fit_mixture(z: Floats, weight: Floats) -> Mixture:
         if min(half.sum(), (~half).sum()) < trial * (z.shape[1] + 2):
             break
         density = _fitted(z[half], weight[half], trial, rng).guarded().log_density(z[~half])
-        if (score := float(np.average(density, weights=weight[~half]))) > best + _LEAST_GAIN:
+        score = float(np.average(density, weights=weight[~half])) - _DOUBLING_COST * np.log2(trial)
+        if score > best:
             size, best = trial, score
     return _fitted(z, weight, size, rng)
 

@@ -10,7 +10,7 @@ from ...methods.piecewise import Piecewise
 from ...space.basis import lagrange, node_offsets, value_range
 
 # As shares of the leaf's largest value: the rounding of a value, and that of a bound.
-_ONE_ROUNDING, _ROUNDING = 2.0**-52, 4e-15
+_ONE_ROUNDING, _ROUNDING = 2.0**-53, 4e-15
 
 
 @dataclass(frozen=True, eq=False)

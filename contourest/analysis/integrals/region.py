@@ -13,6 +13,8 @@ from .integral import ACCURACY, NEGLIGIBLE, REQUIRED, Integral
 from .measures import Measure
 from .sampled import integrate_sampled, rough_share
 
+_SECOND_OPINION = 2 * ACCURACY  # for sampling that only checks lines which are accurate enough
+
 
 def region_measure(
     approximation: Approximation, threshold: float, measure: Measure, tol: float = np.inf
@@ -21,17 +23,20 @@ def region_measure(
     if measure.whole == 0:
         return Integral(0.0, 0.0, 0.0)
     if not approximation.integrates_by_cells:
-        return _sampled(approximation, threshold, measure)
+        return _sampled(approximation, threshold, measure, REQUIRED)
     grid = approximation.piecewise(threshold)
     cells = integrate_cells(grid, threshold, measure, tol)
-    found, drawn = cells.found, grid is not approximation
-    if drawn:
-        found = found.widened(_misdrawn(approximation, grid, threshold, measure, found))
+    found = cells.found
+    if grid is not approximation:
+        # Twice, because it is only rough.
+        found = found.widened(2 * _misdrawn(approximation, grid, threshold, measure, found))
     # If the lines are too few, or could have missed a part, sampling seeks it in another way.
     if not found.widened(cells.unseen).meets(REQUIRED) and cells.rounding <= found.smaller_side:
-        sampled = replace(_sampled(approximation, threshold, measure), whole=found.whole)
-        if sampled.smaller_side > 0:
-            found = sampled if drawn and sampled.meets(ACCURACY) else _better(found, sampled)
+        rtol = _SECOND_OPINION if found.meets(REQUIRED) else REQUIRED
+        sampled = replace(_sampled(approximation, threshold, measure, rtol), whole=found.whole)
+        # That sampling found nothing says little, unless the lines saw only a density's noise.
+        if sampled.smaller_side > 0 or (not measure.exact and sampled.value > 0):
+            found = _better(found, sampled)
     if found.smaller_side == 0:
         found = found.widened(cells.unseen)
     return found.widened(cells.rounding)
@@ -66,7 +71,9 @@ def _misdrawn(
     return measure.whole * rough_share(margin, grid.domain.dim, least)
 
 
-def _sampled(approximation: Approximation, threshold: float, measure: Measure) -> Integral:
+def _sampled(
+    approximation: Approximation, threshold: float, measure: Measure, rtol: float
+) -> Integral:
     domain = approximation.domain
     if (
         isinstance(approximation, Piecewise)
@@ -74,14 +81,14 @@ def _sampled(approximation: Approximation, threshold: float, measure: Measure) -
         and not np.isnan(approximation.values).any()
     ):
         lines = GridOnCube(approximation, threshold, measure)
-        found = integrate_sampled(lines.margin, domain.dim, chords=lines.chords)
+        found = integrate_sampled(lines.margin, domain.dim, rtol, chords=lines.chords)
         return found.scaled(measure.whole)
 
     def margin(unit: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             return approximation.evaluate(measure.points(unit), threshold)[0] - threshold
 
-    return integrate_sampled(margin, domain.dim).scaled(measure.whole)
+    return integrate_sampled(margin, domain.dim, rtol).scaled(measure.whole)
 
 
 def shortfall(name: str, found: Integral) -> str | None:
