@@ -78,6 +78,13 @@ def test_a_narrow_density_on_a_mesh():
     assert found == pytest.approx(stats.norm.cdf(-1), rel=0.01)
 
 
+@pytest.mark.slow
+def test_a_certainty_on_a_mesh_is_one():
+    domain = read_domain(disk(), None)
+    result = scattered(domain, lambda x: x[:, 0] - 5, 1, np.random.default_rng(0), rounds=0)
+    assert result.probability([stats.uniform(-0.3, 0.6)] * 2) == 1
+
+
 def test_a_region_that_rounding_hides_is_reported():
     result = on_box(lambda x: (x[:, 0] - 0.123) ** 2 - 1e-18, 1, 0, base=1, degree=2)
     with pytest.warns(UserWarning, match="volume could not be integrated to 1%") as said:

@@ -79,7 +79,9 @@ def integrate_cells(
         split = _halved(grid, threshold, measure, split, work, lines // _LINES_A_PIECE)
         value, error, unseen = _by_lines(grid, threshold, measure, split, lines)
         found = Integral(split.inside + value, error, whole)
-        if _is_last(number, found, unseen, tol, grid.domain.rectangular):
+        # On a mesh sampling has no chords. But a sampled density's noise drowns a small complement.
+        rivalled = grid.domain.rectangular or (not measure.exact and found.value > whole / 2)
+        if _is_last(number, found, unseen, tol, rivalled):
             break
     rounding = 0.0
     if found.smaller_side < _THIN * whole:
@@ -91,16 +93,19 @@ def integrate_cells(
     return CellIntegral(found, unseen, rounding)
 
 
-def _is_last(number: int, found: Integral, unseen: float, tol: float, on_box: bool) -> bool:
-    """Whether the round of this number did well enough, or so badly that more will not help."""
+def _is_last(number: int, found: Integral, unseen: float, tol: float, rivalled: bool) -> bool:
+    """Whether the round of this number did well enough, or so badly that more will not help.
+
+    Args:
+        rivalled: whether sampling could do as well as more lines.
+    """
     cautious, reach = found.widened(unseen), REQUIRED * _GAIN ** (len(_ROUNDS) - 1 - number)
     if number == 0:
         return cautious.meets(AIM) and found.error <= tol
     if cautious.meets(REQUIRED):  # late rounds serve `tol` only if they can reach it
         return not tol < found.error < _GAIN * tol
-    if on_box or found.meets(REQUIRED):
+    if rivalled or found.meets(REQUIRED):
         return not cautious.meets(reach)
-    # On a mesh sampling has no chords, so lines are worth more.
     return not found.meets(_GAIN * reach)
 
 

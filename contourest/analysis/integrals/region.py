@@ -37,8 +37,8 @@ def region_measure(
         # That sampling found nothing says little, unless the lines saw only a density's noise.
         if sampled.smaller_side > 0 or (not measure.exact and sampled.value > 0):
             found = _better(found, sampled)
-    if found.smaller_side == 0:
-        found = found.widened(cells.unseen)
+        elif found.smaller_side == 0:
+            found = found.widened(cells.unseen)
     return found.widened(cells.rounding)
 
 
