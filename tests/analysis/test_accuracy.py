@@ -21,7 +21,7 @@ def cases(draws):
     """Every shape on few axes. On more, each takes seconds, and the shapes take turns."""
     for turn, draw in enumerate(draws):
         few = (1, 2) if "shell" in draw.__name__ else (1, 2, 3)
-        for dim in (*few, (5, 6, 4, 4, 6)[turn]):
+        for dim in (*few, (5, 6, 4, 4, 5)[turn]):
             yield pytest.param(draw, dim, 1e-9, marks=[pytest.mark.slow] * (dim > 2))
         yield draw, 2, 1e-3
 

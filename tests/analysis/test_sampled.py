@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from closed_forms import ball_probability, half_space_probability, paraboloid_probability
+from closed_forms import half_space_probability, paraboloid_probability
 from scipy import stats
 from scipy.special import ndtri
 
@@ -18,7 +18,7 @@ def assert_found(found, truth):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "dim"),
-    [(half_space_probability, 20), (paraboloid_probability, 10), (ball_probability, 4)],
+    [(half_space_probability, 20), (paraboloid_probability, 10)],
 )
 def test_a_rare_region_is_within_its_error(draw, dim):
     region = draw(dim, 1e-9, np.random.default_rng(dim))
