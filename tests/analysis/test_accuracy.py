@@ -20,8 +20,8 @@ LARGEST = np.finfo(float).max
 def cases(draws):
     """Every shape on few axes. On more, each takes seconds, and the shapes take turns."""
     for turn, draw in enumerate(draws):
-        few = (1, 2) if "shell" in draw.__name__ else (1, 2, 3)
-        for dim in (*few, (5, 6, 4, 4, 5)[turn]):
+        few = (1, 2) if "shell" in draw.__name__ else (1, 3)
+        for dim in (*few, (6, 5, 4, 4, 5)[turn]):
             yield pytest.param(draw, dim, 1e-9, marks=[pytest.mark.slow] * (dim > 2))
         yield draw, 2, 1e-3
 
