@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..core.accuracy import block_moments
 from ..core.arrays import Floats, Ints
 from ..core.errors import ContourestError, InputError, ModelError, whole_number
+from ..core.magnitude import measured_in, squares_in, working_unit
 from ..core.memory import memory_limit
 from ..core.remote_errors import describe
 from ..models.monte_carlo import MonteCarlo
@@ -63,8 +64,9 @@ def mean_at(
     means, squares = share(draw, counts, comm)
     offset = means - means[0]  # so that equal samples give exactly no spread
     shift = counts @ offset / samples
-    spread = squares.sum() + counts @ (offset - shift) ** 2
-    return float(means[0] + shift), float(np.sqrt(spread) / samples)
+    unit = working_unit(means)
+    spread = squares_in(unit, squares).sum() + counts @ measured_in(unit, offset - shift) ** 2
+    return float(means[0] + shift), float(unit * np.sqrt(spread) / samples)
 
 
 def _share_blocks(draw: Callable[[int], Floats], counts: Ints, comm: Comm) -> tuple[Floats, Floats]:

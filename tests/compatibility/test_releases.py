@@ -34,7 +34,8 @@ def assert_reads_as(result, expected):
     found = release.readings(result)
     for name, value in expected.items():
         if name in ("values", "volume", "error_estimate") and value is not None:
-            np.testing.assert_allclose(found[name], value, rtol=1e-9, err_msg=name)
+            rtol = 1e-4 if name == "volume" else 1e-9  # not stored, but integrated anew
+            np.testing.assert_allclose(found[name], value, rtol=rtol, err_msg=name)
         else:
             assert found[name] == value, name
 

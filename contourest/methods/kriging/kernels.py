@@ -25,6 +25,11 @@ class Kernel(ABC):
         """Whether its functions have no second derivative."""
         return False
 
+    @property
+    def analytic(self) -> bool:
+        """Whether its functions have every derivative."""
+        return True
+
     @abstractmethod
     def correlation(self, a: Floats, b: Floats, coupling: float) -> Floats:
         """Between all rows of `a` and of `b`."""
@@ -82,6 +87,10 @@ class Matern(Radial):
     @property
     def rough(self) -> bool:
         return self.derivatives < 2
+
+    @property
+    def analytic(self) -> bool:
+        return False
 
     def _scaled(self, square: Floats) -> Floats:
         return np.minimum(np.sqrt((2 * self.derivatives + 1) * square), _FAR)
