@@ -99,5 +99,6 @@ def test_an_open_study_keeps_its_questions(stored):
     with ce.AskTell([(-2, 2)], **release.QUESTIONS, checkpoint=stored / "ask-tell.ckpt") as study:
         questions = study.ask()
         assert {"id": questions.id.tolist(), "x": questions.x.tolist()} == recorded(stored, "open")
-        study.tell(questions.id, release.bowl(questions.x))
+        while not study.done:  # those questions, and then the check's
+            study.tell(study.ask().id, release.bowl(study.ask().x))
         assert study.result().volume == pytest.approx(2 * np.sqrt(0.6), abs=1e-4)

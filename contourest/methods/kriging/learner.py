@@ -108,9 +108,9 @@ class Learner:
         self.estimate = 1 / (2 + sites)  # Laplace's rule, for a side not yet seen
         if len(values):
             self._fit(evidence)
-        self._outlier, cover = None, 0.0
+        self._outlier, cover, clear = None, 0.0, 0.0
         if not self.all_equal and self.stopping.is_near(self.estimate):
-            cover = self._cover(evidence)
+            cover, clear = self._cover(evidence), self._clear_sites(evidence)
             if not evidence.noisy:
                 self._outlier = worst_outlier(self.surrogate.patches, self.stopping.tol)
         now = Standing(
@@ -118,6 +118,7 @@ class Learner:
             work=float(evidence.work.sum()),
             sites=sites,
             cover=cover,
+            clear=clear,
             succeeded=len(values) > 0,
             all_equal=self.all_equal,
             crossed=failures or (varied and bool(values.min() <= 0 < values.max())),
@@ -154,11 +155,19 @@ class Learner:
                 self.surrogate.refresh(evidence, self._rng(len(self.history), 0))
             self.estimate, self._fresh = min(self.surrogate.estimate, 0.5), True
         if not self.stopping.converged:
-            self.estimate = max(self.estimate, self.stopping.supported(self._cover(evidence)))
+            cover = min(self._cover(evidence), self._clear_sites(evidence))
+            self.estimate = max(self.estimate, self.stopping.supported(cover))
         self.history[-1] = replace(self.history[-1], error_estimate=self.estimate)
 
     def _cover(self, evidence: Evidence) -> float:
         return self.surrogate.cover(evidence.x[self.sites.answered & evidence.usable])
+
+    def _clear_sites(self, evidence: Evidence) -> float:
+        if not evidence.noisy:
+            return np.inf
+        with one_thread():
+            clear = sum(patch.clear_sites() for patch in self.surrogate.patches)
+        return clear + float(evidence.failed.sum())
 
     def _spread_sites(self, evidence: Evidence) -> int:
         """The sites that have searched the domain. Given ones may all lie in one corner."""
@@ -182,6 +191,7 @@ class Learner:
             left,
             excess,
             self.stopping.to_check,
+            self.stopping.is_blurred,
             self._outlier,
         )
         with one_thread():

@@ -28,6 +28,7 @@ _LEAST_BEND = 1e-2  # of the values on the lowest tenth of a patch
 # Where f lies within the noise of the threshold, a fit is twice as sure as it should be. A patch's
 # mismatch is doubled by degrees, as its mean chance of the wrong side goes between these values.
 _BURIED_CHANCES = 0.02, 0.1
+_CLEAR_DEVIATIONS = 3  # of its noise, from the threshold: a value then shows its side by itself
 _SKIPPED_EDGE = 0.05  # the least weight of a skipped region's edge, beside that of the contour
 
 
@@ -118,6 +119,16 @@ class Patch:
         rows, work = self.value.rows, evidence.work[self.value.rows]
         slight = (self.value.leverage < _LEAST_LEVERAGE) & (work < _SUPERSEDED_SHARE * work.mean())
         return rows[slight & (self.reach(self.value.x) <= 0)]
+
+    def clear_sites(self) -> float:
+        """How many of its own sites tell their side, with those that noise blurs counted in part."""
+        fit = self.value
+        if fit is None:
+            return 0.0
+        own = self.reach(fit.x) <= 0
+        clear = _CLEAR_DEVIATIONS**2 * fit.nugget[own] * fit.deviation**2
+        square = fit.predict(fit.x[own]) ** 2
+        return float(np.sum(square / np.maximum(np.maximum(clear, square), 1e-300)))
 
     def halves(self) -> tuple["Patch", "Patch"]:
         """Cut across the axis along which f varies most."""

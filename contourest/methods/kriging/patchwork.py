@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...core.chunks import chunks
 from ...core.errors import require_shape
 from ...core.request import Measurements
@@ -21,9 +21,9 @@ from .sites import to_unit
 
 # The errors of a fit have heavier tails than a Gaussian's; set so that the 95% band holds on kinks.
 _BAND_FACTOR = 1.5
-# Exact values that are not analytic err most at one bad place, such as a cusp; by trial.
-_ROUGH_FACTOR = 2.5
-_BETWEEN_RATIO = 2.0  # of the distances to the two sides, in 2-D; by trial
+# Exact values that are not analytic err most at one bad place, such as a cusp. The factor for that
+# fades between these mismatches, where it would make the band cover everything; by trial.
+_ROUGH_FACTOR, _ROUGH_ERRORS = 4.0, (0.015, 0.04)
 
 # A patch's number, or an axis, the place of a cut across it, and what lies on either side.
 Tree = int | tuple[int, float, Any, Any]
@@ -80,9 +80,7 @@ class Patchwork:
         reach = 0.0 if confidence is None else deviations(confidence, len(self.sites))
         for patch, rows in _route(self._tree, unit, inside):
             if (fit := self.values[patch]) is not None:
-                rough = self._is_rough or not KERNELS[fit.kernel].analytic
-                factor = _BAND_FACTOR * (_ROUGH_FACTOR if rough and self._is_exact else 1)
-                offset, width[rows] = _predict(fit, unit[rows], factor * reach)
+                offset, width[rows] = _predict(fit, unit[rows], self._band_factor * reach)
                 value[rows] = self.origin + offset
             if (fit := self.failures[patch]) is not None:
                 failing, doubt = _predict(fit, unit[rows], reach)
@@ -90,29 +88,14 @@ class Patchwork:
                 if confidence is not None and np.isfinite(self.failed_value):
                     edge = rows[np.abs(failing) < doubt]  # may lie on either side
                     width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
-        if confidence is not None and self._is_exact and self._is_rough:
-            rows = inside[self._between_sides(unit[inside], threshold)]
-            width[rows] = np.fmax(width[rows], 2 * np.abs(value[rows] - threshold))
         return value, width
 
     @cached_property
-    def _is_exact(self) -> bool:
-        return bool((self.sites.stderr == 0).all())
-
-    @cached_property
-    def _is_rough(self) -> bool:
-        return any(fit is not None and fit.rough for fit in self.values)
-
-    def _between_sides(self, unit: Floats, threshold: float) -> Bools:
-        """Whether sites on both sides are about as near. A jump may lie anywhere between them."""
-        from scipy.spatial import KDTree
-
-        sites, value = to_unit(self.domain.bounds, self.sites.x), self.sites.value
-        sides = sites[value <= threshold], sites[value > threshold]
-        if not all(map(len, sides)):
-            return np.zeros(len(unit), bool)
-        near, far = np.sort([KDTree(side).query(unit)[0] for side in sides], axis=0)
-        return far < _BETWEEN_RATIO ** (2 / self.domain.dim) * near
+    def _band_factor(self) -> float:
+        analytic = all(fit is None or KERNELS[fit.kernel].analytic for fit in self.values)
+        if analytic or self.sites.stderr.any():
+            return _BAND_FACTOR
+        return _BAND_FACTOR * float(np.interp(self.error, _ROUGH_ERRORS, (_ROUGH_FACTOR, 1)))
 
     def piecewise(self, threshold: float) -> Piecewise:
         if threshold not in self._drawn:

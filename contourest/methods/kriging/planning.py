@@ -26,7 +26,7 @@ _CANDIDATES_EACH = 30  # for a point that explores; with many more, all would go
 # With noise. These trade work against rounds and sites, and were set on problems/suite.py.
 _ROUNDS_TO_GO = 3  # a round takes such a step that so many would reach the goal
 _WORK_GROWTH = 0.25, 1.5  # the least and the most, of all work in a round
-_CHECK_GROWTH = 0.05
+_CHECK_GROWTH, _BLURRED_GROWTH = 0.05, 0.5
 _LAST_ROUND = 1.4  # a round grows by up to this factor to use up the budget
 _PICKS = 0.25  # of a patch's sites: its new work is divided among at least so many
 _MOST_PICKS = 3  # times that, where cheap values at many points do more than dear ones at few
@@ -51,7 +51,7 @@ class Round:
         count: the points to ask, if the user has chosen that.
         left: what the budget leaves.
         excess: the estimated mismatch over its target.
-        to_check: as in `Stopping`.
+        to_check, is_blurred: as in `Stopping`.
     """
 
     sites: Sites
@@ -61,6 +61,7 @@ class Round:
     left: float
     excess: float
     to_check: int
+    is_blurred: bool
     outlier: Outlier | None
 
     @cached_property
@@ -136,7 +137,9 @@ class Round:
     def _round_work(self) -> float:
         needed = min(self.excess ** (1 / self.sites.accuracy.beta), 1 + self.left / self._spent)
         growth = float(np.clip(needed ** (1 / _ROUNDS_TO_GO) - 1, *_WORK_GROWTH))
-        work = self._spent * (_CHECK_GROWTH if self.to_check else growth)
+        if self.to_check:
+            growth = _BLURRED_GROWTH if self.is_blurred else _CHECK_GROWTH
+        work = self._spent * growth
         work = max(work, (self.count or _LEAST_BATCH) * self._least_cost)
         return self.left if _LAST_ROUND * work > self.left else work
 

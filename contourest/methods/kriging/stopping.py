@@ -39,6 +39,7 @@ class Standing:
         work: of all values, given ones too.
         sites: that have an answer; given ones count only for their cover.
         cover: the number of evenly spread points that would leave gaps as large.
+        clear: the number of sites that tell their side through the noise.
         succeeded: whether any has a value.
         all_equal: whether all values are equal, so that there is nothing to fit.
         crossed: whether there are values on both sides.
@@ -52,6 +53,7 @@ class Standing:
     work: float
     sites: int
     cover: float
+    clear: float
     succeeded: bool
     all_equal: bool
     crossed: bool
@@ -70,6 +72,7 @@ class Stopping:
         self.message: str | None = None
         self.converged = False
         self.to_check = 0  # answers that the check still needs; 0 if none is under way
+        self.is_blurred = False  # whether the check needs more precise values, and not only more
         self._goal, self._dim, self._noisy = goal, dim, noisy
         self._anomaly, self._extra_rounds = 0.0, _MOST_EXTRA_ROUNDS
         self._resolution = Resolution(goal.budget)
@@ -114,7 +117,9 @@ class Stopping:
 
     def _check(self, now: Standing, checking: bool) -> None:
         digits = max(1, -math.log10(self.tol)) * (1 if now.crossed else _NO_CROSSING_FACTOR)
-        lacking = math.ceil(digits * _COVER_EACH_DIGIT[min(self._dim, 6)] - now.cover)
+        needed = digits * _COVER_EACH_DIGIT[min(self._dim, 6)]
+        # Noisy values that pool to a flat fit would hide a region as well as a gap does.
+        lacking, self.is_blurred = math.ceil(needed - min(now.cover, now.clear)), now.clear < needed
         if not checking or now.surprise > _GROSS_SURPRISE:
             self.to_check = max(_LEAST_CHECK + self._dim, int(_CHECK_SHARE * now.sites))
             return

@@ -50,7 +50,7 @@ class TotalMismatch:
         deviation: their root sum of squares: the scatter, if each is uncertain by its own size.
         plateau: the cells in which f equals the threshold, which `expected` leaves out.
         error, height: no fractions, but the mean error of f at the contour, and the median
-            distance of f from the threshold on the first grid.
+            distance of f from the threshold on the first grid, in its own units.
     """
 
     expected: float
@@ -76,6 +76,7 @@ class CellErrors:
     risk: Risk
     offset: Floats
     _threshold: float
+    _unit: float
     _height: float
     unit_variance: Floats
     variance: Floats
@@ -113,7 +114,8 @@ class CellErrors:
         offset = measured_in(nodes.unit, nodes.value) - self._threshold
         offset[np.abs(offset) <= _THRESHOLD_ULPS * np.spacing(abs(self._threshold))] = 0
         if not known:
-            self._height = float(np.median(np.abs(np.nan_to_num(offset))))
+            self._unit = nodes.unit
+            self._height = nodes.unit * float(np.median(np.abs(np.nan_to_num(offset))))
         self.offset, new = offset, (0, len(self._family) - known)
         self._foreseen, self._unforeseen = (
             np.pad(self._foreseen, new),
@@ -172,7 +174,7 @@ class CellErrors:
         plateau = cell_fractions(self.task.domain, leaves.cells[self.risk.flat]).sum()
         expected, deviation = float(by_cell.sum()), float(np.linalg.norm(by_cell))
         error = float(by_cell @ np.sqrt(self.risk.error)) / (expected + TINY_SQUARE)
-        return TotalMismatch(expected, deviation, float(plateau), error, self._height)
+        return TotalMismatch(expected, deviation, float(plateau), self._unit * error, self._height)
 
     def allocation(
         self, leaves: Leaves, nodes: Nodes, rows: Ints, split_work: Floats

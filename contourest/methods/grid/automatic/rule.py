@@ -98,7 +98,9 @@ class APosterioriRule:
         """The next round, or the end of the run if a check bears that out."""
         total = self.errors.total(leaves)
         check = check_bound(self.lipschitz, self.task, leaves, nodes, self.errors.risk.flat)
-        if verdict := self.stopping.verdict(total, check, nodes):
+        if verdict := self.stopping.verdict(total, check, nodes.work):
+            return verdict
+        if not check.to_split.any() and (verdict := self.stopping.at_resolution(total, nodes)):
             return verdict
 
         left = max(self.task.budget - self.checking.reserve - nodes.work, 0)

@@ -47,26 +47,31 @@ class StoppingRule:
         self._first_work, self._resolution = 0.0, Resolution(task.budget)
         self._marked_mismatch, self._marked_work = math.inf, 0.0  # at the last clear change
 
-    def verdict(self, total: TotalMismatch, check: LipschitzCheck, nodes: Nodes) -> Verdict | None:
+    def verdict(self, total: TotalMismatch, check: LipschitzCheck, work: float) -> Verdict | None:
         """The end of the run, or None if it should go on."""
         if check.refuted:
             reason = f"f is steeper than lipschitz = {self.lipschitz:g}, so that is no bound"
             return _end(total, reason)
-        stalled = self._stalled(total, nodes.work)
+        stalled = self._stalled(total, work)
         if check.to_split.any():
             return None
         if mismatch_bound(total) <= self._reachable_tol(total):
             return self._within_tol(total, check)
-        if not self.task.accuracy.noisy and self.task.domain.dim > 1:  # in 1-D a step is cheap
-            rounded = self._resolution.limit(nodes.value - self.task.threshold, nodes.work)
-            if rounded and total.error * nodes.unit < _ERROR_IN_STEPS * self._resolution.step:
-                return _end(total, rounded)
         if stalled and self._is_faint(total):
-            size = f"f scatters by up to {total.error * nodes.unit:.1g}"
+            size = f"f scatters by up to {total.error:.1g}"
             return _end(total, f"{_RESOLUTION}: {size}, as at a solver's tolerance; {_LOOSEN}")
         if stalled:
             remedy = "" if self.task.accuracy.noisy else "; a noisy f needs MonteCarlo or Estimator"
             reason = f"the mismatch stopped falling at {total.expected:.2g}: {_HIDDEN}{remedy}"
+            return _end(total, reason)
+        return None
+
+    def at_resolution(self, total: TotalMismatch, nodes: Nodes) -> Verdict | None:
+        """The end of a run whose errors come from the rounding of an exact model's values."""
+        if self.task.accuracy.noisy or self.task.domain.dim == 1:  # in 1-D a step is cheap
+            return None
+        reason = self._resolution.limit(nodes.value - self.task.threshold, nodes.work)
+        if reason and total.error < _ERROR_IN_STEPS * self._resolution.step:
             return _end(total, reason)
         return None
 
