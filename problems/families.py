@@ -107,7 +107,7 @@ def cusps(dim: int, rng: np.random.Generator) -> Function:
 def walls(dim: int, rng: np.random.Generator) -> Function:
     """A penalty value, of any size, beyond a limit."""
     f, seam, penalty = _gentle(dim, rng), _seam(dim, rng), 10 ** rng.uniform(-1.5, 4)
-    sign = rng.choice([-1, 1])
+    sign = float(rng.choice([-1, 1]))
     return lambda x: np.where(seam(x) > 0, sign * penalty, f(x))
 
 
@@ -117,7 +117,7 @@ def flat(dim: int, rng: np.random.Generator) -> Function:
     if kind == 0:
         return lambda x: np.tanh(3 * f(x) - 2) - np.tanh(-2)
     bend = _gentle(dim, rng)
-    return lambda x: np.sign(f(x)) * np.abs(f(x)) ** power * np.exp(bend(x) / 2)
+    return lambda x: np.copysign(np.abs(f(x)) ** power, f(x)) * np.exp(bend(x) / 2)
 
 
 FAMILIES = {

@@ -169,7 +169,7 @@ def trial(case: Case, seed: int, **settings: Any) -> Trial:
     truth, threshold = problem.truth, problem.threshold
     assert truth is not None
     bounds = np.array(problem.bounds) * rng.uniform(0.9, 1, np.shape(problem.bounds))
-    goal = {"threshold": threshold, "tol": case.tol}
+    goal: dict[str, Any] = {"threshold": threshold, "tol": case.tol}
     result = ce.estimate(problem.model, bounds, seed=seed, engine="lattice", **goal, **settings)
     return judged(result, truth, rng)
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 import contourest as ce
-from problems.families import FAMILIES, draw, sampled_mismatch
+from problems.families import draw, sampled_mismatch
 
 AXES = (1, 2, 3, 4, 6, 10)
+FAMILIES = ("smooth", "kinked", "jumps", "islands")
 BUDGETS = (30, 60, 120, 300)
 
 
@@ -50,7 +51,7 @@ def honesty(family: str, seeds: range) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--first-seed", type=int, default=200_000)
     parser.add_argument("--runs", type=int, default=12, help="for each family and number of axes")
     parser.add_argument("--budget", type=int, default=1000, help="of the runs to a tol")
     parser.add_argument("--only", nargs="*", choices=FAMILIES, default=list(FAMILIES))

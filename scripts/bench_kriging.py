@@ -1,4 +1,4 @@
-"""Kriging's calls, its own time and memory, and its gain from workers. See docs/kriging.md."""
+"""Kriging's calls, its own time and memory, and its gain from workers."""
 
 import argparse
 import time

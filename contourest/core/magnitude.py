@@ -7,15 +7,19 @@ from .arrays import Floats
 _ORDINARY = 1e30  # up to this size and down to its inverse, values are used as they are
 _LOW_QUANTILE = 0.1  # of the distinct sizes: a sentinel is one of them, however often it comes
 _SENTINEL_RATIO = 1e12  # beside a value so much larger, others keep too few digits for a fit
-_LARGEST = 1e100  # in working units
+LARGEST = 1e100  # in working units
 _SQUARES = 1e-280, 1e280  # sums of squares that keep all their digits
 
 
 def working_unit(values: Floats) -> float:
     """A power of two in which to measure such values: 1, unless they are extreme."""
     sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
-    size = sizes[int(_LOW_QUANTILE * len(sizes))] if len(sizes) else 1.0
-    return 1.0 if 1 / _ORDINARY < size < _ORDINARY else 2.0 ** (int(np.frexp(size)[1]) - 1)
+    if not len(sizes):
+        return 1.0
+    # Tiny values are common in the tail of an ordinary f, so all must be tiny.
+    low, high = sizes[int(_LOW_QUANTILE * len(sizes))], sizes[-1]
+    size = low if low > _ORDINARY else high if high < 1 / _ORDINARY else 1.0
+    return 2.0 ** (int(np.frexp(size)[1]) - 1)
 
 
 def sum_of_squares(terms: Floats) -> float:
@@ -36,7 +40,7 @@ def squares_in(unit: float, sums: Floats) -> Floats:
 def measured_in(unit: float, values: Floats) -> Floats:
     """Cut off where squares and their sums would overflow, far beyond any value that matters."""
     with np.errstate(over="ignore"):
-        return np.clip(values / unit, -_LARGEST, _LARGEST)
+        return np.clip(values / unit, -LARGEST, LARGEST)
 
 
 def without_sentinels(offset: Floats) -> Floats:

@@ -173,6 +173,8 @@ class Checkpoint:
 
     def append(self, request: Request, rows: Any, value: Floats, spread: Floats) -> None:
         """Add one record, which a later run reads whole or not at all."""
+        if self.predates_checks and not self._appended:
+            self._mark_continued()
         table = np.empty(len(value), self._header.row)
         table["key"], table["start"] = request.key[rows], request.start[rows]
         table["cost"], table["value"], table["spread"] = request.cost[rows], value, spread
@@ -180,6 +182,11 @@ class Checkpoint:
             table["x"] = request.x[rows]
         self._write(pack_record(ANSWERS, table))
         self._appended = True
+
+    def _mark_continued(self) -> None:
+        """With a row of no cost. No run asks for it, so the file is never `is_replayed` again."""
+        if self._rows["cost"].all():
+            self._write(pack_record(ANSWERS, np.zeros(1, self._header.row)))
 
     def _write(self, data: bytes) -> None:
         self._check_sync()

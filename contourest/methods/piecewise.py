@@ -168,7 +168,7 @@ class Piecewise:
         ids, values, stderr = arrays["nodes"], arrays["values"], arrays["stderr"]
         comparisons = whole_number("comparisons", arrays["comparisons"], 0)
         if (probes := arrays.get("probes")) is not None:
-            loose = np.count_nonzero(np.bincount(ids.ravel(), minlength=nodes) == 0)
+            loose = int(np.sum(np.bincount(ids.ravel(), minlength=nodes) == 0))
             require_shape(arrays, "f", (loose, domain.dim), "probes")
         found = values, stderr, margin, comparisons, observed, probes
         return Piecewise(domain, cells, degree, ids, *found)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.arrays import Floats
 
-_LEVELS = 8  # evenly spaced values that make a scale; fewer are classes, whose edges are wanted
+_LEAST_VALUES = 40  # distinct ones; fewer are counts or classes, whose edges are wanted
+_LEVELS = 8  # next to the threshold: so many never lie whole steps apart by chance
 _SLACK = 1e-3  # of a step, for arithmetic after the rounding
 _PATIENCE = 4  # times the work: enough to finish a run that is nearly there
 # A budget asks for patience, as for a count whose steps are real: so many calls, or 1% of it.
@@ -16,7 +17,7 @@ _GRANTED_CALLS, _BUDGET_RATIO = 10_000, 100
 def rounding_step(offset: Floats) -> float:
     """The step to which the values of f - threshold next to zero are rounded, or 0."""
     levels = np.unique(offset[np.isfinite(offset)])
-    if len(levels) < _LEVELS:
+    if len(levels) < _LEAST_VALUES:
         return 0.0
     with np.errstate(over="ignore", invalid="ignore"):
         gaps = np.diff(np.sort(levels[np.argsort(np.abs(levels))[:_LEVELS]]))
@@ -26,7 +27,7 @@ def rounding_step(offset: Floats) -> float:
 
 
 class Resolution:
-    """A lattice gives a simple f evenly spaced values too, but their step falls as it is refined."""
+    """A lattice gives a simple f evenly spaced values too, but refining lowers their step."""
 
     def __init__(self, budget: float) -> None:
         self._granted = 0 if budget == math.inf else max(budget / _BUDGET_RATIO, _GRANTED_CALLS)
@@ -40,6 +41,6 @@ class Resolution:
         if work <= max(_PATIENCE * self._since, self._granted):
             return None
         return (
-            f"the model's resolution is the limit: its values come in steps of {step:.2g}, so "
-            "have it give more digits, or loosen tol"
+            f"the model's resolution is the limit: its values come in steps of {step:.2g}. "
+            "Have it give more digits, or loosen tol; a large budget traces the steps themselves"
         )

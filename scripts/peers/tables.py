@@ -89,7 +89,7 @@ def _noisy(results: Results) -> str:
             errors = [record["mismatch"] for record in row]
             cells = _bold_least(errors, [_power(error) for error in errors])
             times = [_rounded(record["seconds"]) for record in row]
-            rows.append([target.name, f"{row[0]['size']:,}", *cells, *times])
+            rows.append([target.name, f"{row[0]['size']:,.0f}", *cells, *times])
     head = ["function", "samples", *names, *(f"{name}, CPU seconds" for name in names)]
     return _table(f"Mismatch with noise, median of {len(SEEDS)} seeds", head, rows)
 

@@ -102,3 +102,26 @@ def test_an_open_study_keeps_its_questions(stored):
         while not study.done:  # those questions, and then the check's
             study.tell(study.ask().id, release.bowl(study.ask().x))
         assert study.result().volume == pytest.approx(2 * np.sqrt(0.6), abs=1e-4)
+
+
+def test_an_open_study_keeps_the_questions_of_its_check_too(stored):
+    def reopened():
+        return ce.AskTell([(-2, 2)], **release.QUESTIONS, checkpoint=stored / "ask-tell.ckpt")
+
+    with reopened() as study:
+        study.tell(study.ask().id, release.bowl(study.ask().x))
+        probes = study.ask().id.tolist()
+    with reopened() as study:
+        assert study.ask().id.tolist() == probes != []
+
+
+def test_a_run_that_had_ended_says_that_it_was_not_checked(stored, caplog):
+    release.run("exact", stored / "exact.ckpt")
+    assert "no check" in caplog.text
+
+
+def test_the_summary_of_format_2_is_what_show_prints():
+    folder = Path(__file__).parent
+    shown = json.loads(printed("show", folder / "result-2.npz", "--json"))
+    for name, value in recorded(folder, "summary-2").items():
+        assert shown[name] == (pytest.approx(value, rel=1e-3) if "volume" in name else value)

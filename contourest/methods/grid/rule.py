@@ -59,8 +59,9 @@ class Verdict:
 class Estimate:
     """The final word on f.
 
-    `values` and `stderr` are by node, and the nodes `probes` are in no cell. `margin` (by cell) and `comparisons`, the number of
-    independent chances that noise has to move the contour, give the band.
+    `values` and `stderr` are by node, and the nodes `probes` are in no cell. `margin` (by cell)
+    and `comparisons`, the number of independent chances that noise has to move the contour, give
+    the band.
     """
 
     values: Floats

@@ -22,6 +22,10 @@ from .sites import Sites
 from .stopping import Standing, Stopping
 from .surrogate import Surrogate
 
+# Of a cover, so much must be of sites that show their side. The blurred ones still help together,
+# unless they count events: a site that has seen none looks more precise than it is.
+_CLEAR_SHARE = 0.55
+
 
 @cache
 def _thread_pools() -> Any:
@@ -110,7 +114,7 @@ class Learner:
             self._fit(evidence)
         self._outlier, cover, clear = None, 0.0, 0.0
         if not self.all_equal and self.stopping.is_near(self.estimate):
-            cover, clear = self._cover(evidence), self._clear_sites(evidence)
+            cover, clear = self._cover(evidence), self._clear_cover(evidence)
             if not evidence.noisy:
                 self._outlier = worst_outlier(self.surrogate.patches, self.stopping.tol)
         now = Standing(
@@ -155,19 +159,21 @@ class Learner:
                 self.surrogate.refresh(evidence, self._rng(len(self.history), 0))
             self.estimate, self._fresh = min(self.surrogate.estimate, 0.5), True
         if not self.stopping.converged:
-            cover = min(self._cover(evidence), self._clear_sites(evidence))
+            cover = min(self._cover(evidence), self._clear_cover(evidence))
             self.estimate = max(self.estimate, self.stopping.supported(cover))
         self.history[-1] = replace(self.history[-1], error_estimate=self.estimate)
 
     def _cover(self, evidence: Evidence) -> float:
         return self.surrogate.cover(evidence.x[self.sites.answered & evidence.usable])
 
-    def _clear_sites(self, evidence: Evidence) -> float:
+    def _clear_cover(self, evidence: Evidence) -> float:
         if not evidence.noisy:
             return np.inf
         with one_thread():
-            clear = sum(patch.clear_sites() for patch in self.surrogate.patches)
-        return clear + float(evidence.failed.sum())
+            clear = [patch.clear_sites() for patch in self.surrogate.patches]
+        rows = np.concatenate([*clear, np.flatnonzero(evidence.failed)])
+        share = 1 if self.sites.has_equal_samples else _CLEAR_SHARE
+        return self.surrogate.cover(evidence.x[rows]) / share if len(rows) else 0.0
 
     def _spread_sites(self, evidence: Evidence) -> int:
         """The sites that have searched the domain. Given ones may all lie in one corner."""

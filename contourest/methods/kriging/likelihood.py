@@ -21,6 +21,8 @@ _FIRST_NUGGET, _LEAST_NUGGET = np.log(1e-2), np.log(1e-14)  # of a noise that no
 _FIRST_COUPLING, _COUPLING_SPREAD = np.log(0.2), 3.0  # the prior: nearly anything, but not much
 _LONGEST_STEP = 1.5  # in any logarithm: farther out, the quadratic model does not hold
 _NEGLIGIBLE_GAIN = 0.15  # in log likelihood, where 1 is barely evidence
+# Between these numbers of values a step grows dear, and must gain up to 1% for each prediction.
+_DEAR_VALUES, _DEAR_GAIN = (400, 600), 6.0
 _MOST_STEPS = 12
 _HOPELESS = 1.0  # in log likelihood for each value: no climb makes up for a start this far behind
 _MANY_VALUES = 150  # from which a climb is dear, and the coarse search is a good guide
@@ -199,15 +201,16 @@ class _Likelihood:
         return step, float(-gradient @ step / 2)
 
     def climb(self, trial: _Trial) -> _Trial:
+        negligible = float(np.interp(self.count, _DEAR_VALUES, (_NEGLIGIBLE_GAIN, _DEAR_GAIN)))
         for _ in range(_MOST_STEPS):
             step, gain = self._newton_step(trial)
-            if not gain > _NEGLIGIBLE_GAIN:
+            if not gain > negligible:
                 break
             step *= min(1, _LONGEST_STEP / max(np.abs(step[:-1]).max(), np.abs(step[-1]) / 4))
             tried = (self.at(trial.kernel, trial.logs + step / 3**k) for k in range(3))
             better = next((other for other in tried if other.loss < trial.loss), trial)
             trial, gained = better, trial.loss - better.loss
-            if gained < _NEGLIGIBLE_GAIN:
+            if gained < negligible:
                 break
         return trial
 

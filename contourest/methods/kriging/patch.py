@@ -15,7 +15,7 @@ from .risk import Risk, expected_mismatch, wrong_side
 _MOST_SITES = {1: 60, 2: 160, 3: 320}
 _MOST_SITES_IF_ROUGH = {1: 24, 2: 60, 3: 150, 4: 300}
 _MOST_SITES_OTHERWISE = 500
-_MOST_FITTED = 640  # with those around it; the largest patches then take little more time a site
+_MOST_FITTED = 580  # with those around it; the largest patches then take little more time a site
 _MARGIN = 0.3  # of each side: sites so near a patch take part in its fit
 _LEAST_SITES_EACH_AXIS = 10  # in a fit, however far they are; and twice that from the margin
 _LEAST_SIDE = 2.0**-36  # where rounding leaves a few digits to tell sites apart
@@ -28,7 +28,7 @@ _LEAST_BEND = 1e-2  # of the values on the lowest tenth of a patch
 # Where f lies within the noise of the threshold, a fit is twice as sure as it should be. A patch's
 # mismatch is doubled by degrees, as its mean chance of the wrong side goes between these values.
 _BURIED_CHANCES = 0.02, 0.1
-_CLEAR_DEVIATIONS = 3  # of its noise, from the threshold: a value then shows its side by itself
+_CLEAR_DEVIATIONS = 2  # of its noise, from the threshold: a value is then wrong once in forty
 _SKIPPED_EDGE = 0.05  # the least weight of a skipped region's edge, beside that of the contour
 
 
@@ -120,15 +120,13 @@ class Patch:
         slight = (self.value.leverage < _LEAST_LEVERAGE) & (work < _SUPERSEDED_SHARE * work.mean())
         return rows[slight & (self.reach(self.value.x) <= 0)]
 
-    def clear_sites(self) -> float:
-        """How many of its own sites tell their side, with those that noise blurs counted in part."""
-        fit = self.value
-        if fit is None:
-            return 0.0
-        own = self.reach(fit.x) <= 0
-        clear = _CLEAR_DEVIATIONS**2 * fit.nugget[own] * fit.deviation**2
-        square = fit.predict(fit.x[own]) ** 2
-        return float(np.sum(square / np.maximum(np.maximum(clear, square), 1e-300)))
+    def clear_sites(self) -> Ints:
+        """Its own sites that are precise enough to show their side by themselves."""
+        if (fit := self.value) is None:
+            return np.empty(0, int)
+        noise = fit.deviation * np.sqrt(fit.nugget)
+        clear = np.abs(fit.predict(fit.x)) >= _CLEAR_DEVIATIONS * noise
+        return fit.rows[clear & (self.reach(fit.x) <= 0)]
 
     def halves(self) -> tuple["Patch", "Patch"]:
         """Cut across the axis along which f varies most."""

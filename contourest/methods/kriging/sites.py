@@ -76,6 +76,12 @@ class Sites:
         return (self.precision > 0) & ~self.failed
 
     @property
+    def has_equal_samples(self) -> bool:
+        """Whether all samples at some site are equal, as where an event is rare."""
+        quiet = self.good & ~self.given & (self.freedom > 0) & (self.spread == 0)
+        return self.accuracy.accumulates and bool(quiet.any())
+
+    @property
     def work(self) -> Floats:
         """The cost of one value as precise as each site's; 1 for a measurement or a failure."""
         return np.maximum(self.precision ** (0.5 / self.accuracy.beta), self.failed)

@@ -39,7 +39,7 @@ class Standing:
         work: of all values, given ones too.
         sites: that have an answer; given ones count only for their cover.
         cover: the number of evenly spread points that would leave gaps as large.
-        clear: the number of sites that tell their side through the noise.
+        clear: the cover that the sites which show their side through the noise stand for.
         succeeded: whether any has a value.
         all_equal: whether all values are equal, so that there is nothing to fit.
         crossed: whether there are values on both sides.

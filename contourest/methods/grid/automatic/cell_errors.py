@@ -31,6 +31,12 @@ _CHUNK_NUMBERS = 2**17  # in one array while cells are assessed: 1 MiB, to stay 
 _THRESHOLD_ULPS = 2  # a value this near the threshold differs from it by rounding alone
 # The margin at a kink, in root mean square errors: a band that holds, against its width; by trial.
 _KINK_MARGIN = 5
+# On a coarse grid any wave looks like a kink. So between these numbers of cells along an axis, that
+# margin grows from such a share to the whole; by trial.
+_CELLS_ACROSS, _COARSE_SHARE = (5, 10), 0.15
+# Many cells together would show a kink along the contour. If they do not, so much of its margin is
+# kept: a band that holds, against its width on smooth functions; by trial.
+_CLEARED_KINK_CHANCE = 0.15
 _JUMP_ERROR = 0.3  # of a jump: the root mean square error of a ramp across it
 _ON_CONTOUR_ELASTICITY = 2  # below this, a cell's mismatch lies within one error of the contour
 _COMPARED_SHARE = 1e-3  # of the mean: cells below it hold under 0.1% of the mismatch together
@@ -43,14 +49,14 @@ _LEAST_VARIANCE_LEFT = 0.25  # smoothing is credited with halving the error at m
 
 @dataclass(frozen=True)
 class TotalMismatch:
-    """Fractions of the domain.
+    """Three fractions of the domain, and two sizes in the units of f.
 
     Attributes:
         expected: the sum of the cells' expected mismatches.
         deviation: their root sum of squares: the scatter, if each is uncertain by its own size.
         plateau: the cells in which f equals the threshold, which `expected` leaves out.
-        error, height: no fractions, but the mean error of f at the contour, and the median
-            distance of f from the threshold on the first grid, in its own units.
+        error: the mean interpolation error at the contour.
+        height: the median distance of f from the threshold, on the first grid.
     """
 
     expected: float
@@ -75,7 +81,7 @@ class CellErrors:
 
     risk: Risk
     offset: Floats
-    _threshold: float
+    _threshold_size: float
     _unit: float
     _height: float
     unit_variance: Floats
@@ -89,7 +95,8 @@ class CellErrors:
         self._hidden_kink_factor = mean_square_shape(task.degree)
         self.probes, self.strict, self.suspicious = Probes(task), False, False
         # By leaf, squared: the error that its nodes show, and the one that only probes do.
-        self._foreseen, self._unforeseen = np.empty((2, 0))
+        self._foreseen: Floats = np.empty(0)
+        self._unforeseen: Floats = np.empty(0)
 
     def drop(self, split: Bools) -> None:
         """Forget the leaves that are split, once their evidence of a kink has been counted."""
@@ -110,11 +117,13 @@ class CellErrors:
         self.unit_variance = unit_variance(nodes, leaves.ids)
         self.variance = self.unit_variance * nodes.cost ** (-2 * task.accuracy.beta)
 
-        self._threshold = float(measured_in(nodes.unit, np.float64(task.threshold)))
-        offset = measured_in(nodes.unit, nodes.value) - self._threshold
-        offset[np.abs(offset) <= _THRESHOLD_ULPS * np.spacing(abs(self._threshold))] = 0
+        with np.errstate(over="ignore"):
+            offset = nodes.value - task.threshold
+        offset[np.abs(offset) <= _THRESHOLD_ULPS * np.spacing(abs(task.threshold))] = 0
+        offset = measured_in(nodes.unit, offset)
         if not known:
             self._unit = nodes.unit
+            self._threshold_size = float(measured_in(nodes.unit, np.abs([task.threshold]))[0])
             self._height = nodes.unit * float(np.median(np.abs(np.nan_to_num(offset))))
         self.offset, new = offset, (0, len(self._family) - known)
         self._foreseen, self._unforeseen = (
@@ -150,7 +159,7 @@ class CellErrors:
     def _assess_chunk(self, leaves: Leaves, rows: Ints) -> Risk:
         degree, ids, lines = self.task.degree, leaves.ids[rows], self._lines(leaves, rows)
         values, factor = self.offset[ids], self._hidden_kink_factor
-        size = np.nan_to_num(np.abs(values)).max(axis=1) + abs(self._threshold)
+        size = np.nan_to_num(np.abs(values)).max(axis=1) + self._threshold_size
         on_lines, own = (self.variance[at] if self.noisy else None for at in (lines, ids))
         surplus, worst_case = estimate_surplus(self.offset[lines], on_lines, size, degree), None
         if self.strict:
@@ -160,7 +169,9 @@ class CellErrors:
             self._foreseen[rows] = smooth + rough + factor * surplus.unseen
             surplus = replace(surplus, rough=rough + self._unforeseen[rows])
         fraction = cell_fractions(self.task.domain, leaves.cells[rows])
-        return assess(values, own, surplus, factor, fraction, degree, worst_case)
+        cleared = self.strict and leaves.cells.dim > 1 and factor == mean_square_shape(degree)
+        chance = _CLEARED_KINK_CHANCE if cleared else 1.0
+        return assess(values, own, surplus, factor, fraction, degree, worst_case, chance)
 
     def _lines(self, leaves: Leaves, rows: Ints) -> Ints:
         """Node ids (n, d, lines, length) of the stencils of some leaves."""
@@ -235,6 +246,8 @@ class CellErrors:
         risk, size = self.risk, leaves.cells.size
         kink = _KINK_MARGIN * np.sqrt(risk.rough)
         kink = np.minimum(largest_around(kink), size * largest_around(kink / size))
+        if self.strict and (dim := leaves.cells.dim) > 1:  # on a line, a kink's neighbours are few
+            kink *= np.interp(len(size) ** (1 / dim), _CELLS_ACROSS, (_COARSE_SHARE, 1))
         on_contour = (risk.elasticity < _ON_CONTOUR_ELASTICITY) & (risk.mismatch > 0)
         return (risk.margin + kink * largest_around(1.0 * on_contour)) * ~risk.flat
 
@@ -243,11 +256,11 @@ class CellErrors:
         mismatch = self.risk.mismatch
         return len(np.unique(leaves.ids[mismatch > _COMPARED_SHARE * mismatch.mean()]))
 
-    def smoothed_values(self, nodes: Nodes) -> Floats:
-        """By node, the best guess of f: smoothed where noise may move the contour."""
+    def smoothed_offset(self) -> Floats:
+        """By node, the best guess of f - threshold: smoothed where noise may move the contour."""
         dim, degree = self.task.domain.dim, self.task.degree
         kinked = self._hidden_kink_factor > _KINK_FACTOR_FOR_SMOOTHING * mean_square_shape(degree)
-        values = measured_in(nodes.unit, nodes.value)
+        values = self.offset
         if not self.noisy or kinked:  # a hidden kink would be rounded off
             return values
         families = self._families[np.unique(self._family[self.risk.mismatch > 0])]

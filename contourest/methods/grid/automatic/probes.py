@@ -71,7 +71,7 @@ class Probes:
         share = 0.5 if not self.task.accuracy.noisy else _ANYWHERE_WITH_NOISE
         share = share if exposure.any() else 1
         far, far_cost = self._cells(leaves, nodes, volume, share * work)
-        near, near_cost = self._cells(leaves, nodes, exposure, work - far_cost.sum())
+        near, near_cost = self._cells(leaves, nodes, exposure, work - float(far_cost.sum()))
         rows = np.r_[far, near]
         keys, candidates = self._candidates(leaves, rows)
         height = np.abs(self._interpolated(offset, leaves.ids[near], candidates[len(far) :]))
@@ -111,12 +111,13 @@ class Probes:
         return rows[afforded], cost[afforded]
 
     def _candidates(self, leaves: Leaves, rows: Ints) -> tuple[Keys, Floats]:
-        """Keys (n, c) and local points (n, c, d), which follow from the cell and a serial number."""
+        """Keys (n, c) and local points (n, c, d), from each cell and a serial number."""
         corners, dim = self.task.domain.node_keys(leaves.cells[rows], 1), leaves.cells.dim
         cell = scramble(corners + np.arange(2**dim, dtype=np.uint64)).sum(axis=1)
-        serial = _CANDIDATES * len(self.ids) + np.arange(_CANDIDATES * len(rows), dtype=np.uint64)
-        keys = scramble(cell[:, None] + serial.reshape(-1, _CANDIDATES))
-        bits = scramble(keys[..., None] + np.arange(1, dim + 1, dtype=np.uint64))
+        first = _CANDIDATES * len(self.ids)
+        serial = np.arange(first, first + _CANDIDATES * len(rows), dtype=np.uint64)
+        keys = scramble(np.add(cell[:, None], serial.reshape(-1, _CANDIDATES)))
+        bits = scramble(np.add(keys[..., None], np.arange(1, dim + 1, dtype=np.uint64)))
         return keys, np.ldexp((bits >> np.uint64(11)).astype(float), -53)
 
     def _interpolated(self, by_node: Floats, ids: Ints, local: Floats, power: int = 1) -> Floats:
@@ -138,7 +139,10 @@ class Probes:
         domain, cells, power = self.task.domain, leaves.cells, -2 * self.task.accuracy.beta
         leaf, local = Tree(cells, domain.n_roots).locate(self._root, self._local)
         around, local = leaves.ids[leaf], local[:, None]
-        square = (offset[self.ids] - self._interpolated(offset, around, local)[:, 0]) ** 2
+        value, predicted = offset[self.ids], self._interpolated(offset, around, local)[:, 0]
+        # What stands for a failure tells only of the side.
+        agrees = nodes.failed[self.ids] & (value * predicted > 0)
+        square = np.where(agrees, 0, value - predicted) ** 2
         own = np.maximum(unit_variance[self.ids], unit_variance[around].mean(axis=1))
         noise = self._interpolated(unit_variance * nodes.cost**power, around, local, 2)[:, 0]
         noise += own * nodes.cost[self.ids] ** power
@@ -152,7 +156,7 @@ class Probes:
         # A finer cell may resolve what a coarser one hides, so each level is judged by itself.
         for level in np.unique(cells.level[leaf]):
             here = cells.level[leaf] == level
-            unforeseen, doubt = _unforeseen(x[here], square[here], allowed[here])
+            unforeseen, doubt = _shared_error(x[here], square[here], allowed[here])
             suspicious |= doubt
             if unforeseen.any():
                 rows = np.flatnonzero(cells.level <= level)
@@ -168,7 +172,7 @@ def _nearest(points: Floats, to: Floats, count: int) -> Ints:
     return KDTree(points).query(to, np.arange(1, min(count, len(points)) + 1))[1]
 
 
-def _unforeseen(x: Floats, square: Floats, allowed: Floats) -> tuple[Floats, bool]:
+def _shared_error(x: Floats, square: Floats, allowed: Floats) -> tuple[Floats, bool]:
     """By probe, the squared error that its neighbours or all probes show; and any suspicion."""
     variance, evidence = (each[0] for each in _likeliest_variance(square[None], allowed[None]))
     everywhere = variance * (evidence > _EVIDENCE_ON_LEVEL)

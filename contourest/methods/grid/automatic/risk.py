@@ -103,11 +103,13 @@ def assess(
     fraction: Floats,
     degree: int,
     worst_case: Floats | None = None,
+    kink_chance: float = 1.0,
 ) -> Risk:
     """From f - threshold and its variance at the nodes (n, m), and each cell's volume.
 
     With `worst_case`, the share of each cell that jumps may have wrong, the assessment is strict:
-    it also allows for flat crossings, and for an f that is buried in the noise.
+    it also allows for flat crossings, and for an f that is buried in the noise. `kink_chance`
+    scales the margin for a kink that no cell shows.
     """
     count, dim = surplus.smooth.shape
     smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
@@ -153,7 +155,7 @@ def assess(
         # A split divides a smooth error by 2**(degree + 1), and a kink's by 2.
         error_if_split=smooth / 4 ** (degree + 1) + rough / 4,
         weights=by_cell(found.weights),
-        margin=_margin(error, hidden, surplus.unseen, by_cell(found.cut)),
+        margin=_margin(error, hidden, kink_chance**2 * surplus.unseen, by_cell(found.cut)),
         rough=surplus.rough,
         flat=flat,
         kink_evidence=surplus.kink_evidence,

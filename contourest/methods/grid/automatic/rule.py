@@ -1,5 +1,6 @@
 """The automatic criterion, and the round that it runs: estimate, then stop or spend."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from ....core.accuracy import Accuracy
 from ....core.arrays import Floats, Ints
 from ....core.errors import InputError, real_number
-from ....core.magnitude import measured_in
+from ....core.magnitude import LARGEST
 from ....core.memory import require_memory, split_fits
 from ....space.domain import Domain
 from ...protocols import Journal
@@ -22,7 +23,11 @@ from .lipschitz import check_bound
 from .spending import Spending
 from .stopping import StoppingRule
 
+_log = logging.getLogger(__name__)
+
 _LARGEST_VALUE = 1e300
+_NO_MEMORY = "a finer grid would not fit in memory"
+_UNCHECKED = "this checkpoint's run ended with no check off the lattice: a tighter tol makes one"
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,8 @@ class APosterioriRule:
 
     def resume(self, journal: Journal) -> None:
         self.checking.journal = journal
+        # An earlier release's run went on regardless, and its values must not be dropped.
+        self.stopping.heeds_resolution &= not journal.predates_checks
 
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
         probes, self.checking.questions = self.checking.questions, None
@@ -80,6 +87,7 @@ class APosterioriRule:
         verdict = self._decide(leaves, nodes)
         if verdict.split is None and not errors.strict:
             if checking.is_waived:
+                _log.warning(_UNCHECKED)
                 return verdict
             errors.make_strict(leaves, nodes)
             verdict = self._decide(leaves, nodes)
@@ -87,8 +95,8 @@ class APosterioriRule:
             errors.drop(verdict.split)
             return verdict
 
-        makes_a_claim = verdict.converged or self.spending.lacks_budget
-        if makes_a_claim and checking.probe(leaves, nodes, errors):
+        can_probe = verdict.message != _NO_MEMORY and not nodes.failed.all()
+        if can_probe and checking.probe(leaves, nodes, errors):
             return Verdict(np.zeros(len(leaves.cells), bool), verdict.error_estimate)
         if verdict.converged and not checking.is_current(nodes):
             return self.stopping.unchecked(verdict)
@@ -112,19 +120,19 @@ class APosterioriRule:
         if not split.any() and not self.spending.will_sample:
             return self.stopping.nothing_to_buy(total, nodes.work, self.spending.lacks_budget)
         if not split_fits(split, leaves.cells.dim, bytes_per_leaf(self.task)):
-            return Verdict(None, total.estimate, "a finer grid would not fit in memory")
+            return Verdict(None, total.estimate, _NO_MEMORY)
         return Verdict(split, total.estimate)
 
     def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate:
-        errors, unit = self.errors, nodes.unit
-        values = errors.smoothed_values(nodes)
-        left = errors.error_left(leaves, np.nan_to_num(values - measured_in(unit, nodes.value)))
-        mismatch = errors.total(leaves).estimate * left
-        # Polynomials through the largest floats would overflow.
-        most = _LARGEST_VALUE / max(unit, 1)
-        values, stderr, margin = (
-            unit * np.clip(each, -most, most)
-            for each in (values, np.sqrt(errors.variance), errors.margin(leaves))
+        errors, unit, threshold = self.errors, nodes.unit, self.task.threshold
+        shift = np.nan_to_num(errors.smoothed_offset() - errors.offset)
+        mismatch = errors.total(leaves).estimate * errors.error_left(leaves, shift)
+        # The largest floats are cut off as they were for the errors: polynomials would overflow.
+        most = min(max(LARGEST * unit, abs(threshold)), _LARGEST_VALUE)
+        values = np.clip(nodes.value, threshold - most, threshold + most) + unit * shift
+        stderr, margin = (
+            unit * np.minimum(each, _LARGEST_VALUE / max(unit, 1))
+            for each in (np.sqrt(errors.variance), errors.margin(leaves))
         )
         comparisons = errors.comparisons(leaves)
         return Estimate(values, stderr, mismatch, margin, comparisons, errors.probes.ids)

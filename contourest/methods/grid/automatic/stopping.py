@@ -44,6 +44,7 @@ class StoppingRule:
     def __init__(self, task: Task, lipschitz: float | None) -> None:
         self.task, self.lipschitz = task, lipschitz
         self.tol = task.tol or (DEFAULT_TOL if task.budget == math.inf else _LEAST_TOL)
+        self.heeds_resolution = not task.accuracy.noisy
         self._first_work, self._resolution = 0.0, Resolution(task.budget)
         self._marked_mismatch, self._marked_work = math.inf, 0.0  # at the last clear change
 
@@ -68,7 +69,7 @@ class StoppingRule:
 
     def at_resolution(self, total: TotalMismatch, nodes: Nodes) -> Verdict | None:
         """The end of a run whose errors come from the rounding of an exact model's values."""
-        if self.task.accuracy.noisy or self.task.domain.dim == 1:  # in 1-D a step is cheap
+        if not self.heeds_resolution or self.task.domain.dim == 1:  # in 1-D a step is cheap
             return None
         reason = self._resolution.limit(nodes.value - self.task.threshold, nodes.work)
         if reason and total.error < _ERROR_IN_STEPS * self._resolution.step:
@@ -90,8 +91,8 @@ class StoppingRule:
         if lacks_budget and work >= _SPENT_SHARE * budget:
             return _end(total, f"the budget of {budget:g} is spent")
         if lacks_budget:
-            left = f"the {budget - work:g} left of the budget of {budget:g}"
-            return _end(total, f"the next step costs more than {left}")
+            reason = f"the budget of {budget:g} does not cover the next step and its check"
+            return _end(total, reason)
         reason = f"floating point cannot resolve a mismatch below {total.expected:.2g} here"
         return _end(total, reason)
 
@@ -111,7 +112,7 @@ class StoppingRule:
 
     def _is_faint(self, total: TotalMismatch) -> bool:
         """Whether an exact model's errors are too small to be detail that is worth waiting for."""
-        return not self.task.accuracy.noisy and total.error < _FAINT_SHARE * total.height
+        return self.heeds_resolution and total.error < _FAINT_SHARE * total.height
 
     def _stalled(self, total: TotalMismatch, work: float) -> bool:
         mismatch, marked, task = total.expected, self._marked_mismatch, self.task
