@@ -113,10 +113,13 @@ class Learner:
         if len(values):
             self._fit(evidence)
         self._outlier, cover, clear = None, 0.0, 0.0
+        crossed = varied and bool(values.min() <= 0 < values.max())
         if not self.all_equal and self.stopping.is_near(self.estimate):
             cover, clear = self._cover(evidence), self._clear_cover(evidence)
             if not evidence.noisy:
                 self._outlier = worst_outlier(self.surrogate.patches, self.stopping.tol)
+            else:  # noise alone puts values on both sides
+                crossed = all(len(self._clear_sites(side)) for side in (-1, 1))
         now = Standing(
             estimate=self.estimate,
             work=float(evidence.work.sum()),
@@ -125,7 +128,7 @@ class Learner:
             clear=clear,
             succeeded=len(values) > 0,
             all_equal=self.all_equal,
-            crossed=failures or (varied and bool(values.min() <= 0 < values.max())),
+            crossed=failures or crossed,
             surprise=self._surprise,
             anomaly=self._outlier.anomaly if self._outlier else 0.0,
             answers=self._answers,
@@ -166,12 +169,14 @@ class Learner:
     def _cover(self, evidence: Evidence) -> float:
         return self.surrogate.cover(evidence.x[self.sites.answered & evidence.usable])
 
+    def _clear_sites(self, side: int) -> Ints:
+        with one_thread():
+            return np.concatenate([patch.clear_sites(side) for patch in self.surrogate.patches])
+
     def _clear_cover(self, evidence: Evidence) -> float:
         if not evidence.noisy:
             return np.inf
-        with one_thread():
-            clear = [patch.clear_sites() for patch in self.surrogate.patches]
-        rows = np.concatenate([*clear, np.flatnonzero(evidence.failed)])
+        rows = np.r_[self._clear_sites(-1), self._clear_sites(1), np.flatnonzero(evidence.failed)]
         share = 1 if self.sites.has_equal_samples else _CLEAR_SHARE
         return self.surrogate.cover(evidence.x[rows]) / share if len(rows) else 0.0
 

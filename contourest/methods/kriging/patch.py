@@ -120,12 +120,12 @@ class Patch:
         slight = (self.value.leverage < _LEAST_LEVERAGE) & (work < _SUPERSEDED_SHARE * work.mean())
         return rows[slight & (self.reach(self.value.x) <= 0)]
 
-    def clear_sites(self) -> Ints:
-        """Its own sites that are precise enough to show their side by themselves."""
+    def clear_sites(self, side: int) -> Ints:
+        """Its own sites that are precise enough to show by themselves that they have this sign."""
         if (fit := self.value) is None:
             return np.empty(0, int)
         noise = fit.deviation * np.sqrt(fit.nugget)
-        clear = np.abs(fit.predict(fit.x)) >= _CLEAR_DEVIATIONS * noise
+        clear = side * fit.predict(fit.x) >= _CLEAR_DEVIATIONS * noise
         return fit.rows[clear & (self.reach(fit.x) <= 0)]
 
     def halves(self) -> tuple["Patch", "Patch"]:
