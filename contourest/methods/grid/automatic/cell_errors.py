@@ -29,17 +29,10 @@ from .surplus import (
 
 _CHUNK_NUMBERS = 2**17  # in one array while cells are assessed: 1 MiB, to stay in the cache
 _THRESHOLD_ULPS = 2  # a value this near the threshold differs from it by rounding alone
-# The margin at a kink, in root mean square errors: a band that holds, against its width; by trial.
-_KINK_MARGIN = 5
-# On a coarse grid any wave looks like a kink. So between these numbers of cells along an axis, that
-# margin grows from such a share to the whole; by trial.
-_CELLS_ACROSS, _COARSE_SHARE = (5, 10), 0.15
 # Many cells together would show a kink along the contour. If they do not, so much of its margin is
 # kept: a band that holds, against its width on smooth functions; by trial.
 _CLEARED_KINK_CHANCE = 0.15
 _JUMP_ERROR = 0.3  # of a jump: the root mean square error of a ramp across it
-_ON_CONTOUR_ELASTICITY = 2  # below this, a cell's mismatch lies within one error of the contour
-_COMPARED_SHARE = 1e-3  # of the mean: cells below it hold under 0.1% of the mismatch together
 # Smoothing stops once a hidden kink would double the hidden error, and so quadruple its square:
 # kinks kept sharp, against noise removed; by trial.
 _KINK_FACTOR_FOR_SMOOTHING = 4
@@ -81,11 +74,11 @@ class CellErrors:
 
     risk: Risk
     offset: Floats
-    _threshold_size: float
-    _unit: float
-    _height: float
     unit_variance: Floats
     variance: Floats
+    _unit: float
+    _threshold_size: float
+    _height: float
 
     def __init__(self, task: Task) -> None:
         self.task, self.noisy = task, task.accuracy.noisy
@@ -125,18 +118,14 @@ class CellErrors:
             self._unit = nodes.unit
             self._threshold_size = float(measured_in(nodes.unit, np.abs([task.threshold]))[0])
             self._height = nodes.unit * float(np.median(np.abs(np.nan_to_num(offset))))
-        self.offset, new = offset, (0, len(self._family) - known)
-        self._foreseen, self._unforeseen = (
-            np.pad(self._foreseen, new),
-            np.pad(self._unforeseen, new),
-        )
+        self.offset, new = offset, np.zeros(len(self._family) - known)
+        self._foreseen, self._unforeseen = np.r_[self._foreseen, new], np.r_[self._unforeseen, new]
         self._revise(leaves, nodes, 0 if self.noisy else known)  # exact values never change
 
     def make_strict(self, leaves: Leaves, nodes: Nodes) -> None:
-        """Assess every leaf again, unless that has been done."""
-        if not self.strict:
-            self.strict = True
-            self._revise(leaves, nodes, 0)
+        """Assess every leaf again."""
+        self.strict = True
+        self._revise(leaves, nodes, 0)
 
     def _revise(self, leaves: Leaves, nodes: Nodes, first: int) -> None:
         """Assess the leaves from the `first` on, and those of which the probes tell news."""
@@ -230,31 +219,6 @@ class CellErrors:
         hidden = self._hidden_kink_factor * differences(self.task.degree)[:length, OWN] ** 2
         weights = np.broadcast_to(hidden / lines.shape[2], lines.shape)
         return lines.reshape(len(rows), -1), weights.reshape(len(rows), -1)
-
-    def margin(self, leaves: Leaves) -> Floats:
-        """By leaf, a generous bound on the interpolation error.
-
-        A kink can slip into a cell between its nodes, so near the contour a cell takes on its
-        neighbours' kinks too. A kink's error goes as the cell's size, so a smaller cell takes less.
-        """
-
-        def largest_around(by_cell: Floats) -> Floats:
-            by_node = np.zeros(len(self.variance))
-            np.maximum.at(by_node, leaves.ids, by_cell[:, None])
-            return by_node[leaves.ids].max(axis=1)
-
-        risk, size = self.risk, leaves.cells.size
-        kink = _KINK_MARGIN * np.sqrt(risk.rough)
-        kink = np.minimum(largest_around(kink), size * largest_around(kink / size))
-        if self.strict and (dim := leaves.cells.dim) > 1:  # on a line, a kink's neighbours are few
-            kink *= np.interp(len(size) ** (1 / dim), _CELLS_ACROSS, (_COARSE_SHARE, 1))
-        on_contour = (risk.elasticity < _ON_CONTOUR_ELASTICITY) & (risk.mismatch > 0)
-        return (risk.margin + kink * largest_around(1.0 * on_contour)) * ~risk.flat
-
-    def comparisons(self, leaves: Leaves) -> int:
-        """The number of nodes whose noise could move the contour."""
-        mismatch = self.risk.mismatch
-        return len(np.unique(leaves.ids[mismatch > _COMPARED_SHARE * mismatch.mean()]))
 
     def smoothed_offset(self) -> Floats:
         """By node, the best guess of f - threshold: smoothed where noise may move the contour."""

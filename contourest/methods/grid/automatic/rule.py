@@ -15,6 +15,7 @@ from ....space.domain import Domain
 from ...protocols import Journal
 from ..nodes import Nodes
 from ..rule import Estimate, GridCriterion, Leaves, Task, Verdict
+from . import band
 from .cell_errors import CellErrors
 from .checking import Checking
 from .first_grid import default_degree, roots_per_axis
@@ -25,7 +26,7 @@ from .stopping import StoppingRule
 
 _log = logging.getLogger(__name__)
 
-_LARGEST_VALUE = 1e300
+_LARGEST_VALUE = 1e300  # leaves room for the overshoot of a polynomial
 _NO_MEMORY = "a finer grid would not fit in memory"
 _UNCHECKED = "this checkpoint's run ended with no check off the lattice: a tighter tol makes one"
 
@@ -132,7 +133,7 @@ class APosterioriRule:
         values = np.clip(nodes.value, threshold - most, threshold + most) + unit * shift
         stderr, margin = (
             unit * np.minimum(each, _LARGEST_VALUE / max(unit, 1))
-            for each in (np.sqrt(errors.variance), errors.margin(leaves))
+            for each in (np.sqrt(errors.variance), band.margin(leaves, errors.risk, errors.strict))
         )
-        comparisons = errors.comparisons(leaves)
+        comparisons = band.comparisons(leaves, errors.risk)
         return Estimate(values, stderr, mismatch, margin, comparisons, errors.probes.ids)
