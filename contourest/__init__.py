@@ -12,11 +12,14 @@ from .methods.kriging.method import Kriging
 from .models.bluest import MultilevelBLUE
 from .models.estimator import Estimator
 from .models.exact import Exact
+from .models.labels import Labels
 from .models.monte_carlo import MonteCarlo
 from .models.multifidelity import Multifidelity
 from .models.umbridge import UMBridge
 from .problem import Problem
 from .result import Result, load, mismatch
+from .space.axes import Axis
+from .space.distributions import Correlated
 from .study import estimate
 
 # Events go nowhere unless the application sets up logging.
@@ -26,11 +29,14 @@ __all__ = [
     "APosteriori",
     "APriori",
     "AskTell",
+    "Axis",
     "ContourestError",
+    "Correlated",
     "Estimator",
     "Exact",
     "Interrupted",
     "Kriging",
+    "Labels",
     "MonteCarlo",
     "Multifidelity",
     "MultilevelBLUE",

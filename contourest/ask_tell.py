@@ -1,9 +1,9 @@
 """The loop in the user's hands, for experiments and outside schedulers."""
 
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Literal, Self
 
@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from .core.accuracy import named_accuracy
 from .core.arrays import Bools, Floats, Ints
 from .core.errors import ContourestError, InputError, ModelError, real_numbers, whole_number
+from .core.outputs import error_columns, split_columns
 from .core.request import Reply, Request
-from .execution.checkpoint import Checkpoint, row_names, run_identity
+from .execution.checkpoint import Checkpoint, run_identity
 from .execution.ranks import isolate_petsc
 from .files.measurements import read_measurements
 from .methods.catalogue import Criterion, open_session
@@ -55,8 +56,8 @@ class AskTell:
     the `result` at any time.
 
     Args:
-        kind: "exact" values; "samples", to be averaged; or the values of an "estimator" whose
-            error falls as cost**-beta.
+        kind: "exact" values; "samples", to be averaged; the values of an "estimator" whose
+            error falls as cost**-beta; or "labels".
         checkpoint: a file that keeps every answer, so that a later process carries on. It is
             held until the run is done or closed.
 
@@ -67,10 +68,12 @@ class AskTell:
         self,
         domain: Any,
         *,
-        kind: Literal["exact", "samples", "estimator"] = "exact",
+        kind: Literal["exact", "samples", "estimator", "labels"] = "exact",
         beta: float = 0.5,
-        threshold: float = 0.0,
+        threshold: float | Sequence[float] = 0.0,
+        limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
         tol: float | None = None,
+        rtol: float | None = None,
         criterion: Criterion | None = None,
         base: int | Sequence[int] | None = None,
         degree: int | None = None,
@@ -84,6 +87,7 @@ class AskTell:
         self._study, self._accuracy = build(Study, locals()), named_accuracy(kind, beta)
         isolate_petsc()
         method = self._study.plan(self._accuracy, self._accuracy.unbiased, checkpoint)
+        self._space, self._regions = method.domain.space, method.goal.sought
         self._result: Result | None = None
         self._session: Session
         self._ids: _Ids
@@ -92,6 +96,7 @@ class AskTell:
         if checkpoint is not None:
             self._checkpoint = Checkpoint(checkpoint, run_identity(method, None, None))
             weakref.finalize(self, self._checkpoint.close)
+            self._checkpoint.seek(self._regions)
         self._open(method)
 
     @property
@@ -112,9 +117,8 @@ class AskTell:
         if not self._closed:
             self._advance(n)
         self._begun, session = True, self._session
-        questions = Questions(self._ids.of_rows, session.request.x, session.request.cost)[
-            session.open
-        ]
+        x = self._space.to_user(session.request.x)
+        questions = Questions(self._ids.of_rows, x, session.request.cost)[session.open]
         if n is None:
             return questions
         _, first, point = np.unique(questions.x, axis=0, return_index=True, return_inverse=True)
@@ -126,27 +130,43 @@ class AskTell:
         Args:
             id: of the questions.
             values: one number for each; for "samples", a sequence of `cost` samples for each.
-                NaN reports a failure.
+                NaN reports a failure. With `limits`, a dict of those by output, or rows (n, k).
             stderr: an estimator's standard errors, if it has them.
         """
         self._require_open()
         session = self._session
         rows = self._ids.rows(id, session.open)
-        if self._accuracy.accumulates and np.ndim(id) == 0:
-            values = [values]
-        told = self._accuracy.read(values, stderr, session.request.cost[rows])
-        value, spread = told.value, told.spread
-        failed = ~np.isfinite(value)
+        asked = session.request[rows]
+        asked = replace(asked, x=self._space.to_user(asked.x))
+        told = self._read(values, stderr, asked.cost, lone=np.ndim(id) == 0)
+        failed = ~np.isfinite(told.value)
         if failed.any() and not self._study.tolerant:
-            x = session.request.x[rows[failed][0]].tolist()
-            raise ModelError(f"the value at x = {x} is {value[failed][0]}, and on_error is 'raise'")
-        value[failed], spread[failed] = np.nan, 0.0
+            x, value = asked.x[failed][0].tolist(), told.value[failed][0]
+            raise ModelError(f"the value at x = {x} is {value}, and on_error is 'raise'")
+        told.value[failed], told.spread[failed] = np.nan, 0.0
 
         if self._checkpoint is not None and len(rows):
-            self._checkpoint.append(session.request, rows, value, spread)
+            self._checkpoint.append(asked, slice(None), told)
         session.tell(rows, told)
         self._begun = True
         self._advance(0)
+
+    def _read(self, values: Any, stderr: Any, cost: Floats, lone: bool) -> Reply:
+        """`lone` says that the values are of one id, and not of a list of one."""
+        samples = self._accuracy.accumulates
+        if self._regions.kind != "limits":
+            return self._accuracy.read([values] if samples and lone else values, stderr, cost)
+        if samples and not isinstance(values, Mapping):
+            raise InputError("with limits, give the samples as a dict by output")
+        columns = dict(values) if samples else split_columns(values, len(cost))
+        errors, outputs = error_columns(stderr, columns, len(cost)), {}
+        for name, each in columns.items():
+            told = self._accuracy.read([each] if samples and lone else each, errors[name], cost)
+            outputs[name] = np.column_stack([told.value, told.spread])
+        self._regions.require_outputs(
+            reply := self._regions.reply(outputs, len(cost)), "the answer"
+        )
+        return reply
 
     def add(self, x: ArrayLike, y: ArrayLike, stderr: ArrayLike | None = None) -> None:
         """Take values `y` (n,) at points `x` (n, d) of your own. They cost no budget.
@@ -156,8 +176,9 @@ class AskTell:
         """
         if not self.done:  # after that, only values that it has already can pass
             self._require_open()
-        dim = self._session.request.x.shape[1]
-        data = read_measurements((x, y, stderr), dim, self._study.tolerant)
+        data = read_measurements(
+            (x, y, stderr), self._space.dim, self._regions, self._study.tolerant
+        )
         self._prefer_kriging()
         self._session.add(data)
         if not self.done:
@@ -202,7 +223,7 @@ class AskTell:
         with self._closing_on_error():
             while session.advance(count):
                 if checkpoint is not None:
-                    reply = Reply(*np.empty((2, len(session.request))))
+                    reply = Reply.blank(len(session.request))
                     known = checkpoint.recall(session.request, reply, self._study.tolerant)
                     session.tell(np.flatnonzero(known), reply[known])
                     self._begun = self._begun or bool(known.any())
@@ -225,7 +246,7 @@ class _Ids:
     """Hashes, not serial numbers: an answer meant for another run must not fit this one."""
 
     def __init__(self, request: Request) -> None:
-        names = row_names(request.key, request.start, request.cost) >> np.uint64(64 - _ID_BITS)
+        names = request.names >> np.uint64(64 - _ID_BITS)
         self._order, place = np.argsort(names, kind="stable"), np.arange(len(names))
         # Equal hashes move up by one.
         self._sorted = np.maximum.accumulate(names[self._order].astype(np.int64) - place) + place

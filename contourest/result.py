@@ -1,7 +1,8 @@
 """What a run found: a front for its report and its approximation."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
 from types import ModuleType
@@ -12,17 +13,25 @@ from numpy.typing import ArrayLike
 
 from .analysis.contours.contour import Contour
 from .analysis.contours.marching import trace
+from .analysis.contours.seams import in_user_units
+from .analysis.integrals.integral import Integral
 from .analysis.mismatch import true_mismatch
 from .analysis.probability import probability
+from .analysis.reliability import design_point, interval, own_probability
 from .analysis.volume import region_volume
 from .core.arrays import Bools, Floats
 from .core.errors import ContourestError, InputError, real_number
 from .core.provenance import versions
 from .files.export import export
+from .files.measurements import as_data
 from .files.results import read_result, write_result
+from .methods.choosing import choose_region, found_values, predict
+from .methods.drawing import DRAWN_ERROR
 from .methods.grid.engines import require_fem
+from .methods.joint import Joint
 from .methods.piecewise import Piecewise
-from .methods.protocols import Approximation, Report
+from .methods.protocols import UNFOUND, Approximation, Report
+from .space.coordinates import Space
 from .space.reading import checked_points
 
 if TYPE_CHECKING:
@@ -34,7 +43,7 @@ class Result(Report):
     """An approximation of f, accurate near the threshold.
 
     Attributes:
-        threshold: the level that was sought.
+        threshold: the level that was sought, or a tuple of several; 0 with limits or labels.
         degree: of the polynomials, along each axis; under Kriging, of those that draw the contour.
         work: the cost spent: evaluations, samples, or an `Estimator`'s cost.
         evaluations: the number of distinct points evaluated.
@@ -58,40 +67,77 @@ class Result(Report):
 
     @property
     def bounds(self) -> Floats:
-        """The domain's bounding box (d, 2)."""
-        return self._approximation.domain.bounds.copy()
+        """The domain's bounding box (d, 2). A distribution is cut off at normal scores of 8."""
+        return self._space.bounds
+
+    @property
+    def _space(self) -> Space:
+        return self._approximation.domain.space
+
+    @property
+    def _region(self) -> tuple[Approximation, float]:
+        """For what needs one region, and not several levels or labels."""
+        if isinstance(self._approximation, Joint):
+            self._approximation.require_one_region()
+        return self._approximation, self.threshold
+
+    @property
+    def _tol(self) -> float | None:
+        return self.info.get("settings", {}).get("tol")
 
     @property
     def points(self) -> Floats:
         """Where f was evaluated or given: (n, d)."""
-        return self._approximation.measurements().x.copy()
+        return as_data(self._approximation).x.copy()
 
     @property
-    def values(self) -> Floats:
-        """What was found at `points`: (n,). NaN where the model failed."""
-        return self._approximation.measurements().value.copy()
+    def values(self) -> np.ndarray:
+        """What was found at `points`: (n,), or (n, k) `outputs`. NaN or None for a failure."""
+        return found_values(self._approximation)
+
+    @property
+    def outputs(self) -> tuple[Any, ...]:
+        """The names of the model's outputs, or the labels that it returned; () if it has only f."""
+        found = self._approximation
+        if isinstance(found, Joint) and found.regions.kind == "labels":
+            return tuple(boundary.output for boundary in found.regions.boundaries)
+        return tuple(found.table.outputs) if isinstance(found, Joint) else ()
+
+    def at(self, threshold: Any = None, *, limits: Any = None) -> "Result":
+        """The result for one threshold or label, or for limits, with no new call.
+
+        What the run did not seek gets its own `error_estimate`, and is never `converged`.
+        """
+        report = Report(**{each.name: getattr(self, each.name) for each in fields(Report)})
+        report, approximation = choose_region(report, self._approximation, threshold, limits)
+        return Result(
+            **vars(replace(report, info=deepcopy(report.info))), _approximation=approximation
+        )
 
     @cached_property
     def volume(self) -> float:
-        """The measure of {f <= threshold}, in the user's units.
+        """The measure of the region, in the user's units; along a distribution, in probability.
 
         The approximation is integrated to 1% or better, with a warning if that is not reached.
         """
-        tol = self.info.get("settings", {}).get("tol")
-        return region_volume(self._approximation, self.threshold, tol)
+        return region_volume(*self._region, self._tol)
 
-    def __call__(self, x: ArrayLike) -> Floats:
-        """The approximation of f at points (n, d); NaN outside the domain and where skipped."""
-        return self._evaluate(x, None)[0]
+    def __call__(self, x: ArrayLike) -> np.ndarray:
+        """What `values` would be at points (n, d). NaN or None if outside, or skipped."""
+        if not isinstance(self._approximation, Joint):
+            return self._evaluate(x, None)[0]
+        points, shape = checked_points(x, self._space.dim)
+        found = predict(self, self._approximation, self._space.to_working(points))
+        return found.reshape(shape + found.shape[1:])
 
     def contains(self, x: ArrayLike) -> Bools:
-        """Whether the approximation is at most the threshold, at points (n, d)."""
-        return self(x) <= self.threshold
+        """Whether points (n, d) lie in the region."""
+        return self._evaluate(x, None)[0] <= self.threshold
 
     def band(self, x: ArrayLike, confidence: float = 0.95) -> tuple[Bools, Bools]:
         """Whether points (n, d) lie in an inner set, and in an outer set.
 
-        With about this confidence, inner <= {f <= threshold} <= outer holds everywhere at once,
+        With about this confidence, inner <= region <= outer holds everywhere at once,
         but for components that no point has hit. The paper's rule has none.
         """
         confidence = real_number("confidence", confidence, above=0, below=1)
@@ -103,12 +149,14 @@ class Result(Report):
         return value + width <= self.threshold, value - width <= self.threshold
 
     def _evaluate(self, x: ArrayLike, confidence: float | None) -> tuple[Floats, Floats]:
-        points, shape = checked_points(x, len(self.bounds))
-        value, width = self._approximation.evaluate(points, self.threshold, confidence)
+        points, shape = checked_points(x, self._space.dim)
+        approximation, threshold = self._region
+        value, width = approximation.evaluate(self._space.to_working(points), threshold, confidence)
         return value.reshape(shape), width.reshape(shape)
 
     def _grid(self) -> Piecewise:
-        return self._approximation.piecewise(self.threshold)
+        approximation, threshold = self._region
+        return approximation.piecewise(threshold)
 
     def _named(self) -> Approximation:
         """Users may name the axes afterwards, in `info`."""
@@ -127,16 +175,18 @@ class Result(Report):
                 far as about a million pieces allow.
         """
         error = self.error_estimate
-        if error is not None:  # an interpolant can be exact, and flat pieces cannot
-            tol = self.info.get("settings", {}).get("tol") or 0
-            error = max(error, tol / 8) if np.isfinite(error) else None
-        return trace(self._approximation, self.threshold, tolerance, mismatch=error)
+        if self._space.normal.any():
+            error = DRAWN_ERROR
+        elif error is not None:  # an interpolant can be exact, and flat pieces cannot
+            error = max(error, (self._tol or 0) / 8) if np.isfinite(error) else None
+        contour = trace(*self._region, tolerance, mismatch=error)
+        return in_user_units(contour, self._approximation.domain)
 
     def export(
         self, path: str | PathLike[str], what: str = "contour", *, tolerance: float | None = None
     ) -> None:
         """Write the "contour" (.vtu, .stl, .ply, .csv) or the "grid" (.vtu), by the suffix."""
-        export(self._named(), self.threshold, path, what, lambda: self.contour(tolerance))
+        export(self._named(), self._region[1], path, what, lambda: self.contour(tolerance))
 
     def plot(
         self,
@@ -160,14 +210,45 @@ class Result(Report):
 
         return plot(self._named(), self, truth, kind, ax, at)
 
-    def probability(self, distributions: Sequence[Any]) -> float:
-        """The probability that a point lies in the region, given each axis's SciPy distribution.
+    def probability(self, distributions: Sequence[Any] | None = None) -> float:
+        """The region's share under the domain's own measure, integrated to 1% or with a warning.
 
-        The axes are independent, and what lies outside the domain does not count. The
-        approximation is integrated to 1% or better. A warning says if that is not reached, if much
-        probability lies outside, or if the result's own band could change the answer much.
+        Args:
+            distributions: in place of that measure, an independent one for each axis. What lies
+                outside the domain does not count. A warning says if that is much, or if the
+                result's own band could change the answer much.
         """
-        return probability(self._approximation, self.threshold, distributions)
+        if distributions is None:
+            return self._probability.value
+        return probability(*self._region, distributions)
+
+    @cached_property
+    def _probability(self) -> Integral:
+        return own_probability(*self._region, self._tol)
+
+    def probability_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """Where `probability()` lies for the true f, given the fit's and the integral's errors."""
+        confidence = real_number("confidence", confidence, above=0, below=1)
+        if self.error_estimate is None:
+            raise ContourestError("this result has no error estimate, which an interval needs")
+        goal = (
+            self._tol
+            or (self.info.get("settings", {}).get("rtol") or 0) * self._probability.smaller_side
+        )
+        return interval(self._probability, self.error_estimate, goal, confidence)
+
+    @property
+    def reliability_index(self) -> float:
+        """The generalised one: the normal score whose tail holds `probability()`."""
+        from scipy.special import ndtri
+
+        return float(-ndtri(self.probability()))
+
+    @cached_property
+    def design_point(self) -> Floats | None:
+        """The most likely point (d,) of the region, by its normal scores; None if it is empty."""
+        found = design_point(*self._region)
+        return None if found is None else self._space.to_user(found[None])[0]
 
     def to_dolfinx(self) -> Any:
         """The approximation as a discontinuous `dolfinx.fem.Function`, on a serial mesh."""
@@ -178,7 +259,7 @@ class Result(Report):
         return self._replay().to_mfem(self._grid())
 
     def _replay(self) -> ModuleType:
-        if (dim := len(self.bounds)) > 3:
+        if (dim := self._approximation.domain.dim) > 3:
             raise ContourestError(f"MFEM and DOLFINx take 1 to 3 axes, not {dim}")
         require_fem()
         from .methods.grid.engines import replay
@@ -191,6 +272,12 @@ def finished(report: Report, approximation: Approximation) -> Result:
     report.info["versions"] = versions()
     if approximation.domain.names is not None:
         report.info["axes"] = list(approximation.domain.names)
+    report = replace(report, failures=approximation.domain.space.to_user(report.failures))
+    if isinstance(approximation, Joint) and approximation.regions.kind == "thresholds":
+        report = replace(report, threshold=tuple(b.level for b in approximation.regions.boundaries))
+    if report.message.endswith(UNFOUND) and report.error_estimate is not None:
+        bound = interval(Integral(0.0, 0.0), report.error_estimate, 0.0, 0.95)[1]
+        report = replace(report, message=f"{report.message}: the other is likely below {bound:.1g}")
     return Result(**vars(report), _approximation=approximation)
 
 
@@ -218,4 +305,4 @@ def mismatch(result: Result, f: Callable[[Floats], Floats], *, samples: int = 51
     """
     if not isinstance(result, Result):
         raise InputError(f"mismatch takes a result and then f, not {type(result).__name__} first")
-    return true_mismatch(result._approximation, result.threshold, f, samples)
+    return true_mismatch(*result._region, f, samples)

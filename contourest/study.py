@@ -7,13 +7,16 @@ from dataclasses import dataclass, fields
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .core.accuracy import Accuracy
+import numpy as np
+
+from .core.accuracy import Accuracy, LabelValues
 from .core.errors import InputError, real_number, whole_number
+from .core.regions import Regions, read_limits, read_thresholds
 from .execution.checkpoint import begun_by
 from .execution.job import Execution, Job, run_job
 from .execution.ranks import Comm, checked_comm, launched_ranks, together
 from .execution.stopping import Stop
-from .files.measurements import read_measurements
+from .files.measurements import as_data, read_measurements
 from .methods.catalogue import Choices, Criterion, choose_method
 from .methods.protocols import FAILURE_SIDE, Goal, Level, Method
 from .models.protocol import Model
@@ -32,8 +35,10 @@ class Study:
     """
 
     domain: Any
-    threshold: float
+    threshold: Any
+    limits: Any
     tol: float | None
+    rtol: float | None
     budget: float | None
     on_error: str
     criterion: Criterion | None
@@ -51,11 +56,12 @@ class Study:
 
     def plan(self, accuracy: Accuracy, prefers_kriging: bool, checkpoint: Any) -> Method:
         """Check the fields and fill in the defaults. Nothing is evaluated. See `Choices`."""
-        goal, domain = self._goal(), read_domain(self.domain, self.base).named(self.axes)
-        data = self.data
+        goal, domain, data = self._goal(accuracy), read_domain(self.domain, self.base), self.data
+        if self.axes is not None:
+            domain = domain.named(self.axes)
         if data is not None:
-            data = approximation_of(data).measurements() if isinstance(data, Result) else data
-            data = read_measurements(data, domain.dim, self.tolerant)
+            data = as_data(approximation_of(data)) if isinstance(data, Result) else data
+            data = read_measurements(data, domain.space.dim, goal.sought, self.tolerant)
         choices = Choices(
             criterion=self.criterion,
             has_base=self.base is not None,
@@ -68,16 +74,36 @@ class Study:
         )
         return choose_method(domain, accuracy, goal, choices)
 
-    def _goal(self) -> Goal:
+    def _goal(self, accuracy: Accuracy) -> Goal:
         if not isinstance(self.on_error, str) or self.on_error not in FAILURE_SIDE:
             allowed = ", ".join(FAILURE_SIDE)
             raise InputError(f"on_error must be one of {allowed}, not {self.on_error!r}")
+        if self.tol is not None and self.rtol is not None:
+            raise InputError("give tol or rtol, not both")
+        regions = self._regions(accuracy)
         return Goal(
-            real_number("threshold", self.threshold),
+            0.0 if regions else real_number("threshold", self.threshold),
             None if self.tol is None else real_number("tol", self.tol, above=0, below=1),
             self._budget(),
             self.on_error,
+            None if self.rtol is None else real_number("rtol", self.rtol, above=0, below=1),
+            regions,
         )
+
+    def _regions(self, accuracy: Accuracy) -> Regions | None:
+        several = isinstance(self.threshold, list | tuple) or np.ndim(self.threshold) == 1
+        has_threshold = several or self.threshold != 0
+        if isinstance(accuracy, LabelValues):
+            if has_threshold or self.limits is not None:
+                raise InputError("labels have no order, and so take no threshold and no limits")
+            if self.on_error in ("inside", "outside"):
+                raise InputError("a failure has no label: on_error must be 'raise' or 'skip'")
+            return Regions("labels")
+        if self.limits is None:
+            return read_thresholds(self.threshold) if several else None
+        if has_threshold:
+            raise InputError("give a threshold or limits, not both")
+        return read_limits(self.limits)
 
     def _budget(self) -> float:
         if self.budget is None:
@@ -91,10 +117,11 @@ class Study:
 
         def plan(model: Model) -> Method:
             method = self.plan(model.accuracy, model.pointwise, execution.checkpoint)
-            model.check_axes(method.domain.dim)
+            model.check_axes(method.domain.space.dim)
             return method
 
-        outcome = run_job(Job(model, plan, self.seed, self.tolerant, execution), comm, stop)
+        job = Job(model, self.limits, plan, self.seed, self.tolerant, execution)
+        outcome = run_job(job, comm, stop)
         return None if outcome is None else finished(*outcome)
 
 
@@ -110,8 +137,10 @@ def estimate(
     model: Model | Callable[..., Any],
     domain: Any,
     *,
-    threshold: float = 0.0,
+    threshold: float | Sequence[float] = 0.0,
+    limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
     tol: float | None = None,
+    rtol: float | None = None,
     criterion: Criterion | None = None,
     base: int | Sequence[int] | None = None,
     degree: int | None = None,
@@ -135,14 +164,19 @@ def estimate(
     or the executor, nor on whether the run was stopped and resumed.
 
     Args:
-        model: a function from points (n, d) to values (n,), or an `Exact`, a `MonteCarlo` or
-            an `Estimator`.
-        domain: `(low, high)` for each axis, or a mesh.
-        threshold: the level to find.
+        model: a function from points (n, d) to values (n,), or an `Exact`, a `MonteCarlo`,
+            an `Estimator` or `Labels`.
+        domain: a list of axes, or a dict that names them: each `(low, high)`, an `Axis` or a
+            SciPy distribution. Or `Correlated` distributions, or a mesh.
+        threshold: the level to find, or a list of levels.
+        limits: `{output: (low, high)}`, with None for no limit. The region is where all hold. The
+            model then returns a dict of outputs, or (n, k) with outputs numbered from 0.
         tol: the target for the mismatch: the fraction of the domain put on the wrong side.
+        rtol: that target as a share of the region, or of the rest if that is smaller. It is the
+            default on distributions, at 0.05.
         criterion: the method: `Kriging()` for the fewest calls, `APosteriori()` for the automatic
             grid, or `APriori(...)` for the paper's rule. By default Kriging for a model that takes
-            one point at a time, a small budget, `data` or over 6 axes, and else the automatic grid.
+            one point at a time, a small budget, `rtol`, `data` or over 6 axes; else the grid.
         base: cells along each axis of the first grid: one number, or one for each axis.
         degree: of the polynomial on each cell. The criterion chooses it by default.
         budget: the most work to spend: evaluations, samples, or an `Estimator`'s cost.

@@ -37,7 +37,7 @@ def oscillator(x: Floats) -> Floats:
     return 3 * yielding - np.abs(swing)
 
 
-_OSCILLATOR = [(1, 0.05), (1, 0.1), (0.1, 0.01), (0.5, 0.05), (1, 0.2), (1, 0.2)]  # mean, deviation
+OSCILLATOR = [(1, 0.05), (1, 0.1), (0.1, 0.01), (0.5, 0.05), (1, 0.2), (1, 0.2)]  # mean, deviation
 PROBLEMS = tuple(
     ce.Problem(f.__name__.replace("_", "-"), f, bounds, truth=f)
     for f, bounds in (
@@ -45,7 +45,7 @@ PROBLEMS = tuple(
         (sinusoid, [(-4, 7), (-3, 8)]),
         (four_branch, [(-6, 6)] * 2),
         (ishigami, [(-np.pi, np.pi)] * 3),
-        (oscillator, [(mean - 4 * each, mean + 4 * each) for mean, each in _OSCILLATOR]),
+        (oscillator, [(mean - 4 * each, mean + 4 * each) for mean, each in OSCILLATOR]),
     )
 )
 

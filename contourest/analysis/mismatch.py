@@ -3,7 +3,7 @@
 import os
 import shutil
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ from ..core.arrays import Bools, Floats
 from ..core.errors import InputError, whole_number
 from ..methods.piecewise import Interpolant, LatticeInterpolant, Piecewise
 from ..methods.protocols import Approximation
-from ..models.adoption import as_model
-from ..models.exact import Exact
 from ..space.domain import cell_fractions
+from .integrals.choice import own_measure
 from .integrals.pieces import leaf_values
+from .integrals.sampled import integrate_sampled
+from .truth import true_function
 
 _MOST_COMPILED = 512  # DOLFINx compiles the points of a cell into C, which is slow for more
 # In a cell of so many times the mean volume, one point can outweigh the whole error.
@@ -23,6 +24,7 @@ _LARGE_CELL, _LARGE_CELL_SAMPLES = 1024, 64
 _SAMPLED_CELLS = 512  # that an approximation without any counts as
 _MOST_SAMPLES = 2**24  # a second or more for every cell
 _MOST_AT_ONCE = 2**23  # numbers in a table of points or of basis functions: 64 MB
+_SAMPLED_ACCURACY = 0.1  # relative: enough to compare an error with its goal
 _HUGE = 1e300  # an interpolant's sums of larger values may overflow
 
 
@@ -31,15 +33,15 @@ def true_mismatch(approximation: Approximation, threshold: float, f: Any, sample
     samples = whole_number("samples", samples, 1, _MOST_SAMPLES)
     if samples & (samples - 1):
         raise InputError(f"samples must be a power of two, not {samples}")
-    truth, domain = as_model(f), approximation.domain
-    if not isinstance(truth, Exact):
-        raise InputError("mismatch needs the exact f, not a noisy model")
+    truth, domain = true_function(approximation, f), approximation.domain
+    if domain.space.normal.any():
+        return _probable_mismatch(approximation, threshold, truth)
     if not approximation.integrates_by_cells:
         (low, high), count, wrong = domain.bounds.T, _SAMPLED_CELLS * samples, 0
         for unit in _sobol_blocks(domain.dim, count, _MOST_AT_ONCE // domain.dim):
             x = low + (high - low) * unit
             approximate = approximation.evaluate(x, threshold)[0]
-            wrong += int(_differ(truth.values(x), threshold, approximate, threshold).sum())
+            wrong += int(_differ(truth(x), threshold, approximate, threshold).sum())
         return wrong / count
     grid = approximation.piecewise(threshold)
 
@@ -48,7 +50,7 @@ def true_mismatch(approximation: Approximation, threshold: float, f: Any, sample
         # One fixed set of points, so that DOLFINx compiles its expression once.
         for local in _sobol_blocks(domain.dim, count, _MOST_AT_ONCE // grid.ids.shape[1]):
             for x, approximate, density in interpolant.sample(local):
-                exact = truth.values(x.reshape(-1, domain.dim)).reshape(approximate.shape)
+                exact = truth(x.reshape(-1, domain.dim)).reshape(approximate.shape)
                 differ = _differ(exact, threshold, approximate, level)
                 total += float(np.broadcast_to(density, differ.shape)[differ].sum())
         return total / count
@@ -59,6 +61,21 @@ def true_mismatch(approximation: Approximation, threshold: float, f: Any, sample
         part = _in_numpy(grid, threshold, large)
         total += integral(*part, _LARGE_CELL_SAMPLES * samples) - integral(*part, samples)
     return max(total, 0.0)
+
+
+def _probable_mismatch(
+    approximation: Approximation, threshold: float, truth: Callable[[Floats], Floats]
+) -> float:
+    """On distributions it may be far too rare for even points."""
+    measure = own_measure(approximation.domain)
+
+    def margin(unit: Floats) -> Floats:
+        x = measure.points(unit)
+        approximate, exact = approximation.evaluate(x, threshold)[0], truth(x)
+        differ = _differ(exact, threshold, approximate, threshold)
+        return np.where(differ, -1, 1) * (np.abs(approximate - threshold) + 1e-300)
+
+    return integrate_sampled(margin, approximation.domain.dim, _SAMPLED_ACCURACY).value
 
 
 def _sobol_blocks(dim: int, count: int, most: int) -> Iterator[Floats]:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import InputError
 from ..methods.protocols import Approximation
+from .integrals.choice import given_measure
 from .integrals.integral import ACCURACY, NEGLIGIBLE, Integral
-from .integrals.marginal import Marginal
-from .integrals.measures import BoxProbability, Measure, MeshProbability
+from .integrals.measures import Measure
 from .integrals.region import region_measure, shortfall
 from .integrals.sampled import rough_share
 
@@ -28,14 +27,7 @@ def probability(
     approximation: Approximation, threshold: float, distributions: Sequence[Any]
 ) -> float:
     """See `Result.probability`."""
-    domain = approximation.domain
-    given = list(distributions) if np.iterable(distributions) else [distributions]
-    if len(given) != domain.dim:
-        raise InputError(
-            f"give one distribution for each of the {domain.dim} axes, not {len(given)}"
-        )
-    marginals = [Marginal.of(law, axis, *domain.bounds[axis]) for axis, law in enumerate(given)]
-    measure = (BoxProbability if domain.rectangular else MeshProbability)(marginals)
+    measure = given_measure(approximation.domain, distributions)
     found = region_measure(approximation, threshold, measure)
     value = min(max(found.value, 0.0), 1.0)
     for message in (

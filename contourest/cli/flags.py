@@ -39,6 +39,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("accuracy").add_argument
     add("--tol", type=float, help="the fraction of the domain that may be on the wrong side")
+    add("--rtol", type=float, help="that fraction as a share of the region: for rare ones")
     add("--budget", type=float, help="the most evaluations, samples or cost to spend")
     add("--criterion", dest="method", choices=list(_CRITERIA), help="the method (by the model)")
     add("--batch", type=int, metavar="N", help="points that Kriging asks at once")
@@ -100,10 +101,10 @@ def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     flags = _given(args, list(settings))
     if len(flags.get("base", ())) == 1:
         flags["base"] = flags["base"][0]
-    if args.levels is not None or args.tol is not None or args.budget is not None:
+    if _given(args, ["levels", "tol", "rtol", "budget"]):
         # A flag that says when to stop replaces all that the problem says of that.
         criterion = _without_goal(settings["criterion"], args)
-        settings |= {"tol": None, "budget": None, "criterion": criterion}
+        settings |= {"tol": None, "rtol": None, "budget": None, "criterion": criterion}
     criterion = _with_constants(settings["criterion"], args)
     if isinstance(criterion, Kriging):  # the problem's own grid does not apply
         settings |= {"base": None, "degree": None}

@@ -21,7 +21,7 @@ from ..study import Study, build
 from .flags import add_flags, read_bounds, read_server, read_settings
 from .output import Output, warn
 from .sources import find_problem
-from .summary import failures, summarise, text
+from .summary import failures, regions_of, summarise, text
 
 
 def add_commands(commands: Any) -> None:
@@ -81,7 +81,7 @@ def _set_up(
         raise InputError("--pointwise is for a plain function; this model says how it is called")
 
     if domain is not problem.bounds and problem.bounds is not None:
-        given, needed = (read_domain(each, None).dim for each in (domain, problem.bounds))
+        given, needed = (read_domain(each, None).space.dim for each in (domain, problem.bounds))
         if given != needed:
             raise InputError(f"{problem.name} has {needed} axes, but this domain has {given}")
     settings = read_settings(args, problem) | {
@@ -103,7 +103,7 @@ def _options(problem: Problem) -> dict[str, Any]:
 def _report(
     args: argparse.Namespace, problem: Problem, result: Result, output: Output | None
 ) -> None:
-    if problem.truth is not None and not args.no_mismatch:
+    if problem.truth is not None and not args.no_mismatch and None in regions_of(result):
         try:
             result.info["mismatch"] = mismatch(result, problem.truth)
         except Exception as error:

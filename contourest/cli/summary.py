@@ -3,8 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
+from ..analysis.integrals.choice import volume_measure
 from ..execution.progress import duration
+from ..methods.joint import Joint
 from ..result import Result, approximation_of
+from ..space.axes import axis_names
 
 FORMAT, VERSION = "contourest-summary", 2
 _METHODS = {
@@ -14,17 +17,47 @@ _METHODS = {
 }
 
 
+def regions_of(result: Result) -> dict[Any, Result]:
+    """By level or label; under None, if it has only one."""
+    found = approximation_of(result)
+    if isinstance(found, Joint) and not found.is_one_region:
+        return {name: result.at(name) for name, _, _ in found.each_region()}
+    return {None: result}
+
+
+def _listed(regions: dict[Any, Result]) -> list[dict[str, Any]]:
+    return [{"at": name} | _measures(each) for name, each in regions.items()]
+
+
+def _measures(result: Result) -> dict[str, Any]:
+    domain = approximation_of(result).domain
+    found: dict[str, Any] = {"volume": result.volume}
+    found["volume_fraction"] = result.volume / volume_measure(domain)[1]
+    if domain.space.normal.any():
+        known, probability = result.error_estimate is not None, result.probability()
+        point = result.design_point if domain.space.normal.all() else None
+        found |= {
+            "probability": probability,
+            "probability_interval": result.probability_interval() if known else None,
+            "reliability_index": result.reliability_index if 0 < probability < 1 else None,
+            "design_point": None if point is None else point.tolist(),
+        }
+    return found
+
+
 def summarise(result: Result) -> dict[str, Any]:
     """Everything but the arrays."""
     plain = ("threshold", "degree", "converged", "message", "error_estimate", "work")
+    regions = regions_of(result)
     return (
         {"format": FORMAT, "version": VERSION, "problem": None, "mismatch": None}
         | {"method": "grid" if result.error_estimate is not None else "paper"}  # for format 1
         | result.info
-        | {name: getattr(result, name) for name in (*plain, "evaluations", "n_cells", "volume")}
+        | {name: getattr(result, name) for name in (*plain, "evaluations", "n_cells")}
+        | (_measures(result) if None in regions else dict.fromkeys(("volume", "volume_fraction")))
+        | ({} if None in regions else {"regions": _listed(regions)})
         | {
             "bounds": result.bounds.tolist(),
-            "volume_fraction": result.volume / approximation_of(result).domain.measure,
             "failures": len(result.failures),
             "seconds": sum(level.seconds for level in result.history),
             "history": [asdict(level) for level in result.history],
@@ -47,7 +80,7 @@ def table(history: list[dict[str, Any]]) -> str:
 
 def text(summary: dict[str, Any]) -> str:
     """The table by level, and then the findings."""
-    get, fraction = summary.get, summary["volume_fraction"]
+    get = summary.get
     ranks = _count(get("workers"), "worker") if get("workers") else _count(get("ranks", 1), "rank")
     seed = "" if get("seed") is None else f"seed {get('seed')}, "
     method = _METHODS[summary["method"]].format(get("degree"))
@@ -55,18 +88,43 @@ def text(summary: dict[str, Any]) -> str:
         "problem": get("problem"),
         "run": f"{method}, {get('engine')} engine, {seed}{ranks}",
         "converged" if get("converged") else "not converged": get("message"),
-        "volume": f"{get('volume'):.6g} where f <= {get('threshold'):g} "
-        f"({fraction:.4%} of the domain)",
+        **_findings(summary),
         "estimated error": _share(get("error_estimate")),
         "true mismatch": _share(get("mismatch")),
         "reused": get("reused_work") and f"work {get('reused_work'):.4g} from the checkpoint",
         "failures": failures(summary),
     }
-    if not get("failures") and min(fraction, 1 - fraction) < 1e-14:
+    fraction, plain = summary["volume_fraction"], not get("settings", {}).get("regions")
+    if plain and not get("failures") and min(fraction, 1 - fraction) < 1e-14:
         side = "above" if fraction < 0.5 else "at or below"
         facts["level set"] = f"empty: f is {side} the threshold wherever it was evaluated"
     lines = [f"{name:<16} {fact}" for name, fact in facts.items() if fact]
     return "\n".join([table(summary["history"]), "", *lines])
+
+
+def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
+    if "regions" in summary:
+        return {f"at {each['at']}": _size(each, "") for each in summary["regions"]}
+    sought = summary.get("settings", {}).get("regions")
+    where = f" where f <= {summary['threshold']:g}" if not sought else ""
+    where = " within the limits" if sought and sought["kind"] == "limits" else where
+    if "probability" not in summary:
+        return {"volume": _size(summary, where)}
+    index, point = summary["reliability_index"], summary["design_point"]
+    names = axis_names(summary.get("axes"), len(summary["bounds"]))
+    return {
+        "probability": _size(summary, where),
+        "reliability": None if index is None else f"index {index:.3f}",
+        "design point": point and ", ".join(map("{} = {:.4g}".format, names, point)),
+    }
+
+
+def _size(region: dict[str, Any], where: str) -> str:
+    if "probability" not in region:
+        return f"{region['volume']:.6g}{where} ({region['volume_fraction']:.4%} of the domain)"
+    interval = region["probability_interval"]
+    within = " (95% interval: {:.3g} to {:.3g})".format(*interval) if interval else ""
+    return f"{region['probability']:.3g}{where}{within}"
 
 
 def failures(summary: dict[str, Any]) -> str | None:

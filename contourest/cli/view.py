@@ -57,13 +57,26 @@ def _add_target(parser: argparse.ArgumentParser, about: str) -> None:
     either = parser.add_mutually_exclusive_group()
     either.add_argument("file", nargs="?", help=about)
     either.add_argument("-o", "--out", metavar="FILE", help="the same, as a flag")
+    parser.add_argument("--region", metavar="LEVEL", help="a threshold or a label: see Result.at")
 
 
 def _open(args: argparse.Namespace, default: str) -> tuple[Any, Path]:
     """The result, and the path to write."""
     source = Path(args.result)
     target = Path(args.out or args.file or (source if source.is_dir() else source.parent))
-    return load(source), target / default if target.is_dir() else target
+    result = load(source)
+    if args.region is not None:
+        # A number is matched by its value, and a label by its text.
+        named = {str(name): name for name in result.outputs}
+        result = result.at(named.get(args.region, _number(args.region)))
+    return result, target / default if target.is_dir() else target
+
+
+def _number(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _plot(args: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""The three kinds of value, and how the error of each depends on what is spent on it."""
+"""The kinds of value, and how the error of each depends on what is spent on it."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,6 +8,8 @@ import numpy as np
 from .arrays import Floats, Ints
 from .errors import InputError, real_number, real_numbers
 from .magnitude import sum_of_squares
+from .outputs import label_outputs
+from .regions import Regions
 from .request import Reply
 
 
@@ -61,6 +63,16 @@ class ExactValues(Accuracy):
         return Reply(real_numbers("values", values, len(cost)), np.zeros(len(cost)))
 
 
+class LabelValues(ExactValues):
+    """Each is one of a few names."""
+
+    kind = "labels"
+
+    def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
+        _refuse(stderr)
+        return Regions("labels").reply(label_outputs(values, len(cost)), len(cost))
+
+
 class Samples(Accuracy):
     """Means of independent samples, each of which costs 1."""
 
@@ -102,9 +114,9 @@ class Estimates(Accuracy):
 
 def named_accuracy(kind: Any, beta: Any) -> Accuracy:
     """Check `AskTell`'s `kind` and `beta`."""
-    kinds = {each.kind: each for each in (ExactValues, Samples, Estimates)}
+    kinds = {each.kind: each for each in (ExactValues, Samples, Estimates, LabelValues)}
     if not isinstance(kind, str) or kind not in kinds:
-        raise InputError(f"kind must be 'exact', 'samples' or 'estimator', not {kind!r}")
+        raise InputError(f"kind must be 'exact', 'samples', 'estimator' or 'labels', not {kind!r}")
     if real_number("beta", beta, above=0) != Accuracy.beta and kinds[kind] is not Estimates:
         raise InputError("beta is for kind='estimator'")
     return kinds[kind](beta)

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Keys
+from ..core.arrays import Bools, Ints, Keys
 from ..core.errors import ContourestError, InputError
-from ..core.keys import axis_key, scramble
-from ..core.request import Measurements, Reply, Request
+from ..core.outputs import Outputs, joined, selected
+from ..core.regions import Regions
+from ..core.request import Measurements, Reply, Request, row_names
 from ..methods.protocols import Method
 from .records import (
     ADDED,
@@ -31,24 +32,24 @@ from .stopping import repeating
 
 _SYNC_SECONDS = 1.0
 
+Note = tuple[bytes, np.ndarray, Outputs]  # a record of questions or added values, with its mark
+
 _open_files: "weakref.WeakSet[Any]" = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):  # a forked worker that outlives us must not hold the lock
     os.register_at_fork(after_in_child=lambda: [file.close() for file in _open_files])
-
-
-def row_names(key: Keys, start: Floats, cost: Floats) -> Keys:
-    """One number for each row of a request, the same in every run."""
-    return scramble(key + axis_key(start, -2)) + axis_key(cost, -1)
 
 
 def run_identity(
     method: Method, seed: int | None, problem: dict[str, Any] | None
 ) -> dict[str, Any]:
     """All that decides the value of a row. The rule, grid, degree and threshold do not."""
+    bounds, scales = method.domain.space.identity()
     identity = {
         "problem": problem and problem["name"],
         "options": (problem or {}).get("options", {}),
-        "domain": method.domain.bounds.tolist(),
+        "domain": bounds,
+        "scales": scales,
+        "names": None if problem else method.domain.names,  # so that no two axes swap unseen
         "mesh": method.domain.digest(),
         "model": method.accuracy.kind,
         "block": method.accuracy.largest_block and int(method.accuracy.largest_block),
@@ -105,7 +106,7 @@ class Checkpoint:
         self._check(identity)
         self._file.seek(0)
         data = self._file.readall() if found else b""
-        self._rows, self._notes, self._end = _parse(data, self._header)
+        self._rows, self._outputs, self._notes, self._end = _parse(data, self._header)
         names = _names(self._rows)
         self._order = np.argsort(names, kind="stable")
         self._names = names[self._order]
@@ -127,26 +128,44 @@ class Checkpoint:
                 "with the grid, and give Kriging that result as data"
             )
         return [
-            _request(rows)
-            if mark == QUESTIONS
-            else Measurements(rows["x"], rows["value"], rows["spread"])
-            for mark, rows in self._notes
+            _request(rows, self._header.working_dim) if mark == QUESTIONS else _added(rows, outputs)
+            for mark, rows, outputs in self._notes
         ]
 
     def note(self, entry: Request | Measurements) -> None:
         rows = np.zeros(len(entry), self._header.row)
-        rows["x"] = entry.x
+        rows["x"][:, : entry.x.shape[1]] = entry.x
         if isinstance(entry, Request):
             rows["key"], rows["start"], rows["cost"] = entry.key, entry.start, entry.cost
+            self._write(pack_record(QUESTIONS, rows, {}))
         else:
             rows["value"], rows["spread"] = entry.value, entry.stderr
-        self._write(pack_record(QUESTIONS if isinstance(entry, Request) else ADDED, rows))
+            self._write(pack_record(ADDED, rows, entry.outputs))
 
     def other_answers(self) -> tuple[Request, Reply] | None:
-        asked = [_names(rows) for mark, rows in self._notes if mark == QUESTIONS]
+        asked = [_names(rows) for mark, rows, _ in self._notes if mark == QUESTIONS]
         rows = _latest(self._rows)
-        rows = rows[~np.isin(_names(rows), np.concatenate([self._names[:0], *asked]))]
-        return (_request(rows), Reply(rows["value"], rows["spread"])) if len(rows) else None
+        rows = rows[~np.isin(_names(self._rows[rows]), np.concatenate([self._names[:0], *asked]))]
+        return (_request(self._rows[rows]), self._stored[rows]) if len(rows) else None
+
+    @property
+    def _stored(self) -> Reply:
+        return Reply(self._rows["value"], self._rows["spread"], self._outputs)
+
+    def seek(self, regions: Regions) -> None:
+        """Check that its outputs are those that this run needs, and let them decide what failed."""
+        source = f"the checkpoint {self.path}"
+        try:
+            regions.require_outputs(self._stored, source)
+            for mark, rows, outputs in self._notes:
+                if mark == ADDED:
+                    regions.require_outputs(_added(rows, outputs), source)
+        except InputError:
+            self.close()
+            raise
+        if self._outputs:
+            self._rows = self._rows.copy()
+            self._rows["value"] = regions.judged(self._stored).value
 
     @property
     def predates_checks(self) -> bool:
@@ -160,33 +179,36 @@ class Checkpoint:
         """Fill in what earlier runs found, their `failures` only if asked; say which rows."""
         if not len(self._names):
             return np.zeros(len(request), bool)
-        names = row_names(request.key, request.start, request.cost)
+        names = request.names
         order = np.argsort(names)  # sorted queries keep the search in the cache
         place = np.empty(len(names), np.intp)
         place[order] = np.searchsorted(self._names, names[order], side="right") - 1
         known = self._names[place] == names
-        stored, self._recalled[place[known]] = self._rows[self._order[place[known]]], True
-        reply.value[known], reply.spread[known] = stored["value"], stored["spread"]
+        stored, self._recalled[place[known]] = self._stored[self._order[place[known]]], True
+        reply.put(known, stored)
         if not failures:
-            known[known] = np.isfinite(stored["value"])
+            known[known] = np.isfinite(stored.value)
         return known
 
-    def append(self, request: Request, rows: Any, value: Floats, spread: Floats) -> None:
-        """Add one record, which a later run reads whole or not at all."""
+    def append(self, request: Request, rows: Any, reply: Reply) -> None:
+        """Add one record, which a later run reads whole or not at all. Points are the user's."""
+        if reply.outputs and self.predates_checks:
+            raise InputError(f"the checkpoint {self.path} has format 1, which holds one output")
         if self.predates_checks and not self._appended:
             self._mark_continued()
-        table = np.empty(len(value), self._header.row)
+        table = np.empty(len(reply.value), self._header.row)
         table["key"], table["start"] = request.key[rows], request.start[rows]
-        table["cost"], table["value"], table["spread"] = request.cost[rows], value, spread
+        table["cost"] = request.cost[rows]
+        table["value"], table["spread"] = reply.value, reply.spread
         if self._header.version > 1:
             table["x"] = request.x[rows]
-        self._write(pack_record(ANSWERS, table))
+        self._write(pack_record(ANSWERS, table, reply.outputs))
         self._appended = True
 
     def _mark_continued(self) -> None:
         """With a row of no cost. No run asks for it, so the file is never `is_replayed` again."""
         if self._rows["cost"].all():
-            self._write(pack_record(ANSWERS, np.zeros(1, self._header.row)))
+            self._write(pack_record(ANSWERS, np.zeros(1, self._header.row), {}))
 
     def _write(self, data: bytes) -> None:
         self._check_sync()
@@ -232,7 +254,7 @@ def begun_by(path: Any) -> str | None:
             return None
         if header.version == 1:
             return "grid"
-        marks = {mark for mark, _, _ in read_records(Path(path).read_bytes(), header)}
+        marks = {mark for mark, *_ in read_records(Path(path).read_bytes(), header)}
         return "kriging" if marks - {ANSWERS} else "grid" if marks else None
     return None
 
@@ -243,32 +265,41 @@ def read_answers(path: Path) -> tuple[dict[str, Any], Request, Reply, Measuremen
     header = read_header(data[:LONGEST_HEADER], path)
     if header is None or header.version == 1:
         raise InputError(f"the checkpoint {path} holds no coordinates: give its result as data")
-    answers, notes, _ = _parse(data, header)
-    rows = _latest(answers)
-    added = np.concatenate([rows[:0], *(each for mark, each in notes if mark == ADDED)])
-    given = Measurements(added["x"], added["value"], added["spread"])
-    return header.identity, _request(rows), Reply(rows["value"], rows["spread"]), given
+    answers, outputs, notes, _ = _parse(data, header)
+    rows, added = _latest(answers), [note[1:] for note in notes if note[0] == ADDED]
+    given = _added(
+        np.concatenate([answers[:0], *(each for each, _ in added)]),
+        joined((len(each), its_outputs) for each, its_outputs in added),
+    )
+    reply = Reply(answers["value"][rows], answers["spread"][rows], selected(outputs, rows))
+    return header.identity, _request(answers[rows]), reply, given
 
 
-def _parse(data: bytes, header: Header) -> tuple[np.ndarray, list[tuple[bytes, np.ndarray]], int]:
-    """All answers; the other records with their marks; and where the last sound record ends."""
-    answers, notes, end = [], [], header.length
-    for mark, payload, end in read_records(data, header):  # noqa: B007
+def _parse(data: bytes, header: Header) -> tuple[np.ndarray, Outputs, list[Note], int]:
+    """All answers and their outputs; the other records; and where the last sound record ends."""
+    answers, outputs, notes, end, size = [], [], [], header.length, header.row.itemsize
+    for mark, payload, columns, end in read_records(data, header):  # noqa: B007
         if mark == ANSWERS:
             answers.append(payload)
+            outputs.append((len(payload) // size, columns))
         else:
-            notes.append((mark, np.frombuffer(payload, header.row).copy()))
-    return np.frombuffer(b"".join(answers), header.row), notes, end
+            notes.append((mark, np.frombuffer(payload, header.row).copy(), columns))
+    return np.frombuffer(b"".join(answers), header.row), joined(outputs), notes, end
 
 
 def _names(rows: np.ndarray) -> Keys:
     return row_names(rows["key"], rows["start"], rows["cost"])
 
 
-def _latest(rows: np.ndarray) -> np.ndarray:
+def _latest(rows: np.ndarray) -> Ints:
     """Of rows with one name the last, in an order that does not depend on who answered first."""
-    return rows[::-1][np.unique(_names(rows)[::-1], return_index=True)[1]]
+    return len(rows) - 1 - np.unique(_names(rows)[::-1], return_index=True)[1]
 
 
-def _request(rows: np.ndarray) -> Request:
-    return Request(*(np.ascontiguousarray(rows[name]) for name in ("key", "x", "start", "cost")))
+def _request(rows: np.ndarray, dim: int | None = None) -> Request:
+    columns = rows["key"], rows["x"][:, :dim], rows["start"], rows["cost"]
+    return Request(*map(np.ascontiguousarray, columns))
+
+
+def _added(rows: np.ndarray, outputs: Outputs) -> Measurements:
+    return Measurements(rows["x"], rows["value"], rows["spread"], outputs)

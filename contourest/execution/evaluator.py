@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.accuracy import LabelValues
 from ..core.arrays import Floats
 from ..core.errors import ModelError
+from ..core.outputs import Outputs, place, selected
 from ..core.remote_errors import describe, users_frames
-from ..core.request import Request
-from ..models.protocol import Answer, Model, UnseededAnswer
+from ..core.request import Reply, Request
+from ..models.protocol import Answer, Model, OutputsAnswer, UnseededAnswer, as_reply, with_outputs
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work
 
@@ -54,6 +56,7 @@ class Evaluator:
         value, spread = np.empty(len(request)), np.empty(len(request))
         deadline, done, self._first_failure = time.perf_counter() + seconds, 0, None
         heads: list[tuple[int, Floats]] = []
+        outputs: Outputs = {}
 
         def evaluate() -> None:
             nonlocal done
@@ -64,6 +67,8 @@ class Evaluator:
                 value[start:end], spread[start:end] = answer
                 if isinstance(answer, UnseededAnswer):
                     heads.append((work.rows.item(start), answer.head))
+                elif isinstance(answer, OutputsAnswer):
+                    place(outputs, len(request), slice(start, end), answer.outputs)
                 start, done = end, done + 1
                 if time.perf_counter() > deadline:
                     return
@@ -74,12 +79,13 @@ class Evaluator:
             pass
         except ModelError as error:
             stop.request(error)
-        end = edges[done]
-        return Piece(work.rows[:end], value[:end], spread[:end], done, self._first_failure, heads)
+        rows = slice(edges[done])
+        found = work.rows[rows], value[rows], spread[rows]
+        return Piece(*found, done, self._first_failure, heads, selected(outputs, rows))
 
     def _batch(self, request: Request, start: int, end: int, retries: int) -> Answer:
         try:
-            value, spread = answer = self._call(request, start, end, self.policy.seed)
+            value, _ = answer = self._call(request, start, end, self.policy.seed)
         except ModelError:  # a wrong shape, or a lost server: no fault of this point
             raise
         except (Exception, SystemExit) as error:
@@ -87,20 +93,22 @@ class Evaluator:
         else:
             if math.isfinite(value) if isinstance(value, float) else np.isfinite(value).all():
                 return answer
-            return self._not_finite(request[start:end], (value, spread), retries)
+            return self._not_finite(request[start:end], answer, retries)
         return self._raised(request[start:end], failure, retries)
 
     def _not_finite(self, batch: Request, answer: Answer, retries: int) -> Answer:
         self._drop_if_stopping()
-        value, spread = (np.full(len(batch), column) for column in answer)
-        failed = np.flatnonzero(~np.isfinite(value))
+        reply = as_reply(answer, len(batch))
+        failed = np.flatnonzero(~np.isfinite(reply.value))
         if retries:
             _log.info("trying again %s", _place(batch[failed]))
-            value[failed], spread[failed] = self._batch(batch[failed], 0, len(failed), retries - 1)
+            again = self._batch(batch[failed], 0, len(failed), retries - 1)
+            reply.put(failed, as_reply(again, len(failed)))
         else:
-            self._fail(f"the model returned {value[failed[0]]} {_place(batch[failed[:1]])}", None)
-            value[failed], spread[failed] = np.nan, 0.0
-        return value, spread
+            fault = _fault(reply[failed[:1]], self.model)
+            self._fail(f"the model returned {fault} {_place(batch[failed[:1]])}", None)
+            reply.value[failed], reply.spread[failed] = np.nan, 0.0
+        return with_outputs(reply.value, reply.spread, reply.outputs)
 
     def _raised(self, batch: Request, error: BaseException, retries: int) -> Answer:
         self._drop_if_stopping()
@@ -108,11 +116,12 @@ class Evaluator:
             _log.info("trying again %s, after %s", _place(batch), describe(error))
             return self._batch(batch, 0, len(batch), retries - 1)
         if len(batch) > 1 and self.policy.tolerant:
-            value, spread = np.empty(len(batch)), np.empty(len(batch))
+            reply = Reply.blank(len(batch))
             for start, end in ((0, len(batch) // 2), (len(batch) // 2, len(batch))):
                 tries = self.policy.retries if end - start == 1 else 0
-                value[start:end], spread[start:end] = self._batch(batch, start, end, tries)
-            return value, spread
+                half = self._batch(batch, start, end, tries)
+                reply.put(slice(start, end), as_reply(half, end - start))
+            return with_outputs(reply.value, reply.spread, reply.outputs)
         batch = self._culprits(batch, type(error))
         hint = self.model.advice(str(error))
         self._fail(f"the model failed {_place(batch)}: {describe(error)}{hint}", error)
@@ -149,6 +158,15 @@ class Evaluator:
             raise ModelError(message) from cause
         _log.warning("%s; tolerated", message)
         self._first_failure = self._first_failure or message
+
+
+def _fault(row: Reply, model: Model) -> str:
+    """What is wrong with the answer at one point."""
+    if isinstance(model.accuracy, LabelValues):
+        return "no label"
+    values = {name: column[0, 0] for name, column in row.outputs.items()}
+    wrong = [f"{value} for {name!r}" for name, value in values.items() if not np.isfinite(value)]
+    return ", ".join(wrong) or str(row.value[0])
 
 
 def _place(batch: Request) -> str:

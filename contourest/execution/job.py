@@ -8,10 +8,13 @@ from functools import partial
 from typing import Any, TypeGuard
 
 from ..core.errors import InputError, whole_number
+from ..core.regions import read_limits
 from ..core.remote_errors import describe
 from ..methods.protocols import Approximation, Journal, Level, Method, NoJournal, Report
 from ..models import bluest
 from ..models.adoption import adopted, as_model
+from ..models.labels import Labels
+from ..models.limited import Limited
 from ..models.monte_carlo import MonteCarlo
 from ..models.protocol import Model
 from .bluest_pool import BluestPool
@@ -52,6 +55,7 @@ class Job:
     """A model and its `Execution`. `plan` makes the method, and is called on rank 0 alone."""
 
     model: Any
+    limits: Any
     plan: Callable[[Model], Method]
     seed: int
     tolerant: bool
@@ -77,6 +81,7 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 if execution.checkpoint is not None:
                     checkpoint = Checkpoint(execution.checkpoint, identity)
                     resources.callback(checkpoint.close)
+                    checkpoint.seek(method.goal.sought)
         if comm is not None:
             policy = comm.bcast(policy)
             resources.enter_context(thread_limit(cores_of_rank(comm)))
@@ -87,7 +92,7 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
             answer = _take_role(execution, evaluator, comm, group, session)
             if answer is None:
                 return None
-            ledger = Ledger(evaluator, answer, checkpoint, progress)
+            ledger = Ledger(evaluator, answer, checkpoint, progress, method)
             session.enter_context(closing(progress))
             report, approximation = _converse(
                 method, checkpoint or NoJournal(), ledger, progress, stop
@@ -113,6 +118,10 @@ def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
         if execution.executor is not None or group is not None:
             raise InputError("sampler='bluest' shares work over single ranks: no executor or group")
         bluest.require()
+    if job.limits is not None and not isinstance(model, Labels):
+        if _uses_bluest(model):
+            raise InputError("sampler='bluest' takes one output and a threshold, not limits")
+        model = Limited(model, read_limits(job.limits))
     isolate_petsc()
     return model, Policy(seed, job.tolerant, retries), group
 

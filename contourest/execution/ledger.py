@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.request import Reply, Request
+from ..methods.protocols import Method
 from .checkpoint import Checkpoint
 from .evaluator import Evaluator
 from .progress import Progress
@@ -24,7 +27,9 @@ class Ledger:
         answer: Callable[[Work, Deliver], None],
         checkpoint: Checkpoint | None,
         progress: Progress,
+        method: Method,
     ) -> None:
+        self._space, self._regions = method.domain.space, method.goal.sought
         self._evaluator, self._answer = evaluator, answer
         self._checkpoint, self._progress = checkpoint, progress
         self._repeats = RepeatWatch()
@@ -35,7 +40,8 @@ class Ledger:
         """Answer every row, or raise the reason to stop."""
         evaluator, checkpoint = self._evaluator, self._checkpoint
         evaluator.stop.check()
-        reply = Reply(np.empty(len(request)), np.empty(len(request)))
+        request = replace(request, x=self._space.to_user(request.x))
+        reply = Reply.blank(len(request))
         known = np.zeros(len(request), bool)
         if checkpoint is not None:
             known = checkpoint.recall(request, reply, failures=evaluator.policy.tolerant)
@@ -46,12 +52,16 @@ class Ledger:
         def deliver(piece: Piece) -> None:
             if not piece.batches:
                 return
-            reply.value[piece.rows], reply.spread[piece.rows] = piece.value, piece.spread
+            reply.put(piece.rows, piece.reply)
             self.first_failure = self.first_failure or piece.first_failure
             self._repeats.see(request, piece.heads)
             if checkpoint is not None:
-                checkpoint.append(request, piece.rows, piece.value, piece.spread)
+                checkpoint.append(request, piece.rows, piece.reply)
             self._progress.advance(float(request.cost[piece.rows].sum()))
+            try:  # only now, so that a misspelt limit loses no call
+                self._regions.require_outputs(piece.reply, "the model")
+            except InputError as error:
+                evaluator.stop.request(error)
 
         if not known.all():
             work = Work.of(evaluator.model, request, ~known)

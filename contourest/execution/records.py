@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import ContourestError
+from ..core.outputs import Outputs
 
 MAGIC, VERSION = b"contourest-checkpoint ", 2
 # What a record holds: answers; questions, before they are evaluated; values that a user added.
 ANSWERS, QUESTIONS, ADDED = b"\xffREC", b"\xffASK", b"\xffADD"
+# The marks of records whose rows have outputs, and what they hold.
+_WITH_OUTPUTS = {b"\xffOUT": ANSWERS, b"\xffADO": ADDED}
 LONGEST_HEADER = 2**20
-_RECORD = struct.Struct("<4sII")  # the mark, the number of rows, their CRC-32
+_RECORD = struct.Struct("<4sII")  # the mark, the number of rows or bytes, their CRC-32
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,10 @@ class Header:
     @staticmethod
     def text(identity: dict[str, Any]) -> bytes:
         return MAGIC + f"{VERSION}\n{json.dumps(identity)}\n".encode()
+
+    @property
+    def working_dim(self) -> int:
+        return sum(low < high for low, high in self.identity["domain"])
 
     @property
     def row(self) -> np.dtype:
@@ -61,21 +68,36 @@ def read_header(data: bytes, path: Path) -> Header | None:
     return Header(int(version), identity, len(first) + len(lines[0]) + 2)
 
 
-def pack_record(mark: bytes, rows: np.ndarray) -> bytes:
-    payload = rows.tobytes()
-    return _RECORD.pack(mark, len(rows), zlib.crc32(payload)) + payload
+def pack_record(mark: bytes, rows: np.ndarray, outputs: Outputs) -> bytes:
+    payload, count = rows.tobytes(), len(rows)
+    if outputs:
+        columns = np.array(list(outputs.values()), "<f8").tobytes()
+        payload = json.dumps(list(outputs)).encode() + b"\n" + payload + columns
+        mark, count = next(own for own, of in _WITH_OUTPUTS.items() if of == mark), len(payload)
+    return _RECORD.pack(mark, count, zlib.crc32(payload)) + payload
 
 
-def read_records(data: bytes, header: Header) -> Iterator[tuple[bytes, memoryview, int]]:
-    """The mark, the rows and the end of each sound record. Damage costs only the record it hits."""
+def read_records(data: bytes, header: Header) -> Iterator[tuple[bytes, memoryview, Outputs, int]]:
+    """The mark, rows, outputs and end of each sound record. Damage costs only its own record."""
     view, position, size = memoryview(data), header.length, header.row.itemsize
     while 0 <= (position := data.find(b"\xff", position)) <= len(data) - _RECORD.size:
         mark, count, checksum = _RECORD.unpack_from(data, position)
         start = position + _RECORD.size
-        end = start + count * size
-        whole = mark in (ANSWERS, QUESTIONS, ADDED) and count and end <= len(data)
-        if whole and zlib.crc32(view[start:end]) == checksum:
-            yield mark, view[start:end], end
-            position = end
-        else:
+        end = start + count * (1 if mark in _WITH_OUTPUTS else size)
+        whole = mark in (ANSWERS, QUESTIONS, ADDED, *_WITH_OUTPUTS) and count and end <= len(data)
+        if not whole or zlib.crc32(view[start:end]) != checksum:
             position += 1
+            continue
+        if mark in _WITH_OUTPUTS:
+            yield _WITH_OUTPUTS[mark], *_unpack(data[start:end], size), end
+        else:
+            yield mark, view[start:end], {}, end
+        position = end
+
+
+def _unpack(payload: bytes, row_size: int) -> tuple[memoryview, Outputs]:
+    line, rest = payload.split(b"\n", 1)
+    names = json.loads(line)
+    split = len(rest) // (row_size + 16 * len(names)) * row_size
+    columns = np.frombuffer(rest[split:], "<f8").reshape(len(names), -1, 2).copy()
+    return memoryview(rest[:split]), dict(zip(names, columns, strict=True))

@@ -1,13 +1,14 @@
 """Rows that wait for the model, how they are shared out, and what comes back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.keys import scramble
-from ..core.request import Request
+from ..core.outputs import Outputs
+from ..core.request import Reply, Request
 from ..models.protocol import Model
 
 
@@ -89,6 +90,11 @@ class Piece:
     batches: int
     first_failure: str | None = None
     heads: Sequence[tuple[int, Floats]] = ()
+    outputs: Outputs = field(default_factory=dict)
+
+    @property
+    def reply(self) -> Reply:
+        return Reply(self.value, self.spread, self.outputs)
 
 
 Deliver = Callable[[Piece], None]

@@ -15,8 +15,8 @@ from ..core.atomic import replacing
 from ..core.errors import ContourestError, InputError
 from ..methods.piecewise import Piecewise
 from ..methods.protocols import Approximation
-from ..space.axes import axis_names
 from ..space.basis import node_offsets
+from ..space.domain import Domain, axis_labels
 from ..space.meshes.roots import ROUND_CORNER
 
 
@@ -46,43 +46,47 @@ def export(
     with replacing(path) as file, tempfile.TemporaryDirectory(dir=target.parent) as folder:
         draft = Path(folder, f"draft{suffix}")
         content = approximation.piecewise(threshold) if what == "grid" else contour()
-        WRITERS[what][suffix](draft, content, axis_names(domain.names, domain.dim))
+        WRITERS[what][suffix](draft, content, domain)
         with draft.open("rb") as written:
             shutil.copyfileobj(written, file)
 
 
-def _in_space(points: np.ndarray) -> np.ndarray:
+def _in_space(points: np.ndarray, domain: Domain) -> np.ndarray:
+    """Three coordinates of the user's points. Fixed axes are left out only if they do not fit."""
+    points = points if points.shape[1] <= 3 else points[:, domain.space.free]
     return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
 
 
-def _write_contour(path: Path, contour: Contour, names: list[str]) -> None:
+def _write_contour(path: Path, contour: Contour, domain: Domain) -> None:
     import meshio
 
     shape = ("vertex", "line", "triangle")[contour.cells.shape[1] - 1]
     data = {"component": [component_labels(contour)]} if path.suffix == ".vtu" else {}
     cells = [(shape, contour.cells.astype(np.int32))]
-    meshio.Mesh(_in_space(contour.points), cells, cell_data=data).write(path, path.suffix[1:])
+    meshio.Mesh(_in_space(contour.points, domain), cells, cell_data=data).write(
+        path, path.suffix[1:]
+    )
 
 
-def _write_table(path: Path, contour: Contour, names: list[str]) -> None:
+def _write_table(path: Path, contour: Contour, domain: Domain) -> None:
     """One point a row: in order along each curve, or three rows for each triangle."""
     dim = contour.cells.shape[1]
     if dim == 2:
         lines = contour.polylines()
         group = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-        points = np.concatenate([np.empty((0, 2)), *lines])
+        points = np.concatenate([contour.points[:0], *lines])
     else:
         group = np.repeat(np.arange(len(contour.cells)), dim)
         points = contour.points[contour.cells.ravel()]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([("point", "curve", "triangle")[dim - 1], *names])
+        writer.writerow([("point", "curve", "triangle")[dim - 1], *axis_labels(domain)])
         for start in range(0, len(group), 2**16):
             rows = slice(start, start + 2**16)
             writer.writerows(zip(group[rows].tolist(), *points[rows].T.tolist(), strict=True))
 
 
-def _write_grid(path: Path, grid: Piecewise, names: list[str]) -> None:
+def _write_grid(path: Path, grid: Piecewise, domain: Domain) -> None:
     """Each cell as degree**d linear ones between its nodes, so that every node shows."""
     import meshio
 
@@ -90,22 +94,22 @@ def _write_grid(path: Path, grid: Piecewise, names: list[str]) -> None:
     used = np.zeros(len(grid.values), bool)
     used[grid.ids] = True
     ids = (np.cumsum(used) - 1)[grid.ids]
-    points = grid.node_points()[used]
+    points = domain.space.to_user(grid.node_points()[used])
 
     round_faces = np.argsort(ROUND_CORNER[dim])
     corners = node_offsets(dim, degree - 1)[:, None] + node_offsets(dim, 1)[round_faces]
     cells = ids[:, corners @ (degree + 1) ** np.arange(dim)[::-1]].reshape(-1, 2**dim)
     by_cell = {"level": grid.cells.level, "cell": np.arange(len(grid.cells))}
     meshio.Mesh(
-        _in_space(points),
+        _in_space(points, domain),
         [(("line", "quad", "hexahedron")[dim - 1], cells)],
         point_data={"value": grid.values[used], "stderr": grid.stderr[used]},
         cell_data={k: [np.repeat(v.astype(np.int32), degree**dim)] for k, v in by_cell.items()},
     ).write(path, "vtu")
 
 
-# By what is exported and by suffix: a function of the path, the content and the axes' names.
-WRITERS: dict[str, dict[str, Callable[[Path, Any, list[str]], None]]] = {
+# By what is exported and by suffix: a function of the path, the content and the domain.
+WRITERS: dict[str, dict[str, Callable[[Path, Any, Domain], None]]] = {
     "contour": {
         ".vtu": _write_contour,
         ".stl": _write_contour,

@@ -1,5 +1,6 @@
-"""Values that exist already, from arrays or from a file."""
+"""Values that exist already, from arrays or from a file. Their points are the user's."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,18 +9,22 @@ import numpy as np
 
 from ..core.accuracy import Accuracy, named_accuracy
 from ..core.errors import InputError, real_numbers
+from ..core.outputs import error_columns, label_outputs, split_columns
+from ..core.regions import Regions
 from ..core.request import Measurements, require_consistent
 from ..execution.checkpoint import read_answers
 from ..execution.records import MAGIC
-from ..methods.kriging.sites import Sites
-from ..space.reading import checked_points, read_domain
+from ..methods.kriging.table import Table
+from ..methods.protocols import Approximation
+from ..space.box import Box
+from ..space.reading import checked_points
 from .results import read_result
 
 
-def read_measurements(data: Any, dim: int, tolerant: bool) -> Measurements:
+def read_measurements(data: Any, dim: int, regions: Regions, tolerant: bool) -> Measurements:
     """Check `estimate`'s `data`. Unless `tolerant`, an earlier run's failures are left out."""
     if isinstance(data, tuple | list) and len(data) in (2, 3):
-        found = _from_arrays(dim, *data)
+        found = _from_arrays(dim, regions, *data)
         if not tolerant and np.isnan(found.value).any():
             row = np.isnan(found.value).argmax()
             raise InputError(f"value {row} of the data is not finite, and on_error is 'raise'")
@@ -27,28 +32,49 @@ def read_measurements(data: Any, dim: int, tolerant: bool) -> Measurements:
         found = data if isinstance(data, Measurements) else _from_file(Path(data))
         if found.x.shape[1] != dim:
             raise InputError(f"the data have {found.x.shape[1]} axes, and the domain has {dim}")
-        found = found[np.isfinite(found.value) | tolerant]
     else:
         raise InputError(
             "data must be (x, y), (x, y, stderr), a result, or the path of a result or a "
             f"checkpoint, not {type(data).__name__}"
         )
-    require_consistent(found)
+    regions.require_outputs(found, "the data")
+    found = regions.judged(found)
+    require_consistent(found := found[np.isfinite(found.value) | tolerant])
     return found
 
 
-def _from_arrays(dim: int, x: Any, y: Any, stderr: Any = None) -> Measurements:
+def as_data(approximation: Approximation) -> Measurements:
+    """The values that it rests on."""
+    found = approximation.measurements()
+    return replace(found, x=approximation.domain.space.to_user(found.x))
+
+
+def _from_arrays(dim: int, regions: Regions, x: Any, y: Any, stderr: Any = None) -> Measurements:
     points = checked_points(x, dim)[0].copy()
     if not np.isfinite(points).all():
         raise InputError(
             f"point {np.isfinite(points).all(axis=1).argmin()} of the data is not finite"
         )
-    values, errors = real_numbers("the data's values", y, len(points)), np.full(len(points), np.nan)
+    count = len(points)
+    if regions.kind == "labels":
+        outputs = label_outputs(y, count)
+    elif regions.kind == "limits":
+        columns = split_columns(y, count)
+        errors = error_columns(stderr, columns, count)
+        outputs = {name: _column(each, errors[name], count) for name, each in columns.items()}
+    else:
+        outputs = {0: _column(y, stderr, count)}
+    reply = regions.reply(outputs, count)
+    return Measurements(points, reply.value, reply.spread, reply.outputs)
+
+
+def _column(y: Any, stderr: Any, count: int) -> np.ndarray:
+    values, errors = real_numbers("the data's values", y, count), np.full(count, np.nan)
     if stderr is not None:
-        errors[:] = real_numbers("stderr", stderr, len(points) if np.ndim(stderr) else 1)
+        errors[:] = real_numbers("stderr", stderr, count if np.ndim(stderr) else 1)
         if (errors < 0).any() or np.isinf(errors).any():
             raise InputError("stderr must be finite and not negative; NaN where it is unknown")
-    return Measurements(points, np.where(np.isfinite(values), values, np.nan), errors)
+    return np.column_stack([np.where(np.isfinite(values), values, np.nan), errors])
 
 
 def _from_file(path: Path) -> Measurements:
@@ -59,13 +85,17 @@ def _from_file(path: Path) -> Measurements:
                     return _from_checkpoint(path)
     except OSError as error:
         raise InputError(f"cannot read the data {path}: {error.strerror}") from None
-    return read_result(path)[1].measurements()
+    return as_data(read_result(path)[1])
 
 
 def _from_checkpoint(path: Path) -> Measurements:
     identity, request, reply, added = read_answers(path)
     accuracy = named_accuracy(identity.get("model"), Accuracy.beta)
-    sites = Sites(read_domain(identity["domain"], None), accuracy)
-    sites.add(added)
-    sites.tell(request, reply)
-    return sites.measurements()
+    # The box only says which points are neighbours.
+    x = np.concatenate([request.x, added.x, np.array(identity["domain"], float).T])
+    low, high = x[-2:] if identity.get("scales") is None else (x.min(axis=0), x.max(axis=0))
+    box = Box(np.column_stack([low, np.where(high > low, high, low + 1)]), np.ones(len(low), int))
+    table = Table(box, accuracy)
+    table.record(None, added)
+    table.record(request, reply)
+    return table.measurements()

@@ -4,7 +4,7 @@ import json
 from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from .stored_arrays import StoredArrays
 FORMAT, VERSION = "contourest-result", 2
 # The fields of a `Report` that the header holds as they are, and their types.
 _PLAIN: dict[str, Any] = {
-    "threshold": int | float,
+    "threshold": int | float | list,
     "degree": int,
     "work": int | float,
     "evaluations": int,
@@ -110,8 +110,9 @@ def _opened(path: str | PathLike[str]) -> Iterator[tuple[dict[str, Any], StoredA
 
 def _restore(header: dict[str, Any], arrays: StoredArrays) -> tuple[Report, Approximation]:
     domain = restore_domain(arrays.under("domain_"))
-    real_number("threshold", header["threshold"])
-    require_shape(arrays, "f", (len(arrays["failures"]), domain.dim), "failures")
+    for level in np.ravel(header["threshold"]).tolist():
+        real_number("threshold", level)
+    require_shape(arrays, "f", (len(arrays["failures"]), domain.space.dim), "failures")
     for name, kind in _PLAIN.items():
         if not isinstance(header[name], kind):
             raise ValueError(f"the header's {name} is of the wrong type")
@@ -122,4 +123,6 @@ def _restore(header: dict[str, Any], arrays: StoredArrays) -> tuple[Report, Appr
         failures=arrays["failures"],
         history=tuple(Level(**level) for level in header["history"]),
     )
+    if isinstance(report.threshold, list):
+        report = replace(report, threshold=tuple(report.threshold))
     return report, restore_approximation(domain, ChainMap(header, arrays))  # type: ignore[arg-type]

@@ -1,7 +1,8 @@
 """The methods that there are: which one a study gets, and how each one's arrays are read back."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.accuracy import Accuracy
@@ -12,13 +13,18 @@ from .grid.automatic.first_grid import full_first_grid_cost
 from .grid.automatic.rule import APosteriori
 from .grid.engines import choose_engine
 from .grid.method import MOST_AXES, GridMethod
+from .grid.paper_rule import APriori
 from .grid.rule import GridCriterion
+from .grid.several import SeveralGrids
+from .joint import Joint
 from .kriging.method import Kriging, KrigingMethod
 from .kriging.patchwork import Patchwork
 from .kriging.stopping import FINEST_TOL
 from .piecewise import Piecewise
-from .protocols import Approximation, Goal, Journal, Method
+from .protocols import DEFAULT_RTOL, Approximation, Goal, Journal, Method
 from .session import RoundSession, Session
+
+_BUDGET_RTOL = 1e-4  # where a run on distributions with only a budget stops
 
 Criterion = GridCriterion | Kriging
 
@@ -45,6 +51,9 @@ class Choices:
 
 def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> Method:
     """The method that the criterion names, or else the default. Nothing is evaluated."""
+    has_aim = goal.tol or goal.rtol or isinstance(given.criterion, APriori)
+    if domain.space.normal.any() and not has_aim:
+        goal = replace(goal, rtol=DEFAULT_RTOL if goal.budget == math.inf else _BUDGET_RTOL)
     criterion = (
         _default(domain, accuracy, goal, given) if given.criterion is None else given.criterion
     )
@@ -60,7 +69,10 @@ def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices
     if given.data is not None:
         raise InputError("data needs Kriging: a grid cannot use scattered points")
     options: dict[str, Any] = {"degree": given.degree, "engine": given.engine}
-    return GridMethod.plan(criterion, domain, accuracy, goal, keep_roots=given.has_base, **options)
+    options["keep_roots"] = given.has_base
+    if goal.regions is not None:
+        return SeveralGrids.plan(criterion, domain, accuracy, goal, Joint, **options)
+    return GridMethod.plan(criterion, domain, accuracy, goal, **options)
 
 
 def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> Criterion:
@@ -70,9 +82,13 @@ def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> 
         return Kriging()
     if not domain.rectangular or given.begun_by == "grid":
         return APosteriori()
+    if goal.rtol is not None:
+        return Kriging()
     if goal.tol is not None and goal.tol < FINEST_TOL:
         return APosteriori()
-    tight = goal.budget < full_first_grid_cost(domain.dim, accuracy)
+    tight = goal.budget / max(len(goal.sought.boundaries), 1) < full_first_grid_cost(
+        domain.dim, accuracy
+    )
     return Kriging() if tight or given.prefers_kriging else APosteriori()
 
 
@@ -85,5 +101,11 @@ def open_session(method: Method, journal: Journal) -> Session:
 
 def restore_approximation(domain: Domain, arrays: Mapping[str, Any]) -> Approximation:
     """The inverse of `Approximation.arrays`. Format 1 names no method."""
+    if arrays.get("method") == "joint":
+        return Joint.restore(domain, arrays, _restore_part)
+    return _restore_part(domain, arrays)
+
+
+def _restore_part(domain: Domain, arrays: Mapping[str, Any]) -> Approximation:
     kinds: dict[str, Any] = {"grid": Piecewise, "kriging": Patchwork}
     return kinds[arrays.get("method", "grid")].restore(domain, arrays)

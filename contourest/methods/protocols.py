@@ -1,30 +1,51 @@
 """What every method is given, how it is driven, and what it leaves."""
 
 from collections.abc import Callable, Generator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from ..core.accuracy import Accuracy
 from ..core.arrays import Floats
+from ..core.regions import Boundary, Regions
 from ..core.request import Measurements, Reply, Request
 from ..space.domain import Domain
 from .piecewise import Piecewise
 
 DEFAULT_TOL = 1e-3  # for a run with neither tol nor budget
+DEFAULT_RTOL = 0.05  # in its place on distributions, where the region may be far rarer than any tol
+RAREST = 1e-14  # a region's measure: distributions are cut off not far beyond it
+UNFOUND = "every point lies on the same side"
 # By `on_error`, the sign of f - threshold that a failed point is given.
 FAILURE_SIDE = {"raise": np.nan, "skip": np.nan, "inside": -1.0, "outside": 1.0}
 
 
 @dataclass(frozen=True)
 class Goal:
-    """What to find, how well, and for how much. `budget` is infinite if there is none."""
+    """What to find, how well, and for how much.
+
+    Attributes:
+        budget: infinite if there is none.
+        rtol: in place of `tol`, as a share of the region or of the rest, whichever is smaller.
+        regions: in place of `threshold`.
+    """
 
     threshold: float
     tol: float | None
     budget: float
     on_error: str
+    rtol: float | None = None
+    regions: Regions | None = None
+
+    @property
+    def sought(self) -> Regions:
+        """Its `regions`, or its one threshold in their form."""
+        return self.regions or Regions("thresholds", (Boundary(0, self.threshold),))
+
+    def of(self, boundary: Boundary) -> "Goal":
+        """For one boundary by itself."""
+        return replace(self, threshold=boundary.threshold, regions=None)
 
 
 @dataclass(frozen=True)
@@ -47,7 +68,7 @@ class Level:
 class Report:
     """How a run went. `Result` describes the fields."""
 
-    threshold: float
+    threshold: Any
     degree: int
     work: float
     evaluations: int
@@ -57,6 +78,12 @@ class Report:
     message: str
     history: tuple[Level, ...]
     info: dict[str, Any]
+
+
+def within(tol: float, rtol: float | None) -> str:
+    """The message of a run that has converged."""
+    goal = f"tol = {tol:g}" if rtol is None else f"rtol = {rtol:g}"
+    return f"the estimated mismatch is within {goal}"
 
 
 class Approximation(Protocol):
@@ -99,7 +126,10 @@ class Approximation(Protocol):
 
 
 class Journal(Protocol):
-    """What earlier runs of a study asked, for a method that could not ask the very same again."""
+    """What earlier runs of a study asked, for a method that could not ask the very same again.
+
+    Its questions are in working coordinates, and all its values at the user's.
+    """
 
     def entries(self) -> list[Request | Measurements]:
         """All that was noted, in order."""
@@ -160,13 +190,24 @@ class Method(Protocol):
         """Yield requests, receive their replies, and return what was found. Use it once."""
 
 
+def run_alone(method: Method, answer: Callable[[Request], Reply]) -> tuple[Report, Approximation]:
+    """Run a method on values that cost nothing."""
+    steps = method.steps(lambda level: None, NoJournal())
+    try:
+        request = next(steps)
+        while True:
+            request = steps.send(answer(request))
+    except StopIteration as end:
+        return end.value
+
+
 def describe_run(
     criterion: Any, accuracy: Accuracy, goal: Goal, base: list[int] | None
 ) -> dict[str, Any]:
-    """`Method.settings`, for a criterion that is a dataclass of numbers."""
+    """`Method.settings`, for a criterion whose constants are the fields of a dataclass."""
     constants = {
         name: "inf" if number == np.inf else np.asarray(number).tolist()  # JSON has no infinity
-        for name, number in asdict(criterion).items()
+        for name, number in (asdict(criterion) if is_dataclass(criterion) else {}).items()  # type: ignore[arg-type]
     }
     return {
         "model": accuracy.kind,
@@ -176,4 +217,6 @@ def describe_run(
         "base": base,
         "on_error": goal.on_error,
         "criterion": {"name": type(criterion).__name__} | constants,
+        "rtol": goal.rtol,
+        "regions": goal.regions and goal.regions.described(),
     }

@@ -1,7 +1,6 @@
 """A method whose questions wait, and are answered in any order and in any portions."""
 
 from abc import ABC, abstractmethod
-from dataclasses import fields
 
 import numpy as np
 
@@ -16,17 +15,15 @@ class Session(ABC):
 
     def __init__(self, dim: int) -> None:
         self.request = Request(np.empty(0, np.uint64), np.empty((0, dim)), np.empty(0), np.empty(0))
-        self.reply, self.open = Reply(np.empty(0), np.empty(0)), np.empty(0, bool)
+        self.reply, self.open = Reply.blank(0), np.empty(0, bool)
 
     def append(self, request: Request) -> None:
-        both = ((getattr(r, f.name) for r in (self.request, request)) for f in fields(Request))
-        self.request = Request(*(np.concatenate(list(pair)) for pair in both))
-        blank = np.empty(len(request))
-        self.reply = Reply(np.r_[self.reply.value, blank], np.r_[self.reply.spread, blank])
+        self.request = Request.join(self.request, request)
+        self.reply = Reply.join(self.reply, Reply.blank(len(request)))
         self.open = np.r_[self.open, np.ones(len(request), bool)]
 
     def tell(self, rows: Ints, reply: Reply) -> None:
-        self.reply.value[rows], self.reply.spread[rows] = reply.value, reply.spread
+        self.reply.put(rows, reply)
         self.open[rows] = False
 
     def take_answered(self) -> tuple[Request, Reply]:
@@ -49,7 +46,7 @@ class Session(ABC):
 
     @abstractmethod
     def add(self, data: Measurements) -> None:
-        """Take values that were not asked for."""
+        """Take values that were not asked for, at points in the user's coordinates."""
 
     @abstractmethod
     def outcome(self) -> tuple[Report, Approximation]: ...

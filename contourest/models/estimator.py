@@ -10,8 +10,17 @@ from ..core.accuracy import Accuracy, Estimates
 from ..core.arrays import Floats
 from ..core.errors import ModelError, real_number, whole_number
 from ..core.keys import axis_key, scramble
+from ..core.outputs import Outputs, error_columns
 from ..core.request import Request
-from .protocol import Answer, Batches, Model, checked_values, even_batches, require_callable
+from .protocol import (
+    Answer,
+    Batches,
+    Model,
+    checked_columns,
+    checked_values,
+    even_batches,
+    require_callable,
+)
 
 
 @dataclass(frozen=True)
@@ -47,20 +56,25 @@ class Estimator(Model):
         steps = np.diff(request.x[order, self.batch_axis], prepend=-np.inf, append=np.inf)
         return order, np.flatnonzero(steps)
 
-    def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
-        batch = request[start:stop]
+    def _call(self, batch: Request, seed: int) -> tuple[Any, Any]:
+        """The values and their standard errors, unchecked."""
         asked = int(scramble(batch.key + axis_key(batch.cost, -1)).sum())
         answer = self.fn(batch.x.copy(), batch.cost.copy(), np.random.default_rng([seed, asked]))
-        where = f"for points of shape {batch.x.shape}"
-        if not (isinstance(answer, tuple) and len(answer) == 2):
-            return checked_values(answer, len(batch), where), np.nan
-        values, stderr = answer
-        if np.ndim(stderr) == 0:
-            stderr = np.full(len(batch), stderr)
-        stderr = checked_values(stderr, len(batch), f"as the standard errors {where}")
-        if (stderr < 0).any():
-            raise ModelError(f"the model returned a negative standard error, {stderr.min():g}")
-        return checked_values(values, len(batch), where), stderr
+        return answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, np.nan)
+
+    def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        values, stderr = self._call(batch := request[start:stop], seed)
+        stderr = _checked_stderr(stderr, batch)
+        return checked_values(values, len(batch), _where(batch)), stderr
+
+    def outputs(self, request: Request, start: int, stop: int, seed: int) -> Outputs:
+        values, stderr = self._call(batch := request[start:stop], seed)
+        columns = checked_columns(values, len(batch), _where(batch))
+        errors = error_columns(stderr, columns, len(batch))
+        return {
+            name: np.column_stack([each, _checked_stderr(errors[name], batch)])
+            for name, each in columns.items()
+        }
 
     def check_axes(self, dim: int) -> None:
         if self.batch_axis is not None:
@@ -68,3 +82,16 @@ class Estimator(Model):
 
     def advice(self, message: str) -> str:
         return ""
+
+
+def _where(batch: Request) -> str:
+    return f"for points of shape {batch.x.shape}"
+
+
+def _checked_stderr(stderr: Any, batch: Request) -> Floats:
+    if np.ndim(stderr) == 0:
+        stderr = np.full(len(batch), stderr)
+    stderr = checked_values(stderr, len(batch), f"as the standard errors {_where(batch)}")
+    if (stderr < 0).any():
+        raise ModelError(f"the model returned a negative standard error, {stderr.min():g}")
+    return stderr

@@ -9,8 +9,17 @@ import numpy as np
 
 from ..core.accuracy import Accuracy, ExactValues
 from ..core.arrays import Floats
+from ..core.outputs import Outputs
 from ..core.request import Request
-from .protocol import Answer, Batches, Model, checked_values, even_batches, require_callable
+from .protocol import (
+    Answer,
+    Batches,
+    Model,
+    checked_columns,
+    checked_values,
+    even_batches,
+    require_callable,
+)
 
 _ONE_POINT_HINT = "; wrap a function of one point in contourest.Exact(f, vectorized=False)"
 # In the errors of a function of one point that is given many.
@@ -73,6 +82,15 @@ class Exact(Model):
         if self.vectorized:
             return self.values(request.x[start:stop].copy()), 0.0
         return self._value(request.x[start].copy()), 0.0
+
+    def outputs(self, request: Request, start: int, stop: int, seed: int) -> Outputs:
+        x = request.x[start:stop].copy()
+        if self.vectorized:
+            where = f"for points of shape {x.shape}"
+            columns = checked_columns(self.f(x), len(x), where, _ONE_POINT_HINT)
+        else:
+            columns = checked_columns(self.f(x[0]), 1, "for one point")
+        return {name: np.column_stack([each, np.zeros(len(x))]) for name, each in columns.items()}
 
     def advice(self, message: str) -> str:
         if _TOO_FEW_ARGUMENTS.search(message):

@@ -9,8 +9,16 @@ import numpy as np
 from ..core.accuracy import Accuracy, Samples, block_moments
 from ..core.arrays import Floats
 from ..core.errors import InputError, whole_number
+from ..core.outputs import Outputs
 from ..core.request import Request
-from .protocol import Answer, Model, UnseededAnswer, checked_values, require_callable
+from .protocol import (
+    Answer,
+    Model,
+    UnseededAnswer,
+    checked_columns,
+    checked_values,
+    require_callable,
+)
 
 _HEAD = 16  # samples that show whether a block is a repeat: all of the grid's first block
 
@@ -50,7 +58,7 @@ class MonteCarlo(Model):
 
     def samples(self, request: Request, row: int, seed: int) -> tuple[Floats, Floats | None]:
         """A block; and its first samples, if it has several and `rng` was not drawn from."""
-        rng = np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])
+        rng = _stream(request, row, seed)
         state = rng.bit_generator.state
         samples = self.draw(request.x[row], int(request.cost[row]), rng)
         head = samples[:_HEAD]
@@ -67,3 +75,13 @@ class MonteCarlo(Model):
         answer = UnseededAnswer(block_moments(samples))
         answer.head = head
         return answer
+
+    def outputs(self, request: Request, start: int, stop: int, seed: int) -> Outputs:
+        count = int(request.cost[start])
+        samples = self.g(request.x[start].copy(), count, _stream(request, start, seed))
+        columns = checked_columns(samples, count, f"for {count} samples")
+        return {name: np.array([block_moments(each)]) for name, each in columns.items()}
+
+
+def _stream(request: Request, row: int, seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, int(request.key[row]), int(request.start[row])])

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from ..core.accuracy import Accuracy
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, ModelError, as_reals, first_unreal
-from ..core.request import Request
+from ..core.outputs import Name, Outputs, split_columns
+from ..core.request import Reply, Request
 
 _BATCHES = 256  # of one request to an estimator: enough to share, few enough to vectorise
 _LARGEST_BATCH = 2**16
@@ -27,6 +28,23 @@ class UnseededAnswer(tuple[float, float]):
     head: Floats
 
 
+class OutputsAnswer(tuple[Floats | float, Floats | float]):
+    """The `Answer` of a model with several outputs, and those, as in `Reply`."""
+
+    outputs: Outputs
+
+
+def with_outputs(value: Floats | float, spread: Floats | float, outputs: Outputs) -> Answer:
+    answer = OutputsAnswer((value, spread))
+    answer.outputs = outputs
+    return answer
+
+
+def as_reply(answer: Answer, count: int) -> Reply:
+    outputs = answer.outputs if isinstance(answer, OutputsAnswer) else {}
+    return Reply(np.full(count, answer[0]), np.full(count, answer[1]), outputs)
+
+
 class Model(ABC):
     """Answers a request batch by batch. A batch is one call of the user's function."""
 
@@ -38,6 +56,11 @@ class Model(ABC):
     @abstractmethod
     def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
         """Evaluate the rows `start:stop`, which are one batch or a part of one."""
+
+    def outputs(self, request: Request, start: int, stop: int, seed: int) -> Outputs:
+        """As `answer`, for a run with limits. By default there is one output, with the number 0."""
+        columns = self.answer(request, start, stop, seed)
+        return {0: np.column_stack([np.broadcast_to(each, stop - start) for each in columns])}
 
     def batches(self, request: Request) -> Batches:
         """How to cut a request; it must depend on the request alone. By default, row by row."""
@@ -93,11 +116,28 @@ def require_callable(
 
 
 def checked_values(answer: Any, count: int, where: str, hint: str = "") -> Floats:
+    if isinstance(answer, Mapping):
+        raise ModelError(f"the model returned a dict {where}: give limits on its outputs")
     if (values := as_reals(answer)) is None:
         kind = answer.dtype if isinstance(answer, np.ndarray) else type(answer).__name__
-        raise ModelError(
-            f"the model returned {kind} {where}, not real numbers{first_unreal(answer)}"
-        )
+        is_text = isinstance(answer, str) or getattr(kind, "kind", "") == "U"
+        fault = "; wrap a model of labels in contourest.Labels" if is_text else first_unreal(answer)
+        raise ModelError(f"the model returned {kind} {where}, not real numbers{fault}")
     if values.shape not in ((count,), (count, 1)) and (count, values.shape) != (1, ()):
+        if values.shape[:-1] == (count,) or (count, values.ndim) == (1, 1):
+            hint += "; several outputs need limits"
         raise ModelError(f"the model returned shape {values.shape} {where}, not ({count},){hint}")
     return values.reshape(count)
+
+
+def checked_columns(answer: Any, count: int, where: str, hint: str = "") -> dict[Name, Floats]:
+    """The values of each output. A dict's entry of another shape, like a field, is left out."""
+    try:
+        columns = split_columns(answer, count)
+    except InputError as error:
+        raise ModelError(str(error)) from None
+    if isinstance(answer, Mapping):
+        columns = {name: each for name, each in columns.items() if np.size(each) == count}
+        if not columns:
+            raise ModelError(f"the model returned a dict {where} with no ({count},) numbers{hint}")
+    return {name: checked_values(each, count, where, hint) for name, each in columns.items()}

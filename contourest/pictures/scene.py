@@ -10,17 +10,20 @@ from typing import Any
 import numpy as np
 from matplotlib.cbook import is_math_text
 
+from ..analysis.truth import true_function
 from ..core.arrays import Floats
 from ..core.errors import InputError, real_number
+from ..methods.joint import Joint
 from ..methods.piecewise import Piecewise
 from ..methods.protocols import Approximation
-from ..models.adoption import as_model
-from ..models.exact import Exact
-from ..space.axes import axis_names
+from ..space.domain import axis_labels
 
 REGION, CONTOUR, TRUTH = "#c6dbef", "#08519c", "#d95f02"
 BAND, SKIPPED, FAILED, GRID = "#fdd876", "#d0d0d0", "#b2182b", "#555555"
 
+# A distribution is shown to so many deviations beyond the nearest failure, within these limits.
+_BEYOND, _REACHES = 1.5, (4, 8)
+_LIKELIEST = 20_000  # points among which that is sought
 _MOST_FREE_AXES, _VARIED_AXES = 6, 4  # with more than 15 slices, 6 telling ones are drawn
 
 
@@ -39,7 +42,10 @@ class Plane:
 
 
 class Scene:
-    """`legend` collects a handle for each thing drawn. `held` axes are the same in all slices."""
+    """One region. Its points are *scaled* (see `Space`), and `shown` gives the user's coordinates.
+
+    `legend` collects a handle for each thing drawn. `held` axes are the same in all slices.
+    """
 
     def __init__(
         self,
@@ -48,48 +54,80 @@ class Scene:
         failures: Floats,
         truth: Callable[..., Any] | None,
     ) -> None:
-        self.approximation, self.threshold, self.failures = approximation, threshold, failures
-        self.domain = approximation.domain
-        self.bounds, self.dim = self.domain.bounds, self.domain.dim
+        self.approximation, self.threshold = approximation, threshold
+        self.domain, self.space = approximation.domain, approximation.domain.space
+        self.dim, self.is_margin = self.domain.dim, isinstance(approximation, Joint)
+        self.failures = self.space.correlated(self.space.to_working(failures))
+        self.caption, self.colour = (
+            "within the limits" if self.is_margin else "f ≤ threshold",
+            REGION,
+        )
         self.legend: dict[str, Any] = {}
         self.held: dict[int, float] = {}
-        self.truth: Exact | None = None
-        if truth is not None:
-            if isinstance(truth, str | PathLike):
-                raise InputError(
-                    f"plot's first argument is the exact f, not {str(truth)!r}: "
-                    "write plot(kind=...).savefig(path)"
-                )
-            model = as_model(truth)
-            if not isinstance(model, Exact):
-                raise InputError("truth must be the exact f, not a noisy model")
-            self.truth = model
-        self.names = [_printable(name) for name in axis_names(self.domain.names, self.dim)]
+        if isinstance(truth, str | PathLike):
+            raise InputError(
+                f"plot's first argument is the exact f, not {str(truth)!r}: "
+                "write plot(kind=...).savefig(path)"
+            )
+        self.truth = None if truth is None else true_function(approximation, truth)
+        labels = axis_labels(self.domain)
+        self.names = [printable(labels[k]) for k in self.space.free]
+        reach = np.clip(np.linalg.norm(self._nearest[self.space.normal]) + _BEYOND, *_REACHES)
+        self.bounds = np.where(self.space.normal[:, None], [-reach, reach], self.domain.bounds)
+
+    @cached_property
+    def _nearest(self) -> Floats:
+        """On distributions, the likeliest point on the other side from the likeliest of all."""
+        if not self.space.normal.any():
+            return self.domain.bounds.mean(axis=1)
+        x = self.approximation.measurements().x
+        x = x[np.argsort(np.linalg.norm(x[:, self.space.normal], axis=1))[:_LIKELIEST]]
+        inside = self.approximation.evaluate(x, self.threshold)[0] <= self.threshold
+        return x[np.argmax(inside != inside[0])]
 
     @cached_property
     def grid(self) -> Piecewise:
         return self.approximation.piecewise(self.threshold)
 
+    @property
+    def can_trace(self) -> bool:
+        """Whether the grid's own contour suits the picture, which shows less of a distribution."""
+        return not self.space.normal.any()
+
+    def shown(self, scaled: Floats, axes: Sequence[int]) -> Floats:
+        """Coordinates (..., len(axes)) along these axes, in the user's units."""
+        columns = (self.space.free_axes[k].to_user(scaled[..., j]) for j, k in enumerate(axes))
+        return np.stack(list(columns), axis=-1)
+
+    def along(self, axis: int, scaled: Any) -> Floats:
+        return self.space.free_axes[axis].to_user(np.asarray(scaled, float))
+
+    def setting(self, axis: int, scaled: float) -> str:
+        return f"{self.names[axis]} = {float(self.along(axis, scaled)):.3g}"
+
+    def working(self, x: Floats) -> Floats:
+        """Points (..., d) as rows."""
+        return self.space.independent(x.reshape(-1, self.dim))
+
     def values(self, x: Floats) -> Floats:
         """The approximation at points (..., d)."""
-        flat = x.reshape(-1, self.dim)
-        return self.approximation.evaluate(flat, self.threshold)[0].reshape(x.shape[:-1])
+        return self.approximation.evaluate(self.working(x), self.threshold)[0].reshape(x.shape[:-1])
 
     def values_and_band(self, x: Floats) -> tuple[Floats, Floats | None]:
         """Also the half-width of the 95% band, if there is one."""
         if not self.approximation.has_band:
             return self.values(x), None
-        value, width = self.approximation.evaluate(x.reshape(-1, self.dim), self.threshold, 0.95)
+        value, width = self.approximation.evaluate(self.working(x), self.threshold, 0.95)
         return value.reshape(x.shape[:-1]), width.reshape(x.shape[:-1])
 
     def true_values(self, x: Floats) -> Floats:
         """The truth at points (..., d); NaN outside the domain, where it is never called."""
         assert self.truth is not None
-        flat = x.reshape(-1, self.dim)
+        flat = self.working(x)
         inside, values = self.domain.contains(flat), np.full(len(flat), np.nan)
         if inside.any():
             with np.errstate(all="ignore"):
-                values[inside] = self.truth.values(flat[inside])
+                values[inside] = self.truth(flat[inside])
         return np.where(np.isfinite(values), values, np.nan).reshape(x.shape[:-1])
 
     def planes(self, at: Sequence[float | None] | None, sliced: bool) -> list[Plane]:
@@ -103,7 +141,7 @@ class Scene:
         if len(free) > _MOST_FREE_AXES:
             free = self._most_varied(through, free)
         if self.dim > _MOST_FREE_AXES:
-            self.held = {k: through[k] for k in range(self.dim) if k not in free}
+            self.held.update({k: through[k] for k in range(self.dim) if k not in free})
         return [Plane(list(pair), through) for pair in combinations(free, 2)]
 
     def _most_varied(self, through: Floats, free: list[int]) -> list[int]:
@@ -116,15 +154,18 @@ class Scene:
         return sorted(free[k] for k in np.argsort(-change, kind="stable")[:_VARIED_AXES])
 
     def _checked(self, at: Sequence[float | None]) -> tuple[Floats, list[int]]:
-        if not np.iterable(at) or len(at) != self.dim:
-            raise InputError(f"at must have {self.dim} entries: a number, or None for a free axis")
+        if not np.iterable(at) or len(at) != self.space.dim:
+            count = self.space.dim
+            raise InputError(f"at must have {count} entries: a number, or None for a free axis")
+        at = [at[k] for k in self.space.free]
         through, free = self.bounds.mean(axis=1), [k for k, x in enumerate(at) if x is None]
-        for axis, (low, high) in enumerate(self.bounds):
-            if axis not in free:
-                through[axis] = real_number("each entry of at", at[axis])
-                if not low <= through[axis] <= high:
-                    name = self.names[axis]
-                    raise InputError(f"at has {name} = {at[axis]}, outside ({low:g}, {high:g})")
+        for k, axis in enumerate(self.space.free_axes):
+            if k not in free:
+                place = real_number("each entry of at", at[k])
+                if not axis.low <= place <= axis.high:
+                    bounds = f"({axis.low:g}, {axis.high:g})"
+                    raise InputError(f"at has {self.names[k]} = {at[k]}, outside {bounds}")
+                through[k] = axis.to_working(np.array([place]))[0]
         if len(free) == 1 and self.dim > 1:
             raise InputError("at must leave at least two axes free, or none for all slices")
         return through, free or list(range(self.dim))
@@ -134,6 +175,8 @@ class Scene:
         centre = self.bounds.mean(axis=1)
         if self.dim <= 2:
             return centre
+        if self.space.normal.any():
+            return self.space.correlated(self._nearest)
         unit = np.random.default_rng(0).random((2048, self.dim))
         x = self.bounds[:, 0] + unit * np.diff(self.bounds)[:, 0]
         value, extremes = self.values(x), (np.nanargmin, np.nanargmax)
@@ -151,7 +194,7 @@ class Scene:
         return count
 
 
-def _printable(name: str) -> str:
+def printable(name: str) -> str:
     """Leave a name such as $r$ to Mathtext, unless Mathtext cannot read it."""
     if is_math_text(name):
         from matplotlib.mathtext import MathTextParser

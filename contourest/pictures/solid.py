@@ -12,6 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 from ..analysis.contours.contour import Contour
 from ..analysis.contours.marching import trace
 from ..core.arrays import Floats
+from ..core.errors import InputError
 from ..methods.piecewise import Piecewise
 from ..space.basis import node_offsets
 from ..space.box import Box
@@ -25,7 +26,7 @@ _MOST_CELLS, _MOST_TRIANGLES, _MOST_FACES = 20_000, 80_000, 60_000  # Matplotlib
 
 def draw_surface(ax: Any, scene: Scene) -> None:
     """The contour, lit from above, with level curves of the true one."""
-    few = len(scene.grid.cells) <= _MOST_CELLS
+    few = scene.can_trace and len(scene.grid.cells) <= _MOST_CELLS
     contour = trace(scene.grid, scene.threshold, 1e-3, most=8000) if few else None
     if contour is None or len(contour.cells) > _MOST_TRIANGLES:
         contour = _resampled(scene, scene.values)
@@ -54,7 +55,9 @@ def draw_surface(ax: Any, scene: Scene) -> None:
 
 def draw_solid_grid(ax: Any, scene: Scene) -> None:
     """The cells, shaded by level, with the corner that faces the viewer cut away."""
-    domain, cells = scene.grid.domain, scene.grid.cells
+    if scene.space.correlation is not None:
+        raise InputError("the cells of correlated axes lie askew: draw a slice of them, with `at`")
+    domain, cells, scene.bounds = scene.grid.domain, scene.grid.cells, scene.domain.bounds
     _frame(ax, scene)
     centre = domain.points(cells, np.full((1, 3), 0.5))[:, 0]
     towards, middle = np.sign(_eye(ax)), scene.bounds.mean(axis=1)
@@ -93,6 +96,11 @@ def _frame(ax: Any, scene: Scene) -> None:
     sides = np.diff(scene.bounds)[:, 0]
     ax.set_box_aspect(sides if sides.max() <= 2.5 * sides.min() else (1, 1, 1), zoom=0.88)
     ax.locator_params(nbins=5)
+    # Matplotlib's solids have no scales, so only the ticks are in the user's units.
+    for k, ticks in enumerate((ax.xaxis, ax.yaxis, ax.zaxis)):
+        if scene.space.free_axes[k].log or scene.space.normal[k]:
+            ticks.get_major_locator().set_params(integer=True)
+            ticks.set_major_formatter(lambda at, _, k=k: f"{float(scene.along(k, at)):.3g}")
 
 
 def _eye(ax: Any) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,17 +11,26 @@ from ..core.arrays import Bools, Floats, Ints, Keys
 from ..core.keys import axis_key
 from .axes import checked_names
 from .cells import Cells
+from .coordinates import Space
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """A box with `base` roots along each axis, numbered with the first axis fastest."""
+    """A box with `base` roots along each axis, numbered with the first axis fastest.
+
+    `user_space` is given if the box was made from the user's axes.
+    """
 
     bounds: Floats
     base: Ints
     names: tuple[str, ...] | None = None
+    user_space: Space | None = None
 
     rectangular: ClassVar[bool] = True
+
+    @cached_property
+    def space(self) -> Space:
+        return self.user_space or Space.of_bounds(self.bounds)
 
     @property
     def dim(self) -> int:
@@ -94,7 +104,7 @@ class Box:
         return np.where(inside, root, -1), np.subtract(scaled, position)
 
     def named(self, names: Any) -> Self:
-        return replace(self, names=checked_names(names, self.dim))
+        return replace(self, names=checked_names(names, self.space.dim))
 
     def with_roots(self, count: int) -> Self:
         return replace(self, base=np.full(self.dim, count))
@@ -109,4 +119,4 @@ class Box:
         return None
 
     def arrays(self) -> dict[str, Any]:
-        return {"bounds": self.bounds, "base": self.base}
+        return {"bounds": self.bounds, "base": self.base} | self.space.arrays()

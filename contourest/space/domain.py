@@ -5,11 +5,15 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, Keys
+from .axes import axis_names
 from .cells import Cells
+from .coordinates import Space
 
 
 class Domain(Protocol):
     """What a method, an engine and an approximation need to know of a domain.
+
+    All its points are in working coordinates, which its `space` maps to the user's.
 
     Attributes:
         rectangular: whether it is its bounding box, and so every cell is a box too.
@@ -19,11 +23,14 @@ class Domain(Protocol):
 
     @property
     def names(self) -> tuple[str, ...] | None:
-        """Of the axes, if the user gave any."""
+        """Of the user's axes, if any were given."""
+
+    @property
+    def space(self) -> Space: ...
 
     @property
     def bounds(self) -> Floats:
-        """The bounding box (d, 2) in the user's units. Scaled, it is the unit cube."""
+        """The bounding box (d, 2). Scaled, it is the unit cube."""
 
     @property
     def dim(self) -> int: ...
@@ -33,7 +40,7 @@ class Domain(Protocol):
 
     @property
     def measure(self) -> float:
-        """Volume in the user's units."""
+        """Its volume."""
 
     @property
     def cell_size(self) -> float:
@@ -47,10 +54,10 @@ class Domain(Protocol):
         """Keys (n, m) of the cells' nodes; equal wherever the nodes coincide."""
 
     def node_points(self, cells: Cells, offsets: Ints, degree: int) -> Floats:
-        """One node (n, d) of each cell, at `offsets / degree`, in the user's units."""
+        """One node (n, d) of each cell, at `offsets / degree`."""
 
     def points(self, cells: Cells, local: Floats) -> Floats:
-        """Local points (q, d) or (n, q, d) of each cell in the user's units: (n, q, d)."""
+        """Local points (q, d) or (n, q, d) of each cell, as (n, q, d)."""
 
     def density(self, cells: Cells, local: Floats) -> Floats:
         """Fraction of the domain for each unit of local volume; broadcasts to (n, q)."""
@@ -80,6 +87,25 @@ class Domain(Protocol):
         """The arrays from which `restore_domain` makes this domain again."""
 
 
+def axis_labels(domain: Domain) -> list[str]:
+    """Each of the user's axes by name, and with its unit."""
+    names, axes = axis_names(domain.names, domain.space.dim), domain.space.axes
+    return [f"{n} ({a.unit})" if a.unit else n for n, a in zip(names, axes, strict=True)]
+
+
 def cell_fractions(domain: Domain, cells: Cells) -> Floats:
     """Each cell's fraction (n,) of the domain's volume, by the midpoint rule."""
     return domain.density(cells, np.full((1, domain.dim), 0.5))[:, 0]
+
+
+def cell_shares(domain: Domain, cells: Cells) -> Floats:
+    """Each cell's share (n,) of the domain's own measure: probability, on distributions."""
+    from scipy.special import ndtr
+
+    shares, normal = cell_fractions(domain, cells), domain.space.normal
+    if not normal.any():
+        return shares
+    low, high = domain.points(cells, np.array([[0.0], [1.0]]))[..., normal].transpose(1, 0, 2)
+    sign = np.where(low > 0, -1, 1)  # the nearer tail keeps the digits
+    mass = np.abs(ndtr(sign * high) - ndtr(sign * low))
+    return shares * (mass * np.diff(domain.bounds[normal])[:, 0] / (high - low)).prod(axis=1)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import InputError
+from ...space.axes import Axis
+from ...space.distributions import Quantiles, tail_functions
 
 _FARTHEST = 37.0  # the score of the least probability that a float holds
 _FIRST_KNOTS = 65
@@ -29,9 +30,14 @@ class Marginal:
     z: Floats
 
     @staticmethod
-    def of(distribution: Any, axis: int, low: float, high: float) -> "Marginal":
-        """The table of a SciPy distribution between `low` and `high`."""
-        score = _scores(distribution, axis)
+    def of(distribution: Any, name: str, axis: Axis | Quantiles) -> "Marginal":
+        """The table of a SciPy distribution of the user's coordinate, over the working one."""
+        of_user = _scores(distribution, name)
+
+        def score(working: Floats) -> Floats:
+            return of_user(axis.to_user(working))
+
+        low, high = axis.working_bounds
         x = np.linspace(low, high, _FIRST_KNOTS)
         z = score(x)
         going = np.arange(len(x) - 1)
@@ -80,27 +86,12 @@ class Marginal:
         return np.exp(-(np.interp(x, self.x, self.z) ** 2) / 2) / np.sqrt(2 * np.pi) * rise / run
 
 
-def _scores(distribution: Any, axis: int) -> Callable[[Floats], Floats]:
+def _scores(distribution: Any, name: str) -> Callable[[Floats], Floats]:
     """The function from points to their normal scores, if the distribution is fit for use."""
     from scipy.special import ndtri
 
-    names = ("cdf", "sf", "ppf") if hasattr(distribution, "ppf") else ("cdf", "ccdf", "icdf")
-    # SciPy's newer kind has a pmf even if continuous, and does not export its base classes.
-    family = type(getattr(distribution, "dist", distribution)).__mro__
-    discrete = {"rv_discrete", "DiscreteDistribution"} & {each.__name__ for each in family}
-    refusal = InputError(
-        f"distribution {axis} must be a continuous SciPy distribution of one variable "
-        "with valid parameters, such as scipy.stats.norm(0, 1)"
-    )
-    try:
-        cdf, sf, ppf = (getattr(distribution, name) for name in names)
-        with np.errstate(all="ignore"):
-            median = float(np.reshape(ppf(0.5), ()))
-            usable = not discrete and abs(cdf(median) - 0.5) < 1e-4
-    except (AttributeError, TypeError, ValueError):
-        usable = False
-    if not usable:
-        raise refusal
+    cdf, sf, ppf, _ = tail_functions(distribution, name)
+    median = float(np.reshape(ppf(0.5), ()))
 
     def score(x: Floats) -> Floats:
         tail, upper = np.empty(len(x)), x > median

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.mixture import Mixture, fit_mixture, log_normal
 from .descent import descend, scout
 from .integral import AIM, DEVIATIONS, NEGLIGIBLE, REQUIRED, Integral, variance_of_mean
-from .mixture import Mixture, fit_mixture, log_normal
 
 _BLOCK = 2**14  # points at once; a run of so many Sobol' points is even, and serves as a replicate
 _QUICK_BLOCKS, _MOST_BLOCKS = 16, 128  # about a second's worth, and ten

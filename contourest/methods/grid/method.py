@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.accuracy import Accuracy
+from ...core.arrays import Floats, Keys
 from ...core.errors import InputError, whole_number
 from ...space.basis import MAX_DEGREE
 from ...space.domain import Domain
@@ -43,8 +44,9 @@ class GridMethod:
         keep_roots: bool,
         degree: int | None,
         engine: str,
+        others: Callable[[Keys], Floats] | None = None,
     ) -> "GridMethod":
-        """Check the arguments and fill in the defaults. Nothing is evaluated."""
+        """Check the arguments and fill in the defaults. Nothing is evaluated. See `Task`."""
         if domain.dim > MOST_AXES:
             raise InputError(
                 f"the domain has {domain.dim} axes; a grid takes at most {MOST_AXES}: use Kriging"
@@ -57,6 +59,7 @@ class GridMethod:
         engine = choose_engine(engine, domain)
         cell_bytes = bytes_per_cell(engine, domain.dim, degree)
         task = Task(domain, accuracy, goal.threshold, degree, goal.tol, goal.budget, cell_bytes)
+        task = replace(task, rtol=goal.rtol, others=others)
         settings = describe_run(criterion, accuracy, goal, domain.counts())
         return GridMethod(
             domain, accuracy, goal, degree, settings, criterion.start(task), engine, criterion.name

@@ -89,6 +89,8 @@ class APrioriRule:
     """Level by level, evaluates the newest cells and splits those near the threshold."""
 
     def __init__(self, criterion: APriori, task: Task) -> None:
+        if task.rtol is not None:
+            raise InputError("the paper's rule takes levels or tol, not rtol")
         self.criterion, self.task = criterion, task
         self.alpha, self.alpha_p, self.strictness = criterion._rates(task.degree)
         self.levels = self._levels()

@@ -1,12 +1,12 @@
 """What the loop and a rule say to each other."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from ...core.accuracy import Accuracy
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats, Ints, Keys
 from ...space.cells import Cells
 from ...space.domain import Domain
 from ..protocols import Journal
@@ -15,7 +15,13 @@ from .nodes import Nodes
 
 @dataclass(frozen=True)
 class Task:
-    """A checked run. `budget` is infinite if there is none; `cell_bytes` is memory a leaf."""
+    """A checked run.
+
+    Attributes:
+        budget, rtol: as in `Goal`.
+        cell_bytes: the memory of a leaf.
+        others: for nodes' keys (n,), how far (k, n) they lie outside the region's other limits.
+    """
 
     domain: Domain
     accuracy: Accuracy
@@ -24,6 +30,13 @@ class Task:
     tol: float | None
     budget: float
     cell_bytes: int
+    rtol: float | None = None
+    others: Callable[[Keys], Floats] | None = None
+
+    @property
+    def is_rare(self) -> bool:
+        """Whether the region may be too rare to have been seen, and so must be found."""
+        return self.rtol is not None or bool(self.domain.space.normal.any())
 
     def smaller_grid(self) -> str:
         """Advice for a first grid that is too large, which names only what can be lowered."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.chunks import chunks
 from .kernels import KERNELS, squared_distances
 from .scaling import Scaling
 
@@ -28,6 +29,7 @@ class Fit:
         leverage: (n,) each value's own weight in the mean at its point; 1 if it is exact.
         floor: 0 if f rests on the threshold and never falls below it.
         noise: the nugget for each unit of `Training.unknown`.
+        rotation: (d, d) if the lengths lie along its columns, and not along the axes.
         sharpness: how much surer the side is than those errors suggest. Beside a jump the value
             is far off, and yet on the right side.
     """
@@ -48,6 +50,7 @@ class Fit:
     floor: float = -np.inf
     leverage: Floats | None = None
     anomaly: Floats | None = None
+    rotation: Floats | None = None
 
     @property
     def rough(self) -> bool:
@@ -60,7 +63,15 @@ class Fit:
 
     def scaled(self, x: Floats) -> Floats:
         """Points in units of the lengths, from an origin nearby that keeps their digits."""
-        return (x - self.x[0]) / self.lengths
+        x = x - self.x[0]
+        return (x if self.rotation is None else x @ self.rotation) / self.lengths
+
+    def lengths_along(self, rotation: Floats | None) -> Floats:
+        """Along the columns of a rotation, or along the axes."""
+        if rotation is self.rotation:
+            return self.lengths
+        directions = np.eye(len(self.lengths)) if rotation is None else rotation.T
+        return 1 / np.linalg.norm(self.scaled(self.x[0] + directions), axis=1)
 
     def correlation(self, a: Floats, b: Floats) -> Floats:
         return KERNELS[self.kernel].correlation(self.scaled(a), self.scaled(b), self.coupling)
@@ -125,6 +136,17 @@ class Posterior:
         left = 1 - np.einsum("nq,nq->q", explained, explained) + returned**2
         deviation = fit.deviation * np.sqrt(np.maximum(left, JITTER / 10))
         return fit.mean + fit.weights @ correlation, deviation * fit.inflation[fit.nearest(x)]
+
+    def sides(self, x: Floats) -> tuple[Floats, Floats]:
+        """At any number of points, the mean, and the deviation as far as its sign goes."""
+        mean, deviation = np.empty((2, len(x)))
+        for rows in chunks(len(x), len(self.fit.x), 2**16):
+            mean[rows], deviation[rows] = self.predict(x[rows])
+        return mean, np.maximum(deviation / self.fit.sharpness, 1e-100)
+
+    def scores(self, x: Floats) -> Floats:
+        """How many of those deviations f lies above the threshold."""
+        return np.divide(*self.sides(x))
 
     def covariance(self, x: Floats) -> Floats:
         """Between points (q, d), over the variance of the process."""

@@ -5,22 +5,28 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...core.accuracy import Accuracy
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats
+from ...core.outputs import Outputs
+from ...core.regions import Boundary
 from ...core.request import Measurements, Reply, Request
 from ...space.domain import Domain
-from ..protocols import Goal, Level
+from ..protocols import RAREST, Goal, Level
+from .assessment import assess
+from .boundary_fit import BoundaryFit
+from .coverage import empty_half_space
 from .outlier import Outlier, worst_outlier
 from .patch import Evidence
 from .planning import Round, least_cost
 from .sites import Sites
 from .stopping import Standing, Stopping
-from .surrogate import Surrogate
+from .surrogate import Surrogate, is_usable
+from .table import Table
 
 # Of a cover, so much must be of sites that show their side. The blurred ones still help together,
 # unless they count events: a site that has seen none looks more precise than it is.
@@ -43,55 +49,37 @@ def one_thread() -> Iterator[None]:
 
 
 class Learner:
-    """Call `expect` for every request, `tell` or `add` as values come, and then `update`."""
+    """Call `expect` for every request, `tell` or `add` as values come, and then `update`.
+
+    It has one of its `fits` for each boundary of its `regions`, and every value goes to them all.
+    """
 
     def __init__(self, domain: Domain, accuracy: Accuracy, goal: Goal, seed: int) -> None:
-        self.sites, self.surrogate = Sites(domain, accuracy), Surrogate(domain, goal)
-        self.stopping = Stopping(goal, domain.dim, accuracy.noisy)
+        self.domain, self.goal, self._seed = domain, goal, seed
+        self.table, self.regions = Table(domain, accuracy), goal.sought
+        self.fits = [self._new_fit(boundary) for boundary in self.regions.boundaries]
+        self.stopping = Stopping(goal, domain, accuracy.noisy)
         self.history: list[Level] = []
-        self.goal, self._seed = goal, seed
-        self.asked = self.work = 0.0
-        self.estimate, self.all_equal = 0.5, True
+        self.asked = self.work = self._floor = 0.0
+        self.estimate, self.found = 0.5, False
+        self._needs: Floats = np.empty(0)  # by fit, its mismatch over its region's tol
         self._outlier: Outlier | None = None
-        self._requests, self._surprise, self._answers = 0, 0.0, 0
+        self._requests = self._answers = 0
         self._clock, self._fresh, self._news = time.perf_counter(), False, False
 
-    def copy(self) -> "Learner":
-        """One that can be told more without changing this one."""
-        shared = [self.surrogate.domain, *self.surrogate.patches]
-        return copy.deepcopy(self, {id(each): each for each in shared})
+    def _new_fit(self, boundary: Boundary) -> BoundaryFit:
+        sites = self.table.sites_of(partial(self.regions.column, boundary=boundary))
+        return BoundaryFit(boundary, sites, Surrogate(self.domain, self.goal.of(boundary)))
 
-    def expect(self, request: Request, paid: bool = True) -> None:
-        """These rows have been asked. Unless `paid`, they cost none of the budget."""
-        self.sites.expect(request)
-        self.asked += paid * float(request.cost.sum())
-        self._requests += 1
+    @property
+    def sites(self) -> Sites:
+        return self.table.sites
 
-    def tell(self, request: Request, reply: Reply, paid: bool = True) -> None:
-        self.work += paid * float(request.cost.sum())
-        rows, site = np.unique(self.sites.tell(request, reply), return_inverse=True)
-        # Each site's new answers together, apart from the earlier ones that the fits have seen.
-        weight = request.cost ** (2 * self.sites.accuracy.beta)
-        precision = np.bincount(site, weight)
-        self._test(rows, np.bincount(site, weight / precision[site] * reply.value), precision)
-
-    def add(self, data: Measurements) -> None:
-        before = self.sites.precision.copy()
-        rows = self.sites.add(data)
-        rows = np.setdiff1d(rows, np.flatnonzero(before))  # a repeat is no test of the fit
-        self._test(rows, self.sites.value[rows], self.sites.precision[rows])
-        self._news = self._news or len(data) > 0
-
-    def _test(self, rows: Ints, value: Floats, precision: Floats) -> None:
-        self._answers, self._news = self._answers + len(rows), self._news or len(rows) > 0
-        if not self.all_equal:
-            evidence = self.surrogate.evidence(self.sites)
-            share = precision / np.maximum(self.sites.precision[rows], precision)
-            with one_thread(), np.errstate(over="ignore"):
-                offset = np.nan_to_num(value - self.goal.threshold)
-                offset = np.where(share < 1, offset, evidence.offset[rows])
-                surprise = self.surrogate.test(evidence, rows, offset, share)
-            self._surprise = max(self._surprise, surprise)
+    @property
+    def all_equal(self) -> bool:
+        """Whether there is nothing to fit, or a constant output has ruled out every point."""
+        barred = self.regions.kind == "limits" and any(fit.bars_all for fit in self.fits)
+        return barred or all(fit.all_equal for fit in self.fits)
 
     @property
     def has_news(self) -> bool:
@@ -102,89 +90,170 @@ class Learner:
         """Whether the budget allows no further point."""
         return self.goal.budget - self.asked < least_cost(self.sites.accuracy, self.goal.budget)
 
+    def copy(self) -> "Learner":
+        """One that can be told more without changing this one."""
+        shared = [self.domain, *(patch for fit in self.fits for patch in fit.surrogate.patches)]
+        return copy.deepcopy(self, {id(each): each for each in shared})
+
+    def expect(self, request: Request, paid: bool = True) -> None:
+        """These rows have been asked. Unless `paid`, they cost none of the budget."""
+        self.table.record(request, None)
+        for fit in self.fits:
+            fit.sites.expect(request)
+        self.asked += paid * float(request.cost.sum())
+        self._requests += 1
+
+    def tell(self, request: Request, reply: Reply, paid: bool = True) -> None:
+        self.work += paid * float(request.cost.sum())
+        self.table.record(request, reply)
+        with one_thread():
+            for fit in self.fits:
+                fit.tell(request, self.regions.column(reply, fit.boundary))
+        self._hear(len(np.unique(request.x, axis=0)), reply.outputs)
+
+    def add(self, data: Measurements) -> None:
+        known = self.sites.precision > 0
+        before = int(known.sum() + (self.sites.failed & ~known).sum())
+        self.table.record(None, data)
+        with one_thread():
+            for fit in self.fits:
+                fit.add(self.regions.column(data, fit.boundary))
+        self._hear(int(self.sites.answered.sum()) - before, data.outputs)
+        self._news = self._news or len(data) > 0
+
+    def _hear(self, answers: int, outputs: Outputs) -> None:
+        self._answers, self._news = self._answers + answers, self._news or answers > 0
+        self.regions = self.regions.found_in(outputs)
+        self.fits += map(self._new_fit, self.regions.boundaries[len(self.fits) :])
+
     def update(self) -> Level:
         """Fit what has arrived, and judge it."""
-        evidence = self.surrogate.evidence(self.sites)
-        values, sites = evidence.offset[evidence.good], self._spread_sites(evidence)
-        failures = len(values) > 0 and bool(evidence.failed.any())
-        varied = len(values) > 1 and bool(values.min() < values.max() or evidence.known.any())
-        self.all_equal, self._fresh = not (varied or failures), False
-        self.estimate = 1 / (2 + sites)  # Laplace's rule, for a side not yet seen
-        if len(values):
-            self._fit(evidence)
-        self._outlier, cover, clear = None, 0.0, 0.0
-        crossed = varied and bool(values.min() <= 0 < values.max())
-        if not self.all_equal and self.stopping.is_near(self.estimate):
-            cover, clear = self._cover(evidence), self._clear_cover(evidence)
-            if not evidence.noisy:
-                self._outlier = worst_outlier(self.surrogate.patches, self.stopping.tol)
-            else:  # noise alone puts values on both sides
-                crossed = all(len(self._clear_sites(side)) for side in (-1, 1))
-        now = Standing(
-            estimate=self.estimate,
-            work=float(evidence.work.sum()),
-            sites=sites,
-            cover=cover,
-            clear=clear,
-            succeeded=len(values) > 0,
-            all_equal=self.all_equal,
-            crossed=failures or crossed,
-            surprise=self._surprise,
-            anomaly=self._outlier.anomaly if self._outlier else 0.0,
-            answers=self._answers,
-            offset=values,
-        )
-        self.stopping.judge(now)
-        began, self._clock, patches = self._clock, time.perf_counter(), self.surrogate.patches
-        grid = max(patch.level for patch in patches), len(patches)
+        evidence = [fit.evidence for fit in self.fits]
+        for fit, own in zip(self.fits, evidence, strict=True):
+            fit.take_stock(own)
+        self._fresh, self.found = False, self._is_found(evidence)
+        with one_thread():
+            if evidence and evidence[0].good.any():
+                rng = self._rng(len(self.history), 0)
+                self._assess(evidence, rng, final=False)
+                if self.stopping.is_near(self.estimate):
+                    self._assess(evidence, rng, final=True)
+            if self.all_equal:
+                self.estimate = self._unseen()
+            self.stopping.judge(self._standing(evidence))
+        began, self._clock = self._clock, time.perf_counter()
+        patches = [patch for fit in self.fits for patch in fit.surrogate.patches]
+        grid = max((patch.level for patch in patches), default=0), len(patches)
         work = self.work - sum(level.work for level in self.history)
         self.history.append(Level(*grid, self._answers, work, self._clock - began, self.estimate))
-        self._surprise, self._answers, self._news = 0.0, 0, False
+        self._answers, self._news = 0, False
+        for fit in self.fits:
+            fit.surprise = 0.0
         return self.history[-1]
 
-    def _fit(self, evidence: Evidence) -> None:
-        rng = self._rng(len(self.history), 0)
-        with one_thread():
-            self.surrogate.update(evidence, rng)
-            if self.stopping.is_near(self.surrogate.estimate):
-                self.surrogate.refresh(evidence, rng)
-                self._fresh = True
-        if not self.all_equal:
-            self.estimate = min(self.surrogate.estimate, 0.5)
+    def _fitted(self) -> list[int]:
+        return [k for k, fit in enumerate(self.fits) if not (fit.all_equal or self.all_equal)]
+
+    def _groups(self) -> list[list[int]]:
+        """For each region, its boundaries' numbers."""
+        numbers = list(range(len(self.fits)))
+        return [numbers] if self.regions.kind == "limits" else [[each] for each in numbers]
+
+    def _assess(self, evidence: list[Evidence], rng: np.random.Generator, final: bool) -> None:
+        """Refit, and take the `estimate` of the region that is farthest from its goal."""
+        refitted = [
+            (fit, own, fit.surrogate.refresh(own) if final else fit.surrogate.update(own))
+            for fit, own in zip(self.fits, evidence, strict=True)
+        ]
+        self._needs, self._fresh, worst = np.zeros(len(self.fits)), final, -1.0
+        for group in self._groups():
+            rarer = assess([refitted[k] for k in group], self.stopping.is_rare, 1 + final, rng)
+            errors = np.array([self.fits[k].estimate for k in group])
+            self._needs[group] = errors / (max(rarer, RAREST) if self.goal.rtol else 1)
+            if self._needs[group].sum() > worst:
+                worst, self.estimate = self._needs[group].sum(), min(float(errors.sum()), 0.5)
+                self.stopping.rescale(rarer)
+
+    def _is_found(self, evidence: list[Evidence]) -> bool:
+        for group in self._groups():
+            own = [evidence[k] for k in group]
+            good, failed = np.all([each.good for each in own], axis=0), own[0].failed
+            inside = np.all([each.offset[good] <= 0 for each in own], axis=0)
+            inside = np.r_[inside, np.full(int(failed.any()), own[0].failure_side < 0)]
+            if inside.all() or not inside.any():
+                return False
+        return bool(self.fits)
+
+    def _standing(self, evidence: list[Evidence]) -> Standing:
+        self._outlier, cover, clear, crossed = None, 0.0, 0.0, False
+        fitted = [(self.fits[k], evidence[k]) for k in self._fitted()]
+        if fitted and self.stopping.is_near(self.estimate):
+            cover, clear = self._covers()
+            crossed = any(fit.is_crossed(own) for fit, own in fitted)
+            if not (self.sites.accuracy.noisy or self.domain.space.normal.all()):
+                patches = [patch for fit, _ in fitted for patch in fit.surrogate.patches]
+                self._outlier = worst_outlier(patches, self.stopping.rtol or self.stopping.tol)
+        worst = evidence[int(self._needs.argmax())] if fitted else None
+        return Standing(
+            estimate=self.estimate,
+            work=float(self.sites.work.sum()),
+            sites=self._spread_sites(),
+            cover=cover,
+            clear=clear,
+            succeeded=bool(evidence and evidence[0].good.any()),
+            all_equal=self.all_equal,
+            crossed=crossed,
+            found=self.found,
+            surprise=max((fit.surprise for fit in self.fits), default=0.0),
+            anomaly=self._outlier.anomaly if self._outlier else 0.0,
+            answers=self._answers,
+            offset=worst.offset[worst.good] if worst else np.empty(0),
+        )
 
     def finish(self) -> None:
         """Bring every patch up to date, for a result."""
         if self.all_equal:
             return
-        evidence = self.surrogate.evidence(self.sites)
-        if not self._fresh:
-            with one_thread():
-                self.surrogate.refresh(evidence, self._rng(len(self.history), 0))
-            self.estimate, self._fresh = min(self.surrogate.estimate, 0.5), True
-        if not self.stopping.converged:
-            cover = min(self._cover(evidence), self._clear_cover(evidence))
-            self.estimate = max(self.estimate, self.stopping.supported(cover))
+        with one_thread():
+            if not self._fresh:
+                evidence = [fit.evidence for fit in self.fits]
+                self._assess(evidence, self._rng(len(self.history), 0), final=True)
+            if not self.stopping.converged:
+                self._floor = self.stopping.supported(min(self._covers()))
+                self.estimate = max(self.estimate, self._floor)
         self.history[-1] = replace(self.history[-1], error_estimate=self.estimate)
 
-    def _cover(self, evidence: Evidence) -> float:
-        return self.surrogate.cover(evidence.x[self.sites.answered & evidence.usable])
+    def error_of(self, fit: BoundaryFit) -> float:
+        """Once finished, one boundary's mismatch. What the cover leaves open counts for each."""
+        return self.estimate if self.all_equal else max(fit.estimate, self._floor)
 
-    def _clear_sites(self, side: int) -> Ints:
-        with one_thread():
-            return np.concatenate([patch.clear_sites(side) for patch in self.surrogate.patches])
+    @property
+    def _searched(self) -> Bools:
+        return self.sites.answered & is_usable(self.sites.unit)
 
-    def _clear_cover(self, evidence: Evidence) -> float:
-        if not evidence.noisy:
-            return np.inf
-        rows = np.r_[self._clear_sites(-1), self._clear_sites(1), np.flatnonzero(evidence.failed)]
-        share = 1 if self.sites.has_equal_samples else _CLEAR_SHARE
-        return self.surrogate.cover(evidence.x[rows]) / share if len(rows) else 0.0
+    def _covers(self) -> tuple[float, float]:
+        """`Standing.cover` and `Standing.clear`."""
+        coverage, clear = self.stopping.coverage, [np.inf]
+        for fit in self.fits if self.sites.accuracy.noisy else ():
+            rows = np.r_[
+                fit.clear_sites(-1), fit.clear_sites(1), np.flatnonzero(fit.evidence.failed)
+            ]
+            share = 1 if fit.sites.has_equal_samples else _CLEAR_SHARE
+            if not fit.all_equal:
+                clear.append(coverage.cover(fit.sites.unit[rows]) / share)
+        return coverage.cover(self.sites.unit[self._searched]), min(clear)
 
-    def _spread_sites(self, evidence: Evidence) -> int:
+    def _spread_sites(self) -> int:
         """The sites that have searched the domain. Given ones may all lie in one corner."""
         asked = int(np.sum(self.sites.answered & ~self.sites.given))
-        given = evidence.x[self.sites.answered & self.sites.given & evidence.usable]
-        return asked + (round(self.surrogate.cover(given)) if len(given) else 0)
+        given = self.sites.unit[self._searched & self.sites.given]
+        return asked + round(self.stopping.coverage.cover(given))
+
+    def _unseen(self) -> float:
+        """The estimate for a side not yet seen: on intervals, by Laplace's rule."""
+        if not self.domain.space.normal.all() or not self._searched.any():
+            return 1 / (2 + self._spread_sites())
+        return empty_half_space(self.sites.unit[self._searched])
 
     def _rng(self, *step: int) -> np.random.Generator:
         """Fitting and choosing draw apart, so that a replay can leave the choosing out."""
@@ -192,21 +261,25 @@ class Learner:
 
     def propose(self, count: int | None) -> Request:
         """The next rows, at so many points or else a whole round's."""
-        rng = self._rng(self._requests, 1)
-        left, excess = self.goal.budget - self.asked, self.estimate / self.stopping.target
+        stopping, fitted = self.stopping, self._fitted()
+        needs = [self._needs[k] / max(self.fits[k].estimate, 1e-300) for k in fitted]
         plan = Round(
-            self.sites,
-            self.surrogate,
-            rng,
-            count,
-            left,
-            excess,
-            self.stopping.to_check,
-            self.stopping.is_blurred,
-            self._outlier,
+            sites=self.sites,
+            fits=[self.fits[k] for k in fitted],
+            weights=np.array(needs) if self.goal.rtol else np.ones(len(needs)),
+            coverage=stopping.coverage,
+            rng=self._rng(self._requests, 1),
+            count=count,
+            budget=self.goal.budget,
+            left=self.goal.budget - self.asked,
+            excess=self.estimate / stopping.target,
+            to_check=stopping.to_check,
+            is_blurred=stopping.is_blurred,
+            is_searching=stopping.is_rare and not self.found,
+            outlier=self._outlier,
         )
         with one_thread():
-            unit, cost = plan.space_filling() if self.all_equal else plan.informed()
+            unit, cost = plan.informed() if fitted else plan.space_filling()
         x = self.sites.located(unit)
         first = np.sort(np.unique(x, axis=0, return_index=True)[1])
         return self.sites.request(x[first], cost[first])

@@ -49,6 +49,7 @@ class Training:
     threshold: float | None
     least_bend: float = 0.0
     noise_unit: float = 1.0
+    rotation: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +66,15 @@ class _Trial:
 
 def learn(data: Training, earlier: Fit | None, search: bool) -> Fit:
     """Improve on an earlier fit's parameters. With `search`, try other kernels and lengths too."""
+    return learn_with_loss(data, earlier, search)[0]
+
+
+def learn_with_loss(data: Training, earlier: Fit | None, search: bool) -> tuple[Fit, float]:
+    """Also minus the logarithm of its likelihood, to compare fits to the same values."""
     if np.ptp(data.offset) == 0 and not data.known.any():
         zeros, value = np.zeros(len(data.x)), float(data.offset[0])
         shape = 0, data.sides, 1.0, Scaling(LINEAR, abs(value) or 1.0)
-        return Fit(data.rows, data.x, *shape, float(np.sign(value)), 0.0, zeros, zeros, zeros)
+        return Fit(data.rows, data.x, *shape, float(np.sign(value)), 0.0, zeros, zeros, zeros), 0.0
     likelihood = _Likelihood(data)
     starts = []
     if earlier is not None and earlier.deviation:
@@ -79,13 +85,16 @@ def learn(data: Training, earlier: Fit | None, search: bool) -> Fit:
     best = min(found, key=lambda trial: trial.loss)
     best = likelihood.simplified(best) if data.unknown.any() else best
     fit = likelihood.fit(best)
-    return likelihood.discounted(fit, best) if data.known.all() else fit
+    return likelihood.discounted(fit, best) if data.known.all() else fit, best.loss
 
 
 class _Likelihood:
     def __init__(self, data: Training) -> None:
-        self.data, (self.count, self.dim) = data, data.x.shape
         self.centred = data.x - data.x.mean(axis=0)
+        if (rotation := data.rotation) is not None:
+            self.centred = self.centred @ rotation
+            data = replace(data, sides=np.sqrt(data.sides**2 @ rotation**2))
+        self.data, (self.count, self.dim) = data, data.x.shape
         stderr = data.noise_unit * np.sqrt(data.known)
         self.unit = float(max(np.abs(data.offset).max(), stderr.max()))
         self.known = (stderr / self.unit) ** 2
@@ -116,7 +125,7 @@ class _Likelihood:
 
     def logs_of(self, fit: Fit) -> Floats:
         logs = self.centre.copy()
-        logs[: self.dim] = np.log(fit.lengths)
+        logs[: self.dim] = np.log(fit.lengths_along(self.data.rotation))
         logs[-3] = np.log(fit.coupling)
         logs[-1] = 2 * (np.log(fit.deviation) + np.log(fit.scaling.unit) - np.log(self.unit))
         if self.unknown.any() and fit.noise:
@@ -252,6 +261,7 @@ class _Likelihood:
             weights=weights,
             nugget=trial.nugget,
             inflation=np.ones(self.count),
+            rotation=self.data.rotation,
             noise=noise / self.data.unknown.max() if self.unknown.any() else 0.0,
         )
         return calibrated(fit, self.values[:, trial.scaling], inverse.diagonal())

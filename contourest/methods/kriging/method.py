@@ -12,8 +12,11 @@ from ...core.accuracy import Accuracy
 from ...core.errors import ContourestError, InputError, whole_number
 from ...core.request import Measurements, require_consistent
 from ...space.domain import Domain
+from ..drawing import DRAWN_DEGREE
+from ..joint import Joint
 from ..protocols import (
     FAILURE_SIDE,
+    UNFOUND,
     Approximation,
     Goal,
     Journal,
@@ -23,14 +26,15 @@ from ..protocols import (
     describe_run,
 )
 from ..session import Session
+from .boundary_fit import BoundaryFit
 from .calibration import band_inflation
-from .drawing import DRAWN_DEGREE
 from .fit import Fit
 from .learner import Learner
 from .patchwork import Patchwork
 from .planning import least_cost
 from .sites import to_unit
 from .stopping import ALL_FAILED
+from .surrogate import is_usable
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Kriging:
 
 @dataclass(frozen=True)
 class KrigingMethod:
-    """`data` are values that exist already. `engine` will draw the contour."""
+    """`data` are given values, at the user's points. `engine` will draw the contour."""
 
     criterion: Kriging
     domain: Domain
@@ -98,6 +102,7 @@ class _Session(Session):
             self._add(method.data)
         if (others := journal.other_answers()) is not None:
             request, reply = others
+            request = replace(request, x=method.domain.space.to_working(request.x))
             kept = np.isfinite(reply.value) | (method.goal.on_error != "raise")
             self._learner.expect(request[kept], paid=False)
             self._learner.tell(request[kept], reply[kept], paid=False)
@@ -117,7 +122,7 @@ class _Session(Session):
         if len(new):
             if self.done:
                 raise ContourestError("this run is finished: reopen it with a new tol or budget")
-            require_consistent(new, self._learner.sites.measurements())
+            require_consistent(self._in_domain(new), self._learner.table.measurements())
             self._journal.note(new)
             self._add(new)
 
@@ -127,13 +132,16 @@ class _Session(Session):
         return self._unclaimed[name] >= 0
 
     def _add(self, data: Measurements) -> None:
-        unit = to_unit(self._method.domain.bounds, data.x)
-        if far := int(np.sum(~self._learner.surrogate.is_usable(unit))):
-            message = (
-                f"{far:,} of {len(data):,} given points lie too far outside the domain to help"
-            )
+        count, data = len(data), self._in_domain(data)
+        if far := count - int(is_usable(to_unit(self._method.domain.bounds, data.x)).sum()):
+            message = f"{far:,} of {count:,} given points lie too far outside the domain to help"
             warnings.warn(message, stacklevel=2)
         self._learner.add(data[np.isfinite(data.value) | (self._method.goal.on_error != "raise")])
+
+    def _in_domain(self, data: Measurements) -> Measurements:
+        """In working coordinates, without the points that have none."""
+        x = self._method.domain.space.to_working(data.x)
+        return self._method.goal.sought.judged(replace(data, x=x))[np.isfinite(x).all(axis=1)]
 
     def advance(self, count: int | None) -> bool:
         learner = self._learner
@@ -171,35 +179,43 @@ class _Session(Session):
             self._on_pass(self._learner.update())
 
     def outcome(self) -> tuple[Report, Approximation]:
+        method = self._method
         learner = self._learner.copy()  # looking must not change what is asked next
         if not self.open.all():
             learner.tell(self.request[~self.open], self.reply[~self.open])
         if learner.has_news:
             learner.update()
-        if not (learner.sites.answered & learner.surrogate.is_usable(learner.sites.unit)).any():
+        if not (learner.sites.answered & is_usable(learner.sites.unit)).any():
             raise InputError(
                 "there is no value yet in or near the domain: tell or add some, or raise the budget"
             )
         learner.finish()
-        found = _patchwork(self._method, learner)
-        failed = np.isnan(found.sites.value)
+        found = _approximation(self._method, learner)
+        sites = found.measurements()
+        failed = np.isnan(sites.value)
         report = Report(
             threshold=learner.goal.threshold,
             degree=self._method.degree,
             work=learner.work,
             evaluations=int(np.sum(learner.sites.answered & ~learner.sites.given)),
-            failures=found.sites.x[failed],
+            failures=sites.x[failed],
             error_estimate=None if failed.all() else learner.estimate,
             converged=learner.stopping.converged,
             message=_message(learner, self.done),
             history=tuple(learner.history),
-            info={"method": "kriging", "engine": found.engine, "settings": self._method.settings},
+            info={"method": "kriging", "engine": method.engine, "settings": method.settings},
         )
         return report, found
 
 
 def _names(data: Measurements) -> list[bytes]:
-    return [row.tobytes() for row in np.column_stack([data.x, data.value, data.stderr])]
+    outputs = sorted(data.outputs.items(), key=lambda item: repr(item[0]))
+    rows = np.column_stack([data.x, data.value, data.stderr])
+    return [
+        row.tobytes()
+        + b"".join(repr(n).encode() + c[k].tobytes() for n, c in outputs if np.isfinite(c[k, 0]))
+        for k, row in enumerate(rows)
+    ]
 
 
 def _message(learner: Learner, done: bool) -> str:
@@ -207,14 +223,24 @@ def _message(learner: Learner, done: bool) -> str:
         return ALL_FAILED
     if learner.stopping.message is not None:
         return learner.stopping.message
-    if done:
-        return f"the budget of {learner.goal.budget:g} is spent"
-    return "the study is still open"
+    reason = (
+        f"the budget of {learner.goal.budget:g} is spent" if done else "the study is still open"
+    )
+    return f"{reason}, and {UNFOUND}" if learner.stopping.is_rare and not learner.found else reason
 
 
-def _patchwork(method: KrigingMethod, learner: Learner) -> Patchwork:
-    sites, patches, goal = learner.sites.measurements(), learner.surrogate.patches, method.goal
-    place = np.cumsum(learner.sites.answered) - 1
+def _approximation(method: KrigingMethod, learner: Learner) -> Approximation:
+    parts = tuple(_patchwork(method, fit) for fit in learner.fits)
+    if method.goal.regions is None:
+        return parts[0]
+    errors = tuple(learner.error_of(fit) for fit in learner.fits)
+    table = learner.table.measurements()
+    return Joint(method.domain, learner.regions, parts, errors, table, method.engine)
+
+
+def _patchwork(method: KrigingMethod, own: BoundaryFit) -> Patchwork:
+    sites, patches, goal = own.sites.measurements(), own.surrogate.patches, own.surrogate.goal
+    place = np.cumsum(own.sites.answered) - 1
 
     def stored(fit: Fit | None, caution: float) -> Fit | None:
         return fit and replace(fit, rows=place[fit.rows], inflation=caution * band_inflation(fit))
@@ -230,6 +256,6 @@ def _patchwork(method: KrigingMethod, learner: Learner) -> Patchwork:
         failures=tuple(stored(patch.failure, 1.0) for patch in patches),
         origin=goal.threshold,
         failed_value=float(goal.threshold + FAILURE_SIDE[goal.on_error] * typical),
-        error=learner.surrogate.estimate,
+        error=own.surrogate.estimate,
         engine=method.engine,
     )

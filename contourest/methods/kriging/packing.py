@@ -25,7 +25,11 @@ def pack_fits(name: str, fits: Sequence[Fit | None], dim: int) -> dict[str, Any]
         for fit in kept
     ]
     by_site = [np.column_stack([getattr(fit, each) for each in _BY_SITE]) for fit in kept]
-    return {
+    rotations = {}
+    if any(fit.rotation is not None for fit in kept):
+        turned = [np.eye(dim) if fit.rotation is None else fit.rotation for fit in kept]
+        rotations[f"{name}_rotations"] = np.array(turned)
+    return rotations | {
         f"{name}_sizes": np.array([0 if fit is None else len(fit.rows) for fit in fits]),
         f"{name}_numbers": np.reshape(numbers, (len(kept), _LENGTHS + dim)).astype(float),
         f"{name}_rows": np.concatenate([np.empty(0, int), *(fit.rows for fit in kept)]),
@@ -54,12 +58,19 @@ def unpack_fits(
         raise ValueError(f"the arrays {name}_* are out of range")
     fits: list[Fit | None] = [None] * patches
     ends = np.cumsum(sizes)
-    for patch, row in zip(np.flatnonzero(sizes), numbers, strict=True):
+    rotations = arrays.get(f"{name}_rotations", [None] * len(numbers))
+    if isinstance(rotations, np.ndarray):
+        require_shape(arrays, "f", (len(numbers), *unit.shape[1:] * 2), f"{name}_rotations")
+        if not (np.abs(rotations) <= 2).all():
+            raise ValueError(f"{name}_rotations is out of range")
+    for patch, row, rotation in zip(np.flatnonzero(sizes), numbers, rotations, strict=True):
         own = slice(ends[patch] - sizes[patch], ends[patch])
         if len(np.unique(rows[own])) < sizes[patch]:
             raise ValueError(f"{name}_rows has a point twice in one fit")
         given: dict[str, Any] = dict(zip(_NUMBERS, row.tolist(), strict=False))
         given |= dict(zip(_BY_SITE, terms[own].T.copy(), strict=True)) | {"kernel": int(row[0])}
         given["scaling"] = Scaling(int(row[_LENGTHS - 2]), float(row[_LENGTHS - 1]))
-        fits[patch] = Fit(rows[own], unit[rows[own]], lengths=row[_LENGTHS:], **given)
+        fits[patch] = Fit(
+            rows[own], unit[rows[own]], lengths=row[_LENGTHS:], rotation=rotation, **given
+        )
     return tuple(fits)

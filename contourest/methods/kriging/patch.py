@@ -8,7 +8,8 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 from .fit import Fit, Posterior
 from .likelihood import Training, learn
-from .risk import Risk, expected_mismatch, wrong_side
+from .risk import Risk, expected_mismatch, sampled_mismatch, wrong_side
+from .rotation import learn_rotated
 
 # By axes, the sites that a patch holds before it is halved. A fit's time grows as their cube, but a
 # smooth f gains much from one wide fit. A rough one does not, and halving fences the roughness in.
@@ -44,7 +45,8 @@ class Evidence:
         good: whether it has a value that the fits can use.
         size: the mean side of the patch that holds it.
         failure_side: as in `FAILURE_SIDE`.
-        density: of the domain in the unit cube, at points (q, d).
+        density: how much the mismatch at points (q, d) counts: 0 outside a mesh.
+        rotates: whether fits may turn away from the axes.
     """
 
     x: Floats
@@ -61,6 +63,7 @@ class Evidence:
     noisy: bool
     failure_side: float
     density: Callable[[Floats], Floats]
+    rotates: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +133,7 @@ class Patch:
 
     def halves(self) -> tuple["Patch", "Patch"]:
         """Cut across the axis along which f varies most."""
-        waves = self.sides if self.value is None else self.sides / self.value.lengths
+        waves = self.sides if self.value is None else self.sides / self.value.lengths_along(None)
         axis = np.arange(len(waves)) == np.argmax(waves * (self.sides > _LEAST_SIDE))
         middle, new = (self.low + self.high) / 2, replace(self, searched=0.0, unseen=np.inf)
         lower = replace(new, high=np.where(axis, middle, self.high))
@@ -185,9 +188,10 @@ class Patch:
             self._least_bend(),
             evidence.noise_unit,
         )
+        fit = (learn_rotated if evidence.rotates else learn)(data, self.value, search)
         return replace(
             self,
-            value=replace(learn(data, self.value, search), floor=floor),
+            value=replace(fit, floor=floor),
             failure=self._failure_fit(evidence, search),
             work=work,
             searched=work if search else self.searched,
@@ -218,17 +222,27 @@ class Patch:
         data = Training(rows, evidence.x[rows], sign, 0 * random, random, self.sides, None)
         return learn(data, self.failure, search)
 
-    def assessed(self, evidence: Evidence, chords: int, rng: np.random.Generator) -> "Patch":
-        """With its `risks`. Each fit's mistakes count only where the other leaves it the say."""
+    def assessed(self, evidence: Evidence, rule: int | Risk, rng: np.random.Generator) -> "Patch":
+        """With its `risks`, integrated along so many chords or over these weighted points.
+
+        Each fit's mistakes count only where the other leaves it the say.
+        """
         assert self.value is not None
-        box, value = (self.low, self.high), Posterior(self.value)
-        risks = [expected_mismatch(value, self.caution, box, chords, rng)]
+
+        def integrated(posterior: Posterior, caution: float) -> Risk:
+            if isinstance(rule, Risk):
+                return sampled_mismatch(posterior, caution, rule)
+            return expected_mismatch(posterior, caution, (self.low, self.high), rule, rng)
+
+        value = Posterior(self.value)
+        risks = [integrated(value, self.caution)]
         if not self.value.interpolates:
-            chance = risks[0].mass.sum() / np.prod(self.sides)
+            whole = rule.mass.sum() + 1e-300 if isinstance(rule, Risk) else np.prod(self.sides)
+            chance = risks[0].mass.sum() / whole
             risks[0] = risks[0].weighted(np.interp(chance, _BURIED_CHANCES, (1, 2)))
         if self.failure is not None:
             failure, side = Posterior(self.failure), evidence.failure_side
-            edge = expected_mismatch(failure, 1.0, box, chords, rng)
+            edge = integrated(failure, 1.0)
             # A skipped point is not in the region, so its edge matters where f would be.
             matters = _chance_of(-np.nan_to_num(side, nan=1), value, edge.x)
             matters = np.maximum(matters, _SKIPPED_EDGE * np.isnan(side))

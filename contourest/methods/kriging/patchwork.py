@@ -12,8 +12,8 @@ from ...core.chunks import chunks
 from ...core.errors import require_shape
 from ...core.request import Measurements
 from ...space.domain import Domain
+from ..drawing import draw, serves_integrals
 from ..piecewise import Piecewise, deviations
-from .drawing import MOST_CONTOUR_AXES, draw
 from .fit import Fit, Posterior
 from .kernels import KERNELS
 from .packing import pack_fits, unpack_fits
@@ -58,7 +58,7 @@ class Patchwork:
 
     @property
     def integrates_by_cells(self) -> bool:
-        return self.domain.dim <= MOST_CONTOUR_AXES
+        return serves_integrals(self.domain)
 
     @property
     def n_cells(self) -> int:

@@ -17,6 +17,7 @@ _MEAN_SIZE = np.sqrt(2 / np.pi)  # of a Gaussian with deviation 1
 _HEAVY_SHARE = 0.02
 _STEEP = 3.0  # deviations between the ends of a segment near the contour, beyond which it is cut
 _KEPT = 240  # points of a risk: several for each that a round chooses among them
+_WIDENED_SHARE = 0.03  # of the points on the rarer side: some fifty, at the most
 _CUTS = 9  # of one segment; each shortens it 2 to 16 times
 
 
@@ -49,6 +50,24 @@ def wrong_side(z: Floats) -> Floats:
     return (
         (1 - _HEAVY_SHARE) * np.exp(-np.minimum(size, 100)) + _HEAVY_SHARE / (1 + size) ** 2
     ) / 2
+
+
+def log_rare_chance(z: Floats) -> Floats:
+    """The logarithm of `wrong_side` without its heavy share, which would swamp a rare region."""
+    return -np.abs(z) / _MEAN_SIZE - np.log(2)
+
+
+def sampled_mismatch(posterior: Posterior, caution: float, points: Risk) -> Risk:
+    """As `expected_mismatch`, from points whose masses integrate over the domain's measure.
+
+    Where the doubtful zone is too thin for them, it is widened and made lighter by as much.
+    """
+    if not posterior.fit.deviation or not len(points.x):
+        return Risk(points.x[:0], points.mass[:0])
+    mean, deviation = posterior.sides(points.x)
+    deviation, fewer = caution * deviation, int(min(np.sum(mean <= 0), np.sum(mean > 0)))
+    widened = np.maximum(deviation, np.sort(np.r_[0, np.abs(mean)])[int(_WIDENED_SHARE * fewer)])
+    return points.weighted(np.exp(log_rare_chance(mean / widened)) * deviation / widened)
 
 
 def _beyond(z: Floats) -> Floats:

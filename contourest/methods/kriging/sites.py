@@ -34,7 +34,7 @@ class Sites:
     """A growing table. All answers at one point are pooled in one row.
 
     Attributes:
-        x: in the user's units. `unit` has them in the unit cube.
+        x: in working coordinates. `unit` has them in the unit cube.
         asked: the cost asked so far. `pending` is the part that has no answer yet.
         precision: the sum of cost**(2 beta) over the answers, by which the variance is divided.
         spread: over `freedom`, the variance of a value of cost 1.
@@ -60,7 +60,7 @@ class Sites:
         return to_unit(self._bounds, self.x)
 
     def located(self, unit: Floats) -> Floats:
-        """Points of the unit cube in the user's units; a site's own to the last bit."""
+        """Points of the unit cube in the domain; a site's own to the last bit."""
         low, high = self._bounds.T
         x, keys = np.clip(low + unit * (high - low), low, high), point_keys(unit)
         _, new, old = np.intersect1d(keys, point_keys(self.unit), return_indices=True)
@@ -70,6 +70,9 @@ class Sites:
     @property
     def answered(self) -> Bools:
         return (self.precision > 0) | self.failed
+
+    def answered_names(self) -> list[bytes]:
+        return [name for name, has in zip(self._rows, self.answered, strict=True) if has]
 
     @property
     def good(self) -> Bools:

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 from ...core.arrays import Floats
-from ..protocols import DEFAULT_TOL, Goal
+from ...space.domain import Domain
+from ..protocols import DEFAULT_TOL, RAREST, UNFOUND, Goal, within
 from ..resolution import Resolution
+from .coverage import Coverage
 
 # One fit keeps some seven digits. Below the finest tol, the grid needs fewer calls.
 FINEST_TOL, _BUDGET_TOL = 1e-8, 1e-7  # the latter is where a run with only a budget stops
@@ -13,9 +15,6 @@ FINEST_TOL, _BUDGET_TOL = 1e-8, 1e-7  # the latter is where a run with only a bu
 _SAFETY, _SAFETY_IN_1D = 2.0, 3.0
 _ANOMALY_GROWTH, _LEAST_ANOMALY = 1.5, 1e-6  # more than a new fit changes it; more than rounding
 _GROSS_SURPRISE = 8.0  # deviations: a value so far from its prediction shows something unmodelled
-# By axes, the cover for each digit of tol before any fit is believed. A smooth f needs fewer
-# points; the rest look for islands. These trade calls against misses on problems/families.py.
-_COVER_EACH_DIGIT = {1: 18, 2: 15, 3: 18, 4: 20, 5: 22, 6: 24}
 _LEAST_CHECK, _CHECK_SHARE = 4, 0.05  # answers, besides one for each axis; or this share of all
 _LEEWAY = 1.15  # the estimate scatters so much with its chords, which need not end a check
 _LARGE_ANOMALY = 0.03  # a smooth f that is resolved leaves less
@@ -25,6 +24,9 @@ _MOST_EXTRA_ROUNDS = (
 _NO_CROSSING_FACTOR = 2  # times as many, before it is believed that f never crosses
 _MOST_EQUAL_SITES = 3000  # while all values are equal: a region of 1e-3 escapes them once in 20
 _MOST_FAILURES = 100  # without one value: then the model is broken, or works on under 3%
+# Sites for each axis and for two more, before a search for a rare region ends; with noise, times so
+# many. The fits lead to a smooth f's in far fewer.
+_SEARCH_SITES, _NOISY_SEARCH = 20, 10
 ALL_FAILED = "the model failed at every point"
 # A run ends when this many times more work has not lowered the mismatch by 30%.
 _PATIENCE, _PATIENCE_WITH_NOISE, _CLEAR_FALL = 8, 2000, 0.7
@@ -42,7 +44,8 @@ class Standing:
         clear: the cover that the sites which show their side through the noise stand for.
         succeeded: whether any has a value.
         all_equal: whether all values are equal, so that there is nothing to fit.
-        crossed: whether there are values on both sides.
+        crossed: whether there are values on both sides of a boundary.
+        found: whether there are values in and outside of every region.
         surprise: the largest of the round's errors of prediction, in deviations.
         anomaly: that of the worst `Outlier`.
         answers: the sites that the round told of.
@@ -57,6 +60,7 @@ class Standing:
     succeeded: bool
     all_equal: bool
     crossed: bool
+    found: bool
     surprise: float
     anomaly: float
     answers: int
@@ -66,9 +70,12 @@ class Standing:
 class Stopping:
     """A small estimate starts a check: more points, half of them exploring, must bear it out."""
 
-    def __init__(self, goal: Goal, dim: int, noisy: bool) -> None:
+    def __init__(self, goal: Goal, domain: Domain, noisy: bool) -> None:
+        self.rtol, dim = goal.rtol, domain.dim
         self.tol = goal.tol or (DEFAULT_TOL if goal.budget == math.inf else _BUDGET_TOL)
-        self.target = self.tol / (_SAFETY if dim > 1 else _SAFETY_IN_1D)
+        # Whether the region may be too rare to have been seen, and so must be found.
+        self.is_rare = goal.rtol is not None or bool(domain.space.normal.any())
+        self._domain, self._safety = domain, _SAFETY if dim > 1 else _SAFETY_IN_1D
         self.message: str | None = None
         self.converged = False
         self.to_check = 0  # answers that the check still needs; 0 if none is under way
@@ -83,15 +90,31 @@ class Stopping:
         checking = self.converged or self.to_check > 0
         return estimate <= self.target * (_LEEWAY if checking else 1)
 
+    @property
+    def target(self) -> float:
+        return self.tol / self._safety
+
+    @property
+    def coverage(self) -> Coverage:
+        return Coverage(self._domain, self.tol)
+
+    def rescale(self, rarer: float) -> None:
+        """Hear the measure of the region or of the rest, whichever is smaller."""
+        if self.rtol is not None:
+            self.tol = self.rtol * max(rarer, RAREST)
+
     def supported(self, cover: float) -> float:
-        """The least estimate that such a cover bears out, given the islands that it could miss."""
-        return min(10 ** (-cover / _COVER_EACH_DIGIT[min(self._dim, 6)]), 0.1) / _SAFETY
+        """The least estimate that such a cover bears out."""
+        scale = self.tol / self.rtol if self.rtol else 1.0
+        return scale * self.coverage.supported(cover) / _SAFETY
 
     def judge(self, now: Standing) -> None:
         checking, near = self.converged or self.to_check > 0, self.is_near(now.estimate)
         self.message, self.converged = None, False
         if not now.succeeded:
             self.message = ALL_FAILED if now.sites >= _MOST_FAILURES else None
+        elif self.is_rare and not now.found:
+            self._judge_unfound(now)
         elif now.all_equal:
             self._judge_all_equal(now)
         elif near:
@@ -108,6 +131,12 @@ class Stopping:
                     f"the threshold, as noise or fine detail hides it{remedy}"
                 )
 
+    def _judge_unfound(self, now: Standing) -> None:
+        self.to_check, even = 0, not self._domain.space.normal.all()
+        most = _MOST_EQUAL_SITES if now.all_equal and even else _SEARCH_SITES * (self._dim + 2)
+        if now.sites >= most * (_NOISY_SEARCH if self._noisy else 1):
+            self.message = UNFOUND
+
     def _judge_all_equal(self, now: Standing) -> None:
         # A region of share p escapes n points with the chance exp(-n p), which is 5% at n p = 3.
         if now.sites >= 3 / self.tol:
@@ -116,12 +145,14 @@ class Stopping:
             self.message = f"f has the same value at all {now.sites:,} points"
 
     def _check(self, now: Standing, checking: bool) -> None:
-        digits = max(1, -math.log10(self.tol)) * (1 if now.crossed else _NO_CROSSING_FACTOR)
-        needed = digits * _COVER_EACH_DIGIT[min(self._dim, 6)]
+        needed = self.coverage.needed(self.rtol or self.tol)
+        needed *= 1 if now.crossed else _NO_CROSSING_FACTOR
         # Noisy values that pool to a flat fit would hide a region as well as a gap does.
         lacking, self.is_blurred = math.ceil(needed - min(now.cover, now.clear)), now.clear < needed
         if not checking or now.surprise > _GROSS_SURPRISE:
-            self.to_check = max(_LEAST_CHECK + self._dim, int(_CHECK_SHARE * now.sites))
+            # Around a rare region the doubt is in one place, however many axes there are.
+            least = _LEAST_CHECK + (1 if self._domain.space.normal.all() else self._dim)
+            self.to_check = max(least, int(_CHECK_SHARE * now.sites))
             return
         self.to_check = max(self.to_check - now.answers, lacking, 0)
         growing = now.anomaly > max(_ANOMALY_GROWTH * self._anomaly, _LEAST_ANOMALY)
@@ -131,7 +162,7 @@ class Stopping:
             self._converge()
 
     def _converge(self) -> None:
-        self.message = f"the estimated mismatch is within tol = {self.tol:g}"
+        self.message = within(self.tol, self.rtol)
         self.converged = True
 
     def _stalled(self, now: Standing) -> bool:

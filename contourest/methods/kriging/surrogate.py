@@ -1,6 +1,8 @@
 """The patches of one run, kept up to date as values arrive."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,15 +10,21 @@ from ...core.arrays import Bools, Floats, Ints
 from ...core.magnitude import without_sentinels
 from ...space.domain import Domain
 from ..protocols import FAILURE_SIDE, Goal
+from .coverage import domain_density
+from .fit import Posterior
 from .patch import Evidence, Patch
+from .risk import Risk
 from .sites import Sites
 
 _STALE_SHARE = 0.1  # of a patch's work: it is fitted again once so much has arrived around it
 _ALL_CHORDS, _LEAST_CHORDS = 256, 24  # errors of many patches average out, so each needs fewer
 _INTEREST_IF_FAILED = 0.4  # in 2-D, a sixth as many points as elsewhere
 _MOST_INTEREST = 3.0  # so that a known kink does not draw all the points that explore
-_PROBES = 4096  # some twenty for each site of the largest cover that is asked for
 _FARTHEST = 1.0  # in sides of the domain: a measurement farther outside says nothing of it
+
+
+def is_usable(unit: Floats) -> Bools:
+    return np.abs(unit - 0.5).max(axis=1) - 0.5 <= _FARTHEST
 
 
 class Surrogate:
@@ -26,7 +34,6 @@ class Surrogate:
         self.domain, self.goal = domain, goal
         self.patches = [Patch(np.zeros(domain.dim), np.ones(domain.dim))]
         self.owner: Ints = np.empty(0, int)
-        self._cube = self.patches[0]
         self._work: Floats = np.empty(0)  # by site, at the last update
         self._retired: Floats = np.empty(0)  # by site, its work when it was superseded; else 0
 
@@ -34,25 +41,25 @@ class Surrogate:
     def estimate(self) -> float:
         return sum(patch.error for patch in self.patches)
 
-    def is_usable(self, unit: Floats) -> Bools:
-        return self._cube.reach(unit) <= _FARTHEST
+    def scorer(self) -> Callable[[Floats], Floats]:
+        """The function from points (q, d) to how many deviations they lie outside the region."""
+        side = np.nan_to_num(FAILURE_SIDE[self.goal.on_error], nan=1)
+        fits = [
+            [None if f is None else Posterior(f) for f in (p.value, p.failure)]
+            for p in self.patches
+        ]
 
-    def density(self, unit: Floats) -> Floats:
-        """The domain's share for each unit of the cube's volume: 0 outside a mesh."""
-        if self.domain.rectangular:
-            return np.ones(len(unit))
-        low, high = self.domain.bounds.T
-        inside = self.domain.contains(low + unit * (high - low))
-        return inside * (np.prod(high - low) / self.domain.measure)
+        def scores(unit: Floats) -> Floats:
+            found = np.zeros(len(unit))
+            for patch, (value, failure) in zip(self.patches, fits, strict=True):
+                rows = np.flatnonzero(patch.reach(unit) <= 0)
+                if value is not None and len(rows):
+                    found[rows] = value.scores(unit[rows]) / patch.caution
+                if failure is not None and len(rows):
+                    found[rows] = side * np.maximum(side * found[rows], failure.scores(unit[rows]))
+            return found
 
-    def cover(self, sites: Floats) -> float:
-        """The number of evenly spread points that would leave gaps as large as these do."""
-        from scipy.spatial import KDTree
-
-        probes = np.random.default_rng(0).random((_PROBES, self.domain.dim))
-        nearest = KDTree(sites).query(probes[self.density(probes) > 0])[1]
-        shares = np.bincount(nearest)  # of each site's Voronoi cell
-        return float(shares.sum() ** 2 / (shares @ shares)) if len(nearest) else len(sites)
+        return scores
 
     def interest(self, unit: Floats) -> Floats:
         """How much points are worth exploring: usually 1, and little where the model fails.
@@ -82,7 +89,7 @@ class Surrogate:
     def evidence(self, sites: Sites) -> Evidence:
         self._place(sites)
         unit, variance = sites.unit, sites.unit_variance()
-        usable, precision = self.is_usable(unit), np.maximum(sites.precision, 1e-300)
+        usable, precision = is_usable(unit), np.maximum(sites.precision, 1e-300)
         sizes = [np.exp(np.log(patch.sides).mean()) for patch in self.patches]
         with np.errstate(over="ignore"):
             offset = without_sentinels(np.nan_to_num(sites.value - self.goal.threshold))
@@ -100,7 +107,8 @@ class Surrogate:
             threshold=self.goal.threshold,
             noisy=sites.accuracy.noisy,
             failure_side=FAILURE_SIDE[self.goal.on_error],
-            density=self.density,
+            density=partial(domain_density, self.domain),
+            rotates=bool(self.domain.space.normal.all()) and self.domain.dim > 1,
         )
 
     def test(self, evidence: Evidence, rows: Ints, offset: Floats, share: Floats) -> float:
@@ -118,8 +126,8 @@ class Surrogate:
             worst = max(worst, surprises.max() / patch.caution)
         return worst
 
-    def update(self, evidence: Evidence, rng: np.random.Generator) -> None:
-        """Halve full patches, and fit those that have learnt enough."""
+    def update(self, evidence: Evidence) -> Bools:
+        """Halve full patches, fit those that have learnt enough, and say which those are."""
         arrived = evidence.work - self._work
         rows, self._work = np.flatnonzero(arrived > 0), evidence.work
         x, arrived, touched = evidence.x[rows], arrived[rows], set(self.owner[rows].tolist())
@@ -129,16 +137,29 @@ class Surrogate:
             )
             self.patches[number] = replace(patch, unseen=unseen)
         self._halve_full(evidence)
-        stale = np.array([patch.unseen > _STALE_SHARE * patch.work for patch in self.patches])
-        self._refit(evidence, stale, rng)
+        return self._refit(evidence, _STALE_SHARE)
 
-    def refresh(self, evidence: Evidence, rng: np.random.Generator) -> None:
-        """Let every patch see every value, and integrate its risk along new chords.
+    def refresh(self, evidence: Evidence) -> Bools:
+        """Let every patch see every value, and say that all should be assessed again.
 
         A patch whose chords happened to miss its risk gets no points, and would keep that error.
         """
-        stale = np.array([patch.unseen > 0 for patch in self.patches])
-        self._refit(evidence, stale, rng, everywhere=True)
+        self._refit(evidence, 0.0)
+        return np.ones(len(self.patches), bool)
+
+    def assess(self, evidence: Evidence, which: Bools, care: int, rng: np.random.Generator) -> None:
+        """Integrate the risk of some patches, along `care` times the usual number of chords."""
+        chords = care * max(_LEAST_CHORDS, int(_ALL_CHORDS / np.sqrt(len(self.patches))))
+        for number in np.flatnonzero(which):
+            self.patches[number] = self.patches[number].assessed(evidence, chords, rng)
+
+    def assess_at(self, evidence: Evidence, points: Risk, rng: np.random.Generator) -> None:
+        """Integrate the risk of all patches over weighted points."""
+        for number, patch in enumerate(self.patches):
+            own = patch.reach(points.x) <= 0
+            self.patches[number] = patch.assessed(
+                evidence, Risk(points.x[own], points.mass[own]), rng
+            )
 
     def _halve_full(self, evidence: Evidence) -> None:
         answered = evidence.good | evidence.failed
@@ -156,14 +177,10 @@ class Surrogate:
             counts.append(int(answered[moved].sum()))
             counts[number] -= counts[-1]
 
-    def _refit(
-        self, evidence: Evidence, stale: Bools, rng: np.random.Generator, everywhere: bool = False
-    ) -> None:
-        chords = max(_LEAST_CHORDS, int(_ALL_CHORDS / np.sqrt(len(self.patches))))
-        for number, patch in enumerate(self.patches):
-            if stale[number]:
-                patch = patch.refitted(evidence)
-                superseded = patch.superseded(evidence)
-                self._retired[superseded] = evidence.work[superseded]
-            if stale[number] or everywhere:
-                self.patches[number] = patch.assessed(evidence, chords * (1 + everywhere), rng)
+    def _refit(self, evidence: Evidence, stale_share: float) -> Bools:
+        stale = np.array([patch.unseen > stale_share * patch.work for patch in self.patches])
+        for number in np.flatnonzero(stale):
+            self.patches[number] = self.patches[number].refitted(evidence)
+            superseded = self.patches[number].superseded(evidence)
+            self._retired[superseded] = evidence.work[superseded]
+        return stale

@@ -14,6 +14,7 @@ from ...core.memory import require_memory
 from ..axes import checked_names
 from ..basis import node_offsets
 from ..cells import Cells
+from ..coordinates import Space
 from .multilinear import determinant, image, jacobian
 from .search import Search
 
@@ -35,6 +36,10 @@ class Mesh:
     @cached_property
     def bounds(self) -> Floats:
         return np.column_stack([self.vertices.min(axis=0), self.vertices.max(axis=0)])
+
+    @cached_property
+    def space(self) -> Space:
+        return Space.of_bounds(self.bounds)
 
     @property
     def dim(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from ....core.arrays import Bools, Floats, Ints
 from ....core.chunks import chunks
 from ....core.magnitude import measured_in
-from ....space.domain import cell_fractions
+from ....space.domain import cell_shares
 from ..nodes import Nodes
 from ..rule import Leaves, Task
 from .allocation import WorkAllocation
@@ -26,6 +26,7 @@ from .surplus import (
     mean_square_shape,
     stencils,
 )
+from .weights import cell_weights, rarer_side
 
 _CHUNK_NUMBERS = 2**17  # in one array while cells are assessed: 1 MiB, to stay in the cache
 _THRESHOLD_ULPS = 2  # a value this near the threshold differs from it by rounding alone
@@ -42,7 +43,7 @@ _LEAST_VARIANCE_LEFT = 0.25  # smoothing is credited with halving the error at m
 
 @dataclass(frozen=True)
 class TotalMismatch:
-    """Three fractions of the domain, and two sizes in the units of f.
+    """Shares of the domain's measure, and two sizes in the units of f.
 
     Attributes:
         expected: the sum of the cells' expected mismatches.
@@ -50,6 +51,7 @@ class TotalMismatch:
         plateau: the cells in which f equals the threshold, which `expected` leaves out.
         error: the mean interpolation error at the contour.
         height: the median distance of f from the threshold, on the first grid.
+        rarer: if the task `is_rare`, the smaller measure of the region and the rest.
     """
 
     expected: float
@@ -57,6 +59,7 @@ class TotalMismatch:
     plateau: float
     error: float = 0.0
     height: float = 0.0
+    rarer: float = 1.0
 
     @property
     def estimate(self) -> float:
@@ -79,6 +82,7 @@ class CellErrors:
     _unit: float
     _threshold_size: float
     _height: float
+    _rarer = 1.0
 
     def __init__(self, task: Task) -> None:
         self.task, self.noisy = task, task.accuracy.noisy
@@ -120,6 +124,8 @@ class CellErrors:
             self._height = nodes.unit * float(np.median(np.abs(np.nan_to_num(offset))))
         self.offset, new = offset, np.zeros(len(self._family) - known)
         self._foreseen, self._unforeseen = np.r_[self._foreseen, new], np.r_[self._unforeseen, new]
+        if task.is_rare:
+            self._rarer = rarer_side(task, leaves, nodes, offset)
         self._revise(leaves, nodes, 0 if self.noisy else known)  # exact values never change
 
     def make_strict(self, leaves: Leaves, nodes: Nodes) -> None:
@@ -130,7 +136,7 @@ class CellErrors:
     def _revise(self, leaves: Leaves, nodes: Nodes, first: int) -> None:
         """Assess the leaves from the `first` on, and those of which the probes tell news."""
         self._unforeseen[first:] = 0
-        parts = self._assess(leaves, np.arange(first, len(leaves.cells)))
+        parts = self._assess(leaves, nodes, np.arange(first, len(leaves.cells)))
         self.risk = Risk.join([self.risk, *parts] if first else parts)
         found = self.probes.compare(leaves, nodes, self.offset, self.unit_variance, self._foreseen)
         changed = np.flatnonzero(found.error != self._unforeseen)
@@ -138,14 +144,14 @@ class CellErrors:
         if len(changed):
             order = np.arange(len(leaves.cells))
             order[changed] = len(order) + np.arange(len(changed))
-            self.risk = Risk.join([self.risk, *self._assess(leaves, changed)])[order]
+            self.risk = Risk.join([self.risk, *self._assess(leaves, nodes, changed)])[order]
 
-    def _assess(self, leaves: Leaves, rows: Ints) -> list[Risk]:
+    def _assess(self, leaves: Leaves, nodes: Nodes, rows: Ints) -> list[Risk]:
         numbers = max(self._stencils[0].size, parts_per_cell(leaves.cells.dim))
         parts = chunks(len(rows), numbers, _CHUNK_NUMBERS)
-        return [self._assess_chunk(leaves, rows[part]) for part in parts]
+        return [self._assess_chunk(leaves, nodes, rows[part]) for part in parts]
 
-    def _assess_chunk(self, leaves: Leaves, rows: Ints) -> Risk:
+    def _assess_chunk(self, leaves: Leaves, nodes: Nodes, rows: Ints) -> Risk:
         degree, ids, lines = self.task.degree, leaves.ids[rows], self._lines(leaves, rows)
         values, factor = self.offset[ids], self._hidden_kink_factor
         size = np.nan_to_num(np.abs(values)).max(axis=1) + self._threshold_size
@@ -157,7 +163,7 @@ class CellErrors:
             smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
             self._foreseen[rows] = smooth + rough + factor * surplus.unseen
             surplus = replace(surplus, rough=rough + self._unforeseen[rows])
-        fraction = cell_fractions(self.task.domain, leaves.cells[rows])
+        fraction = cell_weights(self.task, leaves, nodes, rows)
         cleared = self.strict and leaves.cells.dim > 1 and factor == mean_square_shape(degree)
         chance = _CLEARED_KINK_CHANCE if cleared else 1.0
         return assess(values, own, surplus, factor, fraction, degree, worst_case, chance)
@@ -171,10 +177,11 @@ class CellErrors:
     def total(self, leaves: Leaves) -> TotalMismatch:
         """The mismatch of the whole grid."""
         by_cell = self.risk.mismatch
-        plateau = cell_fractions(self.task.domain, leaves.cells[self.risk.flat]).sum()
+        plateau = cell_shares(self.task.domain, leaves.cells[self.risk.flat]).sum()
         expected, deviation = float(by_cell.sum()), float(np.linalg.norm(by_cell))
         error = float(by_cell @ np.sqrt(self.risk.error)) / (expected + TINY_SQUARE)
-        return TotalMismatch(expected, deviation, float(plateau), self._unit * error, self._height)
+        sizes = self._unit * error, self._height
+        return TotalMismatch(expected, deviation, float(plateau), *sizes, self._rarer)
 
     def allocation(
         self, leaves: Leaves, nodes: Nodes, rows: Ints, split_work: Floats

@@ -12,10 +12,10 @@ import numpy as np
 from ....core.accuracy import Accuracy
 from ....core.arrays import Floats, Ints, Keys
 from ....core.chunks import chunks
-from ....core.keys import scramble
+from ....core.keys import point_keys, scramble
 from ....space.basis import tabulate
 from ....space.cells import Tree
-from ....space.domain import cell_fractions
+from ....space.domain import cell_shares
 from ..nodes import Nodes
 from ..rule import Leaves, Task
 from .floors import TINY_SQUARE
@@ -67,7 +67,7 @@ class Probes:
         self, leaves: Leaves, nodes: Nodes, offset: Floats, exposure: Floats, work: float
     ) -> tuple[Ints, Floats]:
         """New probes that cost at most `work` together: their ids, and the cost of each."""
-        volume = cell_fractions(self.task.domain, leaves.cells)
+        volume = cell_shares(self.task.domain, leaves.cells)
         share = 0.5 if not self.task.accuracy.noisy else _ANYWHERE_WITH_NOISE
         share = share if exposure.any() else 1
         far, far_cost = self._cells(leaves, nodes, volume, share * work)
@@ -84,6 +84,12 @@ class Probes:
         self.ids, self._root = np.r_[self.ids, ids], np.r_[self._root, cells.root]
         self._local = np.r_[self._local, (cells.index + local) * cells.size[:, None]]
         return ids, np.r_[far_cost, near_cost]
+
+    def adopt(self, nodes: Nodes, x: Floats) -> Ints:
+        """The ids of an earlier run's probes."""
+        self.ids = nodes.register_points(point_keys(x), x)
+        self._root, self._local = self.task.domain.locate(x)
+        return self.ids
 
     def _cells(
         self, leaves: Leaves, nodes: Nodes, weight: Floats, work: float

@@ -66,6 +66,9 @@ class APosterioriRule:
         self.task, self.lipschitz = task, criterion.lipschitz
         if self.lipschitz is not None and task.accuracy.noisy:
             raise InputError("lipschitz needs an exact model: noise defeats the bound")
+        axes = task.domain.space.axes
+        if self.lipschitz is not None and (task.is_rare or any(axis.log for axis in axes)):
+            raise InputError("lipschitz needs linear axes and tol: no log, distribution or rtol")
         cells = task.domain.n_roots * 2.0**task.domain.dim
         require_memory(cells, bytes_per_leaf(task), "the first grid, split once,")
         self.errors = CellErrors(task)

@@ -2,7 +2,7 @@
 
 import math
 
-from ...protocols import DEFAULT_TOL
+from ...protocols import DEFAULT_TOL, RAREST, UNFOUND, within
 from ...resolution import Resolution
 from ..nodes import Nodes
 from ..rule import Task, Verdict
@@ -54,6 +54,8 @@ class StoppingRule:
             reason = f"f is steeper than lipschitz = {self.lipschitz:g}, so that is no bound"
             return _end(total, reason)
         stalled = self._stalled(total, work)
+        if self.task.rtol is not None:
+            self.tol = self.task.rtol * max(total.rarer, RAREST)
         if check.to_split.any():
             return None
         if mismatch_bound(total) <= self._reachable_tol(total):
@@ -108,7 +110,9 @@ class StoppingRule:
             return _end(total, reason)
         if check.undecided:
             return _end(total, _UNDECIDED)
-        return _end(total, f"the estimated mismatch is within tol = {self.tol:g}", converged=True)
+        if not total.rarer:
+            return _end(total, UNFOUND)
+        return _end(total, within(self.tol, self.task.rtol), converged=True)
 
     def _is_faint(self, total: TotalMismatch) -> bool:
         """Whether an exact model's errors are too small to be detail that is worth waiting for."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from .arrays import Floats, Ints
 
 _SIZES = (1, 2, 4, 8, 16, 32)  # the numbers of components that are tried
 _EM_STEPS = 6
@@ -87,11 +87,11 @@ def _log_sum(parts: Floats) -> Floats:
     return top + np.log(np.exp(np.maximum(parts - top, -100)).sum(axis=0))
 
 
-def fit_mixture(z: Floats, weight: Floats) -> Mixture:
-    """Fitted to weighted points, with the size that best predicts one half from the other."""
+def fit_mixture(z: Floats, weight: Floats, most: int = _MOST_FITTED) -> Mixture:
+    """Fitted to `most` weighted points, with the size that best predicts half from the rest."""
     rng = np.random.default_rng(0)
-    if len(z) > _MOST_FITTED:  # systematic resampling, which keeps every heavy point
-        marks = (np.arange(_MOST_FITTED) + 0.5) / _MOST_FITTED * weight.sum()
+    if len(z) > most:  # systematic resampling, which keeps every heavy point
+        marks = (np.arange(most) + 0.5) / most * weight.sum()
         rows, copies = np.unique(np.searchsorted(np.cumsum(weight), marks), return_counts=True)
         z, weight = z[rows], copies * 1.0
     weight, half = weight / weight.sum(), rng.random(len(z)) < 0.5

@@ -5,25 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.accuracy import ExactValues
-from ...core.arrays import Floats
-from ...core.errors import ContourestError, InputError
-from ...core.request import Reply
-from ...space.basis import MAX_DEGREE
-from ...space.domain import Domain
-from ..grid.automatic.rule import APosteriori
-from ..grid.engines import choose_engine
-from ..grid.method import MOST_AXES, GridMethod
-from ..piecewise import Piecewise
-from ..protocols import Goal, NoJournal
+from ..core.accuracy import ExactValues
+from ..core.arrays import Floats
+from ..core.errors import ContourestError, InputError
+from ..core.request import Reply
+from ..space.basis import MAX_DEGREE
+from ..space.domain import Domain
+from ..space.reading import read_domain
+from .grid.automatic.rule import APosteriori
+from .grid.engines import choose_engine
+from .grid.method import MOST_AXES, GridMethod
+from .piecewise import Piecewise
+from .protocols import Goal, run_alone
 
-MOST_CONTOUR_AXES = 3  # beyond them a drawing only shows its cells, and a coarse one will do
+_MOST_CONTOUR_AXES = 3  # beyond them a drawing only shows its cells, and a coarse one will do
 DRAWN_DEGREE = MAX_DEGREE
 # The drawing's tol, as a share of the fit's mismatch: the grid ends well within it. Never coarser
 # than a picture shows, nor finer than the rounding of a fit allows.
 _SHARE, _COARSEST, _FINEST = 0.25, 3e-4, 1e-8
+DRAWN_ERROR = 1e-4  # on distributions, in place of a mismatch that is no volume
 _MOST_VALUES = 400_000  # a few seconds' worth
 _FIRST_ROOTS = {1: 24, 2: 6, 3: 3}
+
+
+def serves_integrals(domain: Domain) -> bool:
+    """Whether a drawing is fine enough. It is made by volume, which says nothing of probability."""
+    return domain.dim <= _MOST_CONTOUR_AXES and not domain.space.normal.any()
 
 
 def draw(
@@ -40,6 +47,9 @@ def draw(
     """
     if domain.dim > MOST_AXES:
         raise InputError(f"there is no grid on {domain.dim} axes: draw the region or its slices")
+    if domain.space.normal.any():
+        drawing = draw(f, read_domain(domain.bounds, None), threshold, DRAWN_ERROR, sites, engine)
+        return replace(drawing, domain=domain.with_roots((drawing.domain.counts() or [1])[0]))
     try:
         engine = choose_engine(engine, domain)
     except ContourestError:  # the result was made on a machine with the FEM libraries
@@ -57,7 +67,7 @@ def draw(
 
 
 def _refined(f: Callable[[Floats], Floats], domain: Domain, goal: Goal, engine: str) -> Piecewise:
-    degree = DRAWN_DEGREE if domain.dim <= MOST_CONTOUR_AXES else 2
+    degree = DRAWN_DEGREE if domain.dim <= _MOST_CONTOUR_AXES else 2
     first = domain.n_roots * (2 * degree + 1) ** domain.dim
     method = GridMethod.plan(
         APosteriori(),
@@ -68,10 +78,5 @@ def _refined(f: Callable[[Floats], Floats], domain: Domain, goal: Goal, engine: 
         degree=degree,
         engine=engine,
     )
-    steps = method.steps(lambda level: None, NoJournal())
-    try:
-        request = next(steps)
-        while True:
-            request = steps.send(Reply(f(request.x), np.zeros(len(request))))
-    except StopIteration as end:
-        return end.value[1]
+    drawing = run_alone(method, lambda request: Reply(f(request.x), np.zeros(len(request))))[1]
+    return drawing.piecewise(goal.threshold)

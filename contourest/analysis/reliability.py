@@ -1,0 +1,76 @@
+"""The region under the domain's own measure: its probability, how sure, its design point."""
+
+import math
+import warnings
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import ContourestError
+from ..methods.protocols import RAREST, Approximation
+from .integrals.choice import own_measure
+from .integrals.descent import descend, scout
+from .integrals.integral import DEVIATIONS, Integral
+from .integrals.region import region_measure, shortfall
+
+_LEAST_SHARE = 0.1  # of the goal: the check of a run does not bear out a smaller estimate
+_WALKERS = 512
+_STARTS = 8  # of the search for the design point: separate modes can be nearly as likely
+_HALVINGS = 40  # of the way back into the region, where that search ends just outside
+
+
+def own_probability(approximation: Approximation, threshold: float, tol: float | None) -> Integral:
+    """See `Result.probability`. `tol` is the run's."""
+    measure = own_measure(approximation.domain)
+    found = region_measure(approximation, threshold, measure, tol or np.inf)
+    if message := shortfall("probability", found):
+        warnings.warn(message, stacklevel=5)  # beyond the method, the property and its cache
+    return Integral(min(max(found.value, 0.0), 1.0), found.error)
+
+
+def interval(
+    found: Integral, mismatch: float, goal: float, confidence: float
+) -> tuple[float, float]:
+    """The probability errs by at most the mismatch, and by as much if the fit errs to one side.
+
+    So it is given that error's Laplace distribution, whose mean size is the expected mismatch.
+    """
+    from scipy.special import ndtri
+
+    mismatch = max(mismatch, _LEAST_SHARE * goal, RAREST)
+    sampling = found.error / DEVIATIONS * float(ndtri((1 + confidence) / 2))
+    half = math.hypot(mismatch * math.log(1 - confidence), sampling)
+    return max(found.value - half, 0.0), min(found.value + half, 1.0)
+
+
+def design_point(approximation: Approximation, threshold: float) -> Floats | None:
+    """The normal scores of the region's point that is nearest to their origin."""
+    from scipy.optimize import minimize
+
+    domain = approximation.domain
+    if not domain.space.normal.all():
+        raise ContourestError("a design point needs a distribution on every axis that is not fixed")
+
+    def margin(u: Floats) -> Floats:
+        value = approximation.evaluate(u.clip(*domain.bounds.T), threshold)[0]
+        return np.nan_to_num(value - threshold, nan=np.finfo(float).max)
+
+    if (scale := margin(np.zeros((1, domain.dim)))[0]) <= 0:
+        return np.zeros(domain.dim)
+    sites = approximation.measurements().x
+    found = [descend(margin, domain.dim, _WALKERS, 0.0)[1], scout(margin, domain.dim, _WALKERS)]
+    inside = np.concatenate([*found, sites[margin(sites) <= 0]]).clip(*domain.bounds.T)
+    ends: list[Floats] = []
+    while len(inside) and len(ends) < _STARTS:
+        start = inside[np.linalg.norm(inside, axis=1).argmin()]
+        holds = {"type": "ineq", "fun": lambda u: -margin(u[None])[0] / scale}
+        options = {"eps": 1e-4, "ftol": 1e-9}  # the step is far above a fit's rounding
+        end = minimize(
+            lambda u: u @ u, start, jac=lambda u: 2 * u, constraints=holds, options=options
+        ).x
+        way = end + np.r_[0, 0.5 ** np.arange(_HALVINGS, -1, -1), 1][:, None] * (start - end)
+        way[-1] = start
+        way = way[margin(np.nan_to_num(way)) <= 0]
+        ends.append(way[np.nan_to_num(np.linalg.norm(way, axis=1), nan=np.inf).argmin()])
+        inside = inside[inside @ ends[-1] < ends[-1] @ ends[-1] / 2]  # those of other modes
+    return min(ends, key=np.linalg.norm).clip(*domain.bounds.T) if ends else None

@@ -1,0 +1,37 @@
+"""Any model, as a run with limits calls it: for all of its outputs."""
+
+from dataclasses import dataclass
+
+from ..core.accuracy import Accuracy
+from ..core.regions import Regions
+from ..core.request import Request
+from .protocol import Answer, Batches, Model, with_outputs
+
+
+@dataclass(frozen=True)
+class Limited(Model):
+    """A point fails if an output that has a limit does."""
+
+    model: Model
+    regions: Regions
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return self.model.accuracy
+
+    @property
+    def pointwise(self) -> bool:
+        return self.model.pointwise
+
+    def batches(self, request: Request) -> Batches:
+        return self.model.batches(request)
+
+    def check_axes(self, dim: int) -> None:
+        self.model.check_axes(dim)
+
+    def advice(self, message: str) -> str:
+        return self.model.advice(message)
+
+    def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        reply = self.regions.reply(self.model.outputs(request, start, stop, seed), stop - start)
+        return with_outputs(reply.value, reply.spread, reply.outputs)

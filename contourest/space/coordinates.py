@@ -1,0 +1,164 @@
+"""Between the user's coordinates and the working ones, in which methods and domains lie.
+
+Working coordinates leave out the fixed axes. They are the decimal logarithm on a log axis, and
+independent normal scores on distributions. A *scaled* point lies halfway: its scores are still
+correlated, so each of its coordinates stands for one of the user's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import require_shape
+from .axes import Axis
+from .distributions import SCORES, Quantiles, checked_correlation
+
+_LOG, _PERIODIC, _DISTRIBUTION = 1, 2, 3  # a result file stores these numbers, or else 0
+_DESCRIBED = slice(128, -128, 128)  # of the quantiles: scores -6, -4 and so on
+_DIGITS = 8  # of a quantile in an identity; the later ones may differ between versions of SciPy
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The user's axes, and the `correlation` (d, d) of their scores if all are distributions."""
+
+    axes: tuple[Axis | Quantiles, ...]
+    correlation: Floats | None = None
+
+    @staticmethod
+    def of_bounds(bounds: Floats) -> "Space":
+        return Space(tuple(Axis(low, high) for low, high in bounds.tolist()))
+
+    @property
+    def dim(self) -> int:
+        """The user's, with the fixed axes."""
+        return len(self.axes)
+
+    @cached_property
+    def free(self) -> Ints:
+        """For each working axis, its place among the user's."""
+        return np.flatnonzero([not axis.fixed for axis in self.axes])
+
+    @cached_property
+    def free_axes(self) -> list[Axis | Quantiles]:
+        return [axis for axis in self.axes if not axis.fixed]
+
+    @cached_property
+    def normal(self) -> Bools:
+        """By working axis, whether it is a normal score. The others are measured evenly."""
+        return np.array([isinstance(axis, Quantiles) for axis in self.free_axes])
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the working coordinates are the user's, and do not wrap around."""
+        return not any(self._kinds) and len(self.free) == self.dim
+
+    @property
+    def _kinds(self) -> list[int]:
+        return [
+            _LOG * axis.log
+            + _PERIODIC * axis.periodic
+            + _DISTRIBUTION * isinstance(axis, Quantiles)
+            for axis in self.axes
+        ]
+
+    @property
+    def bounds(self) -> Floats:
+        """In the user's units."""
+        return np.array([(axis.low, axis.high) for axis in self.axes], float)
+
+    @property
+    def working_bounds(self) -> Floats:
+        return np.array([axis.working_bounds for axis in self.free_axes])
+
+    @cached_property
+    def _factor(self) -> Floats | None:
+        return None if self.correlation is None else np.linalg.cholesky(self.correlation)
+
+    def correlated(self, working: Floats) -> Floats:
+        """Working points (..., d) as scaled ones."""
+        if self._factor is None:
+            return working
+        # Not by BLAS, whose rounding would depend on the points that come along.
+        return (working[..., None, :] * self._factor).sum(axis=-1)
+
+    def independent(self, scaled: Floats) -> Floats:
+        """The inverse of `correlated`."""
+        return scaled if self._factor is None else scaled @ np.linalg.inv(self._factor).T
+
+    def to_user(self, working: Floats) -> Floats:
+        """Of points (n, d)."""
+        if self.is_plain:
+            return working
+        x = np.tile(self.bounds[:, 0], (len(working), 1))
+        for k, column in zip(self.free, self.correlated(working).T, strict=True):
+            x[:, k] = self.axes[k].to_user(column)
+        return x
+
+    def to_working(self, x: Floats) -> Floats:
+        """The inverse of `to_user`. A point that has no working coordinates gets NaN."""
+        if self.is_plain:
+            return x
+        scaled = np.column_stack([axis.to_working(x[:, k]) for k, axis in enumerate(self.axes)])
+        scaled[~np.isfinite(scaled).all(axis=1)] = np.nan
+        return self.independent(scaled[:, self.free])
+
+    def identity(self) -> tuple[list[list[float]], dict[str, Any] | None]:
+        """For a checkpoint: the bounds, and all else that decides which point a key names."""
+        bounds, described = self.bounds.tolist(), []
+        for k, axis in enumerate(self.axes):
+            if isinstance(axis, Quantiles):
+                bounds[k] = axis.working_bounds.tolist()
+                x = axis.table[0, _DESCRIBED]
+                digits = _DIGITS - int(np.ceil(np.log10(np.ptp(x[2:-2]) or 1)))
+                described.append([float(f"{round(each, digits) + 0.0:.{_DIGITS}g}") for each in x])
+        if not any(axis.log for axis in self.axes) and not described:
+            return bounds, None
+        logs = [k for k, axis in enumerate(self.axes) if axis.log]
+        matrix = None if self.correlation is None else self.correlation.round(_DIGITS).tolist()
+        return bounds, {"log": logs, "quantiles": described, "correlation": matrix}
+
+    def arrays(self) -> dict[str, Any]:
+        """What a result file stores; nothing if the working box says it all."""
+        units = [axis.unit or "" for axis in self.axes]
+        if self.is_plain and not any(units):
+            return {}
+        tables = [axis.table for axis in self.axes if isinstance(axis, Quantiles)]
+        return {
+            "axis_bounds": self.bounds,
+            "axis_kinds": np.array(self._kinds),
+            "axis_units": np.array(units),
+            "quantiles": np.reshape(tables, (-1, 2, len(SCORES))),
+        } | ({} if self.correlation is None else {"correlation": self.correlation})
+
+    @staticmethod
+    def restore(arrays: Mapping[str, Any]) -> "Space":
+        """The inverse of `arrays`."""
+        kinds = arrays["axis_kinds"]
+        require_shape(arrays, "i", (len(kinds),), "axis_kinds")
+        require_shape(arrays, "f", (len(kinds), 2), "axis_bounds")
+        require_shape(arrays, "U", (len(kinds),), "axis_units")
+        require_shape(
+            arrays, "f", (int(np.sum(kinds == _DISTRIBUTION)), 2, len(SCORES)), "quantiles"
+        )
+        tables = arrays["quantiles"]
+        if not (np.isfinite(tables).all() and (np.diff(tables[:, 0]) >= 0).all()):
+            raise ValueError("the quantiles do not rise")
+        if not np.isin(kinds, range(_DISTRIBUTION + 1)).all():
+            raise ValueError("axis_kinds is out of range")
+        quantiles, axes = map(Quantiles, tables), list[Axis | Quantiles]()
+        columns = (arrays[f"axis_{name}"].tolist() for name in ("kinds", "bounds", "units"))
+        for kind, bounds, unit in zip(*columns, strict=True):
+            if kind == _DISTRIBUTION:
+                axes.append(next(quantiles))
+            else:
+                scale = {"log": kind == _LOG, "periodic": kind == _PERIODIC}
+                axes.append(Axis(*bounds, **scale, unit=unit or None))
+        matrix = arrays.get("correlation")
+        return Space(
+            tuple(axes), None if matrix is None else checked_correlation(matrix, len(tables))
+        )
