@@ -46,6 +46,7 @@ paper: ## write the paper's figures and tables into out/paper; FULL=1 for its fu
 bench: ## compare with other libraries, into out/bench
 	@$(INSTALL) bench
 	$(VENV) python scripts/bench_peers.py --out "$(OUT)/bench"
+	$(VENV) python scripts/bench_reliability.py public peers | tee "$(OUT)/bench/reliability.md"
 
 pins: ## rewrite constraints.txt with the newest versions that fit together
 	@$(INSTALL)

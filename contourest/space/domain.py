@@ -105,7 +105,8 @@ def cell_shares(domain: Domain, cells: Cells) -> Floats:
     shares, normal = cell_fractions(domain, cells), domain.space.normal
     if not normal.any():
         return shares
-    low, high = domain.points(cells, np.array([[0.0], [1.0]]))[..., normal].transpose(1, 0, 2)
+    corners = np.outer([0.0, 1.0], np.ones(domain.dim))
+    low, high = domain.points(cells, corners)[..., normal].transpose(1, 0, 2)
     sign = np.where(low > 0, -1, 1)  # the nearer tail keeps the digits
     mass = np.abs(ndtr(sign * high) - ndtr(sign * low))
     return shares * (mass * np.diff(domain.bounds[normal])[:, 0] / (high - low)).prod(axis=1)

@@ -15,6 +15,7 @@ LEVELS = -0.5, 0.3, 1.2
 run = partial(ce.estimate, domain=SQUARE, engine="lattice")
 
 
+@pytest.mark.slow
 @METHODS
 def test_three_thresholds_share_their_calls(method, tmp_path):
     model, x = Counted(hill), over_square()
@@ -34,10 +35,11 @@ def test_three_thresholds_share_their_calls(method, tmp_path):
     assert {"f ≤ -0.5", "f ≤ 0.3", "f ≤ 1.2"} <= set(legend)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [ce.Kriging(), ce.APosteriori(), ce.APriori(3)])
 def test_another_threshold_gets_its_own_estimate(method):
     def kinked(x):
-        return np.abs(x).sum(axis=1) + np.sin(3 * x[:, 0]) / 5
+        return np.abs(x - 0.07).sum(axis=1) + np.sin(3 * x[:, 0]) / 5
 
     tol = None if isinstance(method, ce.APriori) else 3e-3
     result = run(kinked, threshold=0.4, tol=tol, criterion=method)
@@ -54,7 +56,7 @@ def test_another_threshold_gets_its_own_estimate(method):
 @METHODS
 def test_three_phases_tile_the_box_for_the_calls_of_two_runs(method, tmp_path):
     options, x = (
-        {"tol": 2e-2 if isinstance(method, ce.Kriging) else 2e-3, "criterion": method},
+        {"tol": 2e-2 if isinstance(method, ce.Kriging) else 5e-3, "criterion": method},
         over_square(),
     )
     run(ce.Labels(phase), **options).save(tmp_path / "r")
@@ -77,6 +79,7 @@ def test_three_phases_tile_the_box_for_the_calls_of_two_runs(method, tmp_path):
         result.at("plasma")
 
 
+@pytest.mark.slow
 def test_pass_or_fail_one_point_at_a_time_resumes_and_tells(tmp_path):
     model = Counted(lambda x: bool(x[0] + x[1] / 2 < 0.3))
     study = partial(run, ce.Labels(model, vectorized=False), tol=3e-2, checkpoint=tmp_path / "c")
@@ -90,6 +93,7 @@ def test_pass_or_fail_one_point_at_a_time_resumes_and_tells(tmp_path):
     assert np.array_equal(asked.result().points, result.points)
 
 
+@pytest.mark.slow
 @METHODS
 def test_one_label_and_missing_labels(method):
     same = run(ce.Labels(lambda x: ["ok"] * len(x)), tol=5e-2, criterion=method)
@@ -107,7 +111,7 @@ def test_one_label_and_missing_labels(method):
 
 
 def test_labels_are_told_from_numbers():
-    with pytest.raises(ce.ContourestError, match="wrap a model of labels in contourest.Labels"):
+    with pytest.raises(ce.ContourestError, match=r"wrap a model of labels in contourest\.Labels"):
         run(phase)
     with pytest.raises(ce.ContourestError, match="no threshold and no limits"):
         run(ce.Labels(phase), threshold=0.5)

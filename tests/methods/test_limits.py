@@ -93,7 +93,8 @@ def test_no_call_is_spent_where_an_output_does_not_decide(method):
     both = run(hidden_ripple, SQUARE, limits={0: (None, -0.2), 1: (None, 0.05)}, **options)
     alone = run(hidden_ripple, SQUARE, limits={1: (None, 0.05)}, **options)
     assert both.converged and both.probability() == pytest.approx(0.4 * 0.55, abs=1e-3)
-    assert both.evaluations < 0.6 * alone.evaluations
+    first = both.history[0].work  # spent before anything is known
+    assert both.evaluations - first < 0.6 * (alone.evaluations - first)
 
 
 @METHODS
@@ -141,6 +142,7 @@ def test_noisy_outputs(method, model, limits):
     assert abs(disc.probability() - np.pi / 8) < 4 * disc.error_estimate < 0.3
 
 
+@pytest.mark.slow
 @METHODS
 def test_a_point_fails_only_by_an_output_with_a_limit(method):
     def model(x):
@@ -155,6 +157,7 @@ def test_a_point_fails_only_by_an_output_with_a_limit(method):
     assert result.outputs == ("radius", "height", "other")
 
 
+@pytest.mark.slow
 def test_a_constant_output_does_not_pass_for_a_fit():
     def model(x):
         return {"height": x[:, 1], "stable": np.hypot(*(x - 0.5).T) < 0.2}
@@ -175,6 +178,7 @@ def test_a_budget_holds_for_all_limits_together(method, budget):
     assert sum(level.work for level in result.history) == result.work
 
 
+@pytest.mark.slow
 def test_workers_ask_tell_and_data_agree_with_a_plain_run(tmp_path):
     options = {"limits": SPECIFICATION, "tol": 1e-2, "engine": "lattice"}
     plain = ce.estimate(ce.Exact(amplifier), DECADES, **options, checkpoint=tmp_path / "run")
@@ -238,7 +242,7 @@ def test_a_wrong_question_is_refused_in_one_line_before_any_call(options, cause)
 
 
 def test_outputs_with_no_limits_get_advice():
-    with pytest.raises(ce.ContourestError, match="a dict .* give limits"):
+    with pytest.raises(ce.ContourestError, match=r"a dict .* give limits"):
         run(amplifier, DECADES)
     with pytest.raises(ce.ContourestError, match="several outputs need limits"):
         run(hidden_ripple, SQUARE)

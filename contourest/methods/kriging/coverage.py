@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...space.distributions import REACH
 from ...space.domain import Domain
+from .half_spaces import closing_points
 
 # By axes, the cover for each digit of tol before any fit is believed. A smooth f needs fewer
 # points; the rest look for islands. These trade calls against misses on problems/families.py.
@@ -17,7 +18,6 @@ _COVER_EACH_DIGIT = {1: 18, 2: 15, 3: 18, 4: 20, 5: 22, 6: 24}
 _FAR_COVER = {1: 1.8, 2: 7, 3: 8}
 _FAR = 0.85  # of the distance at which a half-space holds tol
 _FIRST_RADIUS = 3.5  # of the first normal scores: where failures usually begin
-_DIRECTIONS, _TURNS = 256, 100  # of the search for a gap; more change its distance by under 1%
 _PROBES = 4096  # some twenty for each site of the largest cover that is asked for
 
 
@@ -84,6 +84,12 @@ class Coverage:
         shares = np.bincount(nearest)  # of each site's Voronoi cell
         return float(shares.sum() ** 2 / (shares @ shares)) if len(nearest) else len(sites)
 
+    def gaps(self, sites: Floats) -> Floats:
+        """On distributions alone, the points that would meet every half-space that holds tol."""
+        if not self.domain.space.normal.all():
+            return sites[:0]
+        return (closing_points((2 * sites - 1) * REACH, self._distance) / REACH + 1) / 2
+
     def needed(self, accuracy: float) -> float:
         """The cover that bears out a tol or an rtol."""
         if self.domain.space.normal.all():
@@ -95,17 +101,3 @@ class Coverage:
         if self.domain.space.normal.all():
             return max(1 - cover / self.needed(1), 0.0)
         return min(10 ** (-cover / _COVER_EACH_DIGIT[min(self.domain.dim, 6)]), 0.1)
-
-
-def empty_half_space(sites: Floats) -> float:
-    """On distributions, about the largest probability of a half-space that holds no site."""
-    from scipy.special import ndtr
-
-    u = (2 * sites - 1) * REACH
-    directions = np.random.default_rng(0).standard_normal((_DIRECTIONS, u.shape[1]))
-    for step in 1 / np.arange(2, _TURNS):  # each turns from the site that lies farthest along it
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        along = directions @ u.T
-        least, farthest = along.max(axis=1).min(), u[along.argmax(axis=1)]
-        directions -= step * farthest / (np.linalg.norm(farthest, axis=1, keepdims=True) + 1e-300)
-    return float(min(ndtr(-least), 0.5))

@@ -19,7 +19,7 @@ from ...space.domain import Domain
 from ..protocols import RAREST, Goal, Level
 from .assessment import assess
 from .boundary_fit import BoundaryFit
-from .coverage import empty_half_space
+from .half_spaces import largest_empty_share
 from .outlier import Outlier, worst_outlier
 from .patch import Evidence
 from .planning import Round, least_cost
@@ -185,10 +185,11 @@ class Learner:
         return bool(self.fits)
 
     def _standing(self, evidence: list[Evidence]) -> Standing:
-        self._outlier, cover, clear, crossed = None, 0.0, 0.0, False
+        self._outlier, cover, clear, crossed, gaps = None, 0.0, 0.0, False, 0
         fitted = [(self.fits[k], evidence[k]) for k in self._fitted()]
         if fitted and self.stopping.is_near(self.estimate):
             cover, clear = self._covers()
+            gaps = len(self.stopping.coverage.gaps(self.sites.unit[self._searched]))
             crossed = any(fit.is_crossed(own) for fit, own in fitted)
             if not (self.sites.accuracy.noisy or self.domain.space.normal.all()):
                 patches = [patch for fit, _ in fitted for patch in fit.surrogate.patches]
@@ -200,6 +201,7 @@ class Learner:
             sites=self._spread_sites(),
             cover=cover,
             clear=clear,
+            gaps=gaps,
             succeeded=bool(evidence and evidence[0].good.any()),
             all_equal=self.all_equal,
             crossed=crossed,
@@ -253,7 +255,7 @@ class Learner:
         """The estimate for a side not yet seen: on intervals, by Laplace's rule."""
         if not self.domain.space.normal.all() or not self._searched.any():
             return 1 / (2 + self._spread_sites())
-        return empty_half_space(self.sites.unit[self._searched])
+        return largest_empty_share(self.sites.unit[self._searched])
 
     def _rng(self, *step: int) -> np.random.Generator:
         """Fitting and choosing draw apart, so that a replay can leave the choosing out."""

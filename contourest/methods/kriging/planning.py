@@ -228,6 +228,10 @@ class Round:
     def _explore(self, count: int, chosen: Floats, near: Outlier | None = None) -> Floats:
         if count <= 0:
             return self._none
+        if self.to_check or self.is_searching:
+            gaps = self.coverage.gaps(np.r_[self.sites.unit, chosen])[:count]
+            if len(gaps):
+                return np.r_[gaps, self._explore(count - len(gaps), np.r_[chosen, gaps])]
         wanted, candidates = _CANDIDATES_EACH * max(count, _LEAST_BATCH), self._none
         while len(candidates) < wanted:
             x = (near.around if near else self.coverage.random)(wanted, self.rng)

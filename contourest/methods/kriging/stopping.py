@@ -42,6 +42,7 @@ class Standing:
         sites: that have an answer; given ones count only for their cover.
         cover: the number of evenly spread points that would leave gaps as large.
         clear: the cover that the sites which show their side through the noise stand for.
+        gaps: the points that `Coverage.gaps` still asks for.
         succeeded: whether any has a value.
         all_equal: whether all values are equal, so that there is nothing to fit.
         crossed: whether there are values on both sides of a boundary.
@@ -57,6 +58,7 @@ class Standing:
     sites: int
     cover: float
     clear: float
+    gaps: int
     succeeded: bool
     all_equal: bool
     crossed: bool
@@ -154,7 +156,7 @@ class Stopping:
             least = _LEAST_CHECK + (1 if self._domain.space.normal.all() else self._dim)
             self.to_check = max(least, int(_CHECK_SHARE * now.sites))
             return
-        self.to_check = max(self.to_check - now.answers, lacking, 0)
+        self.to_check = max(self.to_check - now.answers, lacking, now.gaps)
         growing = now.anomaly > max(_ANOMALY_GROWTH * self._anomaly, _LEAST_ANOMALY)
         if not self.to_check and (growing or now.anomaly > _LARGE_ANOMALY) and self._extra_rounds:
             self.to_check, self._extra_rounds = 1, self._extra_rounds - 1
