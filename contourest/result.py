@@ -246,7 +246,10 @@ class Result(Report):
 
     @cached_property
     def design_point(self) -> Floats | None:
-        """The most likely point (d,) of the region, by its normal scores; None if it is empty."""
+        """The most likely point (d,) of the region, by its normal scores.
+
+        It is None if the region is empty, or if an axis that varies has no distribution.
+        """
         found = design_point(*self._region)
         return None if found is None else self._space.to_user(found[None])[0]
 

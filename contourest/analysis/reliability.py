@@ -6,7 +6,6 @@ import warnings
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import ContourestError
 from ..methods.protocols import RAREST, Approximation
 from .integrals.choice import own_measure
 from .integrals.descent import descend, scout
@@ -49,7 +48,7 @@ def design_point(approximation: Approximation, threshold: float) -> Floats | Non
 
     domain = approximation.domain
     if not domain.space.normal.all():
-        raise ContourestError("a design point needs a distribution on every axis that is not fixed")
+        return None
 
     def margin(u: Floats) -> Floats:
         value = approximation.evaluate(u.clip(*domain.bounds.T), threshold)[0]

@@ -35,7 +35,7 @@ def _measures(result: Result) -> dict[str, Any]:
     found["volume_fraction"] = result.volume / volume_measure(domain)[1]
     if domain.space.normal.any():
         known, probability = result.error_estimate is not None, result.probability()
-        point = result.design_point if domain.space.normal.all() else None
+        point = result.design_point
         found |= {
             "probability": probability,
             "probability_interval": result.probability_interval() if known else None,

@@ -34,9 +34,9 @@ class OutputsAnswer(tuple[Floats | float, Floats | float]):
     outputs: Outputs
 
 
-def with_outputs(value: Floats | float, spread: Floats | float, outputs: Outputs) -> Answer:
+def with_outputs(value: Floats | float, spread: Floats | float, columns: Outputs) -> Answer:
     answer = OutputsAnswer((value, spread))
-    answer.outputs = outputs
+    answer.outputs = columns
     return answer
 
 

@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from questions import SQUARE, Counted, hill, over_square, phase
+from questions import SQUARE, Counted, over_square
 
 import contourest as ce
+from problems.regions import hill, phase
 
 METHODS = pytest.mark.parametrize(
     "method", [ce.Kriging(), ce.APosteriori()], ids=["kriging", "grid"]

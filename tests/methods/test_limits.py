@@ -6,19 +6,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from questions import (
-    DECADES,
-    SPECIFICATION,
-    SQUARE,
-    Counted,
-    amplifier,
-    hill,
-    meets,
-    over_decades,
-    over_square,
-)
+from questions import SQUARE, Counted, over_decades, over_square
 
 import contourest as ce
+from problems.regions import DECADES, SPECIFICATION, amplifier, hill, meets
 
 METHODS = pytest.mark.parametrize(
     "method", [ce.Kriging(), ce.APosteriori()], ids=["kriging", "grid"]

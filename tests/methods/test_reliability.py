@@ -107,8 +107,7 @@ def test_rtol_on_a_box_and_beside_an_interval(method):
     assert_finds(corner, 5e-5, 0.02)
     mixed = run(lambda x: x[:, 1] - x[:, 0], [Z, (3, 4), (7, 7)], rtol=0.05, criterion=method)
     assert_finds(mixed, Z.pdf(3) - 3 * Z.sf(3) - Z.pdf(4) + 4 * Z.sf(4))
-    with pytest.raises(ce.ContourestError, match="a distribution on every axis"):
-        _ = mixed.design_point
+    assert mixed.design_point is None
 
 
 @METHODS

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from launching import assert_same
+from scipy import stats
 
 import contourest as ce
 
@@ -76,6 +77,20 @@ def test_tutorial(tmp_path):
 def test_the_kriging_page(tmp_path):
     converged, calls = run_python(ROOT / "docs" / "kriging.md", tmp_path).split()[:2]
     assert converged == "True" and 30 <= int(calls) <= 50
+
+
+@pytest.mark.slow
+def test_the_page_on_limits(tmp_path):
+    first, _, volume, phases = run_python(ROOT / "docs" / "limits.md", tmp_path).splitlines()
+    assert first.startswith("True") and float(volume) == pytest.approx(0.785, abs=1e-3)
+    assert "('gas', 'liquid', 'solid') liquid" in phases
+
+
+@pytest.mark.slow
+def test_the_page_on_failure_probabilities(tmp_path):
+    converged, _, found = run_python(ROOT / "docs" / "reliability.md", tmp_path).split()[:3]
+    truth = stats.lognorm(0.1, scale=500).expect(lambda r: stats.gumbel_r(1300, 270).sf(8 * r))
+    assert converged == "True" and float(found) == pytest.approx(truth, rel=0.05)
 
 
 @pytest.mark.slow
