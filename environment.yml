@@ -26,6 +26,7 @@ dependencies:
   - psutil>=5.9
   - threadpoolctl>=3.5
   - cloudpickle>=3.0
+  - openpyxl>=3.1
   - pip
   - pip:
       - mfem>=4.10

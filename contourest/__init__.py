@@ -15,6 +15,7 @@ from .models.exact import Exact
 from .models.labels import Labels
 from .models.monte_carlo import MonteCarlo
 from .models.multifidelity import Multifidelity
+from .models.program.model import Program
 from .models.umbridge import UMBridge
 from .problem import Problem
 from .result import Result, load, mismatch
@@ -41,6 +42,7 @@ __all__ = [
     "Multifidelity",
     "MultilevelBLUE",
     "Problem",
+    "Program",
     "Result",
     "UMBridge",
     "estimate",

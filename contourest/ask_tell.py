@@ -88,6 +88,7 @@ class AskTell:
         isolate_petsc()
         method = self._study.plan(self._accuracy, self._accuracy.unbiased, checkpoint)
         self._space, self._regions = method.domain.space, method.goal.sought
+        self._domain = method.domain
         self._result: Result | None = None
         self._session: Session
         self._ids: _Ids
@@ -176,9 +177,7 @@ class AskTell:
         """
         if not self.done:  # after that, only values that it has already can pass
             self._require_open()
-        data = read_measurements(
-            (x, y, stderr), self._space.dim, self._regions, self._study.tolerant
-        )
+        data = read_measurements((x, y, stderr), self._domain, self._regions, self._study.tolerant)
         self._prefer_kriging()
         self._session.add(data)
         if not self.done:

@@ -185,8 +185,15 @@ class Result(Report):
     def export(
         self, path: str | PathLike[str], what: str = "contour", *, tolerance: float | None = None
     ) -> None:
-        """Write the "contour" (.vtu, .stl, .ply, .csv) or the "grid" (.vtu), by the suffix."""
-        export(self._named(), self._region[1], path, what, lambda: self.contour(tolerance))
+        """Write the "contour" (.vtu, .stl, .ply, .csv), "grid" (.vtu) or "points" (.csv)."""
+        found = self._approximation
+        labelled = isinstance(found, Joint) and found.regions.kind == "labels"
+        contents: dict[str, Callable[[], Any]] = {
+            "contour": lambda: self.contour(tolerance),
+            "grid": self._grid,
+            "points": lambda: (as_data(found), self.values if labelled else None),
+        }
+        export(self._named().domain, path, what, contents)
 
     def plot(
         self,
@@ -239,16 +246,18 @@ class Result(Report):
 
     @property
     def reliability_index(self) -> float:
-        """The generalised one: the normal score whose tail holds `probability()`."""
+        """The normal score whose tail holds failure: the region, or with limits the rest."""
         from scipy.special import ndtri
 
-        return float(-ndtri(self.probability()))
+        found = self._approximation
+        is_safe = isinstance(found, Joint) and found.regions.kind == "limits"
+        return float(ndtri(self.probability())) * (1 if is_safe else -1)
 
     @cached_property
     def design_point(self) -> Floats | None:
-        """The most likely point (d,) of the region, by its normal scores.
+        """The most likely point (d,) of the region's boundary, by its normal scores.
 
-        It is None if the region is empty, or if an axis that varies has no distribution.
+        It is None if there is no boundary, or if an axis that varies has no distribution.
         """
         found = design_point(*self._region)
         return None if found is None else self._space.to_user(found[None])[0]

@@ -61,7 +61,7 @@ class Study:
             domain = domain.named(self.axes)
         if data is not None:
             data = as_data(approximation_of(data)) if isinstance(data, Result) else data
-            data = read_measurements(data, domain.space.dim, goal.sought, self.tolerant)
+            data = read_measurements(data, domain, goal.sought, self.tolerant)
         choices = Choices(
             criterion=self.criterion,
             has_base=self.base is not None,
@@ -116,9 +116,7 @@ class Study:
         """Collective. Rank 0 returns the result and the others None, or all raise one error."""
 
         def plan(model: Model) -> Method:
-            method = self.plan(model.accuracy, model.pointwise, execution.checkpoint)
-            model.check_axes(method.domain.space.dim)
-            return method
+            return self.plan(model.accuracy, model.pointwise, execution.checkpoint)
 
         job = Job(model, self.limits, plan, self.seed, self.tolerant, execution)
         outcome = run_job(job, comm, stop)
@@ -165,7 +163,7 @@ def estimate(
 
     Args:
         model: a function from points (n, d) to values (n,), or an `Exact`, a `MonteCarlo`,
-            an `Estimator` or `Labels`.
+            an `Estimator`, `Labels` or a `Program`.
         domain: a list of axes, or a dict that names them: each `(low, high)`, an `Axis` or a
             SciPy distribution. Or `Correlated` distributions, or a mesh.
         threshold: the level to find, or a list of levels.
@@ -181,7 +179,7 @@ def estimate(
         degree: of the polynomial on each cell. The criterion chooses it by default.
         budget: the most work to spend: evaluations, samples, or an `Estimator`'s cost.
         data: values that exist already and cost no budget: `(x, y)`, `(x, y, stderr)`, a `Result`,
-            or the path of a result or a checkpoint.
+            or the path of a table, a result or a checkpoint.
         engine: "fem" (PyMFEM and DOLFINx), "lattice" (NumPy), or "auto": "fem" where it runs.
         seed: fixes all the random numbers that the model is given, and Kriging's points.
         comm: the mpi4py communicator whose ranks share the work. By default all that `mpirun`

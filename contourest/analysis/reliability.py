@@ -43,19 +43,23 @@ def interval(
 
 
 def design_point(approximation: Approximation, threshold: float) -> Floats | None:
-    """The normal scores of the region's point that is nearest to their origin."""
+    """The normal scores of the boundary's point that is nearest to their origin."""
     from scipy.optimize import minimize
 
     domain = approximation.domain
     if not domain.space.normal.all():
         return None
 
-    def margin(u: Floats) -> Floats:
-        value = approximation.evaluate(u.clip(*domain.bounds.T), threshold)[0]
-        return np.nan_to_num(value - threshold, nan=np.finfo(float).max)
-
-    if (scale := margin(np.zeros((1, domain.dim)))[0]) <= 0:
+    scale = approximation.evaluate(np.zeros((1, domain.dim)), threshold)[0][0] - threshold
+    if scale == 0:
         return np.zeros(domain.dim)
+    side, scale = (-1.0, -scale) if scale < 0 else (1.0, np.nan_to_num(scale, nan=1.0))
+
+    def margin(u: Floats) -> Floats:
+        """At most 0 on the side that the origin is not on."""
+        value = approximation.evaluate(u.clip(*domain.bounds.T), threshold)[0]
+        return np.nan_to_num(side * (value - threshold), nan=np.finfo(float).max)
+
     sites = approximation.measurements().x
     found = [descend(margin, domain.dim, _WALKERS, 0.0)[1], scout(margin, domain.dim, _WALKERS)]
     inside = np.concatenate([*found, sites[margin(sites) <= 0]]).clip(*domain.bounds.T)

@@ -4,7 +4,9 @@ import argparse
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import metadata
 from typing import Any, NoReturn
 
@@ -12,7 +14,7 @@ from ..core.errors import ContourestError, InputError, ModelError
 from ..core.remote_errors import original_traceback
 from ..execution.ranks import is_first, launched_ranks
 from ..execution.stopping import Interrupted
-from . import browse, run, view
+from . import browse, experiment, run, view
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     run.add_commands(commands)
+    experiment.add_commands(commands)
     browse.add_commands(commands)
     view.add_commands(commands)
     return parser
@@ -42,7 +45,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    comm = None
+    comm, usual = None, warnings.formatwarning
+    warnings.formatwarning = partial(_warning, usual)
     try:
         comm = launched_ranks()
         args = _parser().parse_args(arguments)
@@ -63,6 +67,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`; Python would complain again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    finally:
+        warnings.formatwarning = usual
+
+
+def _warning(usual: Any, message: Any, category: type[Warning], *place: Any, **more: Any) -> str:
+    """Advice needs no line of source beside it."""
+    if category is UserWarning:
+        return f"contourest: warning: {message}\n"
+    return usual(message, category, *place, **more)
 
 
 def _report(error: ContourestError) -> None:

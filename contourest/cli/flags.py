@@ -7,6 +7,7 @@ import re
 from dataclasses import fields, replace
 from typing import Any
 
+from ..core.durations import read_seconds
 from ..core.errors import InputError
 from ..methods.grid.automatic.rule import APosteriori
 from ..methods.grid.engines import ENGINES
@@ -16,14 +17,14 @@ from ..methods.protocols import FAILURE_SIDE
 from ..problem import Problem
 from ..study import estimate
 
-_CRITERIA: dict[str, Any] = {"paper": APriori, "grid": APosteriori, "kriging": Kriging}
+CRITERIA: dict[str, Any] = {"paper": APriori, "grid": APosteriori, "kriging": Kriging}
 _METHODS = {"paper": "the paper's rule", "grid": "the automatic rule", "kriging": "Kriging"}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Every default is None, so that a problem's own settings show through."""
     add = parser.add_argument_group("the problem").add_argument
-    add("problem", metavar="PROBLEM", help="a listed name, FILE.py:NAME, MODULE:NAME or a URL")
+    add("problem", metavar="PROBLEM", help="STUDY.toml, FILE.py:NAME, MODULE:NAME, a URL or a name")
     add("--bounds", nargs="+", metavar="LOW HIGH", help="for each axis: -5 5 0 1, or -5:5 0:1")
     add("--mesh", metavar="FILE", help="a mesh as the domain")
     add("--threshold", type=float, help="the level to find (0, or the problem's)")
@@ -41,7 +42,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--tol", type=float, help="the fraction of the domain that may be on the wrong side")
     add("--rtol", type=float, help="that fraction as a share of the region: for rare ones")
     add("--budget", type=float, help="the most evaluations, samples or cost to spend")
-    add("--criterion", dest="method", choices=list(_CRITERIA), help="the method (by the model)")
+    add("--criterion", dest="method", choices=list(CRITERIA), help="the method (by the model)")
     add("--batch", type=int, metavar="N", help="points that Kriging asks at once")
     add("--base", type=int, nargs="+", metavar="N", help="cells along each axis of the first grid")
     add("--degree", type=int, help="of the polynomial on each cell")
@@ -74,13 +75,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _seconds(text: str) -> float:
-    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
-        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
-        return ((24 * days + hours) * 60 + minutes) * 60 + seconds
-    units = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-    if amount := re.fullmatch(r"(\d+\.?\d*(?:e\d+)?|\.\d+) ?(s|m|min|h|d|)", text):
-        return float(amount[1]) * units[amount[2]]
-    raise argparse.ArgumentTypeError(f"{text!r} is not a time such as 90, 20m, 12h or 11:50:00")
+    try:
+        return read_seconds(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def read_bounds(words: list[str]) -> list[tuple[float, float]]:
@@ -97,7 +95,7 @@ def read_bounds(words: list[str]) -> list[tuple[float, float]]:
 
 def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     """All keyword arguments of `estimate`: its defaults, then the problem's, then the flags."""
-    settings = _problem_settings(problem)
+    settings = problem_settings(problem)
     flags = _given(args, list(settings))
     if len(flags.get("base", ())) == 1:
         flags["base"] = flags["base"][0]
@@ -111,7 +109,8 @@ def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     return settings | flags | {"criterion": criterion}
 
 
-def _problem_settings(problem: Problem) -> dict[str, Any]:
+def problem_settings(problem: Problem) -> dict[str, Any]:
+    """`estimate`'s defaults, and over them the problem's own."""
     parameters = inspect.signature(estimate).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
     if unknown := problem.settings.keys() - (defaults.keys() - {"comm", "checkpoint", "max_time"}):
@@ -134,8 +133,8 @@ def _without_goal(criterion: Any, args: argparse.Namespace) -> Any:
 
 def _with_constants(criterion: Any, args: argparse.Namespace) -> Any:
     """--criterion chooses the method, and so does a flag for one of its constants."""
-    changes = {name: _given(args, _names(kind)) for name, kind in _CRITERIA.items()}
-    chosen = [name for name in _CRITERIA if changes[name] or name == args.method]
+    changes = {name: _given(args, _names(kind)) for name, kind in CRITERIA.items()}
+    chosen = [name for name in CRITERIA if changes[name] or name == args.method]
     if len(chosen) > 1:
         flags = [f"--{min(changes[n])}" if changes[n] else f"--criterion {n}" for n in chosen]
         raise InputError(
@@ -143,7 +142,7 @@ def _with_constants(criterion: Any, args: argparse.Namespace) -> Any:
             f"{_METHODS[chosen[0]]} ({flags[0].replace('_', '-')})"
         )
     for name in chosen:
-        kind = _CRITERIA[name]
+        kind = CRITERIA[name]
         criterion = replace(criterion if isinstance(criterion, kind) else kind(), **changes[name])
     return criterion
 

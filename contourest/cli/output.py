@@ -96,8 +96,11 @@ class Output:
 def _holds(path: Path, result: Result) -> bool:
     """Whether replacing this file by the result loses nothing."""
     try:
-        old, new = (approximation_of(each).arrays()["values"] for each in (load(path), result))
-        return np.array_equal(old, new, equal_nan=True)
+        old, new = (approximation_of(each).arrays() for each in (load(path), result))
+        return all(
+            np.array_equal(old.get(name, []), new.get(name, []), equal_nan=True)
+            for name in ("values", "outputs")
+        )
     except ContourestError:
         return not path.exists()
 

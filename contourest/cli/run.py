@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,20 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.remote_errors import describe
 from ..execution.job import Execution
-from ..execution.ranks import launched_ranks, together
+from ..execution.ranks import is_first, launched_ranks, together
 from ..execution.stopping import Stop
+from ..files.study.reading import StudyFile
 from ..models.exact import Exact
 from ..models.protocol import Model
 from ..problem import Problem
 from ..result import Result, mismatch
 from ..space.reading import read_domain
 from ..study import Study, build
+from .experiment import answer_from_table
 from .flags import add_flags, read_bounds, read_server, read_settings
 from .output import Output, warn
 from .sources import find_problem
+from .studies import python_source, question, study_named, study_problem
 from .summary import failures, regions_of, summarise, text
 
 
@@ -40,31 +43,59 @@ def _run(args: argparse.Namespace) -> int:
     output = None if args.out is None else Output(args.out, args.overwrite)
     with ExitStack() as stack:
         with together(comm):
+            file = _study_file(args)
             # Listen from the start: a signal during a slow import must also say "resume me".
             stop = Stop(args.checkpoint is not None, args.max_time)
             stack.enter_context(stop.listening())
             if comm is not None and args.workers is not None:
                 raise InputError("use either mpirun or --workers, not both")
-            source = args.problem, args.set or [], read_server(args)
-            problem = stop.unless_stopped(find_problem, *source)
+            if file is None:
+                source = args.problem, args.set or [], read_server(args)
+                problem = stop.unless_stopped(find_problem, *source)
+            else:
+                problem = stop.unless_stopped(study_problem, file, args.set or [])
             model, study, execution = _set_up(args, problem, output)
-        with ExitStack() as pool:
-            if args.workers is not None:
-                from .workers import local_workers
-
-                executor = pool.enter_context(local_workers(args.workers, args.problem))
-                execution = replace(execution, executor=executor)
-            result = study.run(model, execution, comm, stop)
+        if model is None:
+            with together(comm):
+                result = (
+                    stop.unless_stopped(answer_from_table, study, output)
+                    if is_first(comm)
+                    else None
+                )
+        else:
+            with _workers(args, file) as executor:
+                execution = replace(execution, executor=executor or execution.executor)
+                result = study.run(model, execution, comm, stop)
         with together(comm):
             if result is not None:
                 stop.reprieve()
                 axes = result.info.get("axes")
                 result.info.update(problem=problem.name, axes=axes, workers=args.workers)
                 result.info["options"] = _options(problem)
+                result.info.update({} if file is None else {"question": question(file)})
                 if output is not None:  # first, so that nothing below can lose it
                     output.save(result)
                 stop.unless_stopped(_report, args, problem, result, output)
     return 0
+
+
+def _study_file(args: argparse.Namespace) -> StudyFile | None:
+    """If PROBLEM is one. What it says of stopping and resuming goes into `args`."""
+    if (file := study_named(args.problem)) is None:
+        return None
+    if args.bounds or args.mesh or args.pointwise or read_server(args):
+        raise InputError("a study file has its own parameters and model: change them there")
+    args.checkpoint = args.checkpoint or file.checkpoint
+    args.max_time = file.max_time if args.max_time is None else args.max_time
+    return file
+
+
+def _workers(args: argparse.Namespace, file: StudyFile | None) -> AbstractContextManager[Any]:
+    if args.workers is None:
+        return nullcontext()
+    from .workers import local_workers
+
+    return local_workers(args.workers, args.problem if file is None else python_source(file))
 
 
 def _set_up(

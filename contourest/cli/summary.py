@@ -1,5 +1,6 @@
 """A result in figures: as a dictionary for `summary.json`, and as text for people."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -33,12 +34,15 @@ def _measures(result: Result) -> dict[str, Any]:
     domain = approximation_of(result).domain
     found: dict[str, Any] = {"volume": result.volume}
     found["volume_fraction"] = result.volume / volume_measure(domain)[1]
-    if domain.space.normal.any():
+    if not domain.space.is_plain or "question" in result.info:
         known, probability = result.error_estimate is not None, result.probability()
-        point = result.design_point
         found |= {
             "probability": probability,
             "probability_interval": result.probability_interval() if known else None,
+        }
+    if domain.space.normal.any():
+        point = result.design_point
+        found |= {
             "reliability_index": result.reliability_index if 0 < probability < 1 else None,
             "design_point": None if point is None else point.tolist(),
         }
@@ -86,7 +90,10 @@ def text(summary: dict[str, Any]) -> str:
     method = _METHODS[summary["method"]].format(get("degree"))
     facts = {
         "problem": get("problem"),
+        **{name: f"\n{'':<17}".join(lines) for name, lines in get("question", {}).items()},
         "run": f"{method}, {get('engine')} engine, {seed}{ranks}",
+        "calls": None if "measured" in summary or "question" not in summary else get("evaluations"),
+        "measurements": get("measured") and f"{get('measured')}, and {get('pending')} pending",
         "converged" if get("converged") else "not converged": get("message"),
         **_findings(summary),
         "estimated error": _share(get("error_estimate")),
@@ -99,7 +106,7 @@ def text(summary: dict[str, Any]) -> str:
         side = "above" if fraction < 0.5 else "at or below"
         facts["level set"] = f"empty: f is {side} the threshold wherever it was evaluated"
     lines = [f"{name:<16} {fact}" for name, fact in facts.items() if fact]
-    return "\n".join([table(summary["history"]), "", *lines])
+    return "\n".join(lines if "question" in summary else [table(summary["history"]), "", *lines])
 
 
 def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
@@ -110,10 +117,13 @@ def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
     where = " within the limits" if sought and sought["kind"] == "limits" else where
     if "probability" not in summary:
         return {"volume": _size(summary, where)}
+    if "design_point" not in summary:
+        return {"share": _size(summary, where)}
     index, point = summary["reliability_index"], summary["design_point"]
     names = axis_names(summary.get("axes"), len(summary["bounds"]))
     return {
         "probability": _size(summary, where),
+        "failure": _chance(summary, "", rest=True) if "limits" in where else None,
         "reliability": None if index is None else f"index {index:.3f}",
         "design point": point and ", ".join(map("{} = {:.4g}".format, names, point)),
     }
@@ -122,9 +132,20 @@ def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
 def _size(region: dict[str, Any], where: str) -> str:
     if "probability" not in region:
         return f"{region['volume']:.6g}{where} ({region['volume_fraction']:.4%} of the domain)"
+    if "design_point" in region:
+        return _chance(region, where)
     interval = region["probability_interval"]
-    within = " (95% interval: {:.3g} to {:.3g})".format(*interval) if interval else ""
-    return f"{region['probability']:.3g}{where}{within}"
+    within = " (95% interval: {:.2%} to {:.2%})".format(*interval) if interval else ""
+    return f"{region['probability']:.2%} of the domain{where}{within}"
+
+
+def _chance(region: dict[str, Any], where: str, rest: bool = False) -> str:
+    """Of the region or of the `rest`. Near 1 it gets the digits that show the difference."""
+    values = [region["probability"], *(region["probability_interval"] or ())]
+    middle, *ends = [1 - each for each in values] if rest else values
+    digits = 3 + int(-math.log10(max(1 - middle, 1e-13)))
+    within = " to ".join(f"{end:.{digits}g}" for end in sorted(ends))
+    return f"{middle:.{digits}g}{where}" + f" (95% interval: {within})" * bool(ends)
 
 
 def failures(summary: dict[str, Any]) -> str | None:
@@ -133,7 +154,8 @@ def failures(summary: dict[str, Any]) -> str | None:
         return None
     policy, cause = summary["settings"]["on_error"], summary.get("first_failure")
     fate = "skipped" if policy == "skip" else f"counted as {policy}"
-    count = f"{summary['failures']:,} of {summary['evaluations']:,} points failed and were {fate}"
+    points = summary.get("measured", summary["evaluations"])
+    count = f"{summary['failures']:,} of {points:,} points failed and were {fate}"
     return f"{count}; for one, {cause}" if cause else count
 
 

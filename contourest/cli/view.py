@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.atomic import replacing
 from ..core.errors import InputError, whole_number
+from ..files.export import WRITERS
 from ..problem import registered_names, registered_problem
 from ..result import load
 from ..space.axes import axis_names
@@ -38,12 +39,14 @@ def add_commands(subparsers: Any) -> None:
     plot.add_argument("--dpi", type=int, default=150, help="dots for each inch (default: 150)")
     plot.set_defaults(handler=_plot)
 
-    about = "write a saved result's contour or grid for other programs"
+    about = "write a saved result's contour, grid or points for other programs"
     export = subparsers.add_parser("export", help=about, description=about)
     export.add_argument("result", help=_RESULT)
-    _add_target(export, "the file: .vtu, .stl, .ply or .csv (default: WHAT.vtu beside the result)")
+    _add_target(
+        export, "the file: .vtu, .stl, .ply or .csv (default: named WHAT, beside the result)"
+    )
     export.add_argument(
-        "--what", choices=("contour", "grid"), default="contour", help="(default: contour)"
+        "--what", choices=list(WRITERS), default="contour", help="(default: contour)"
     )
     export.add_argument(
         "--tolerance",
@@ -126,7 +129,7 @@ def _slice(result: Any, fixed: list[str] | None) -> list[float | None] | None:
 
 
 def _export(args: argparse.Namespace) -> int:
-    result, target = _open(args, f"{args.what}.vtu")
+    result, target = _open(args, args.what + next(iter(WRITERS[args.what])))
     result.export(target, args.what, tolerance=args.tolerance)
     print(f"wrote {target}")
     return 0

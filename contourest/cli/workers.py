@@ -13,7 +13,7 @@ from .sources import import_problem
 
 
 @contextmanager
-def local_workers(count: int, source: str) -> Iterator[ProcessPoolExecutor]:
+def local_workers(count: int, source: str | None) -> Iterator[ProcessPoolExecutor]:
     """A process pool that ends with the run, whatever its workers are doing."""
     earlier = set(multiprocessing.active_children())
     # Forking is unsafe once MPI or BLAS has started threads.
@@ -43,14 +43,14 @@ def _holding_back_sigusr1() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _start(source: str) -> None:
+def _start(source: str | None) -> None:
     # A terminal or a scheduler signals all processes, but stopping is the parent's to arrange.
     # Programs that the model starts would inherit SIG_IGN, and do not inherit a handler.
     for name in ("SIGINT", "SIGTERM", "SIGUSR1"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda number, frame: None)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    if "://" not in source:
+    if source is not None and "://" not in source:
         import_problem(source)  # the model arrives as a reference into its module
 
 

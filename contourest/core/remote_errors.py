@@ -38,7 +38,9 @@ def original_traceback(error: BaseException) -> str:
     if isinstance(error.__cause__, RemoteTraceback):
         return str(error.__cause__).strip()
     original = error.__cause__ if isinstance(error, ContourestError) else error
-    return "" if original is None else "".join(traceback.format_exception(original)).strip()
+    if original is None or original.__traceback__ is None:  # it arose in none of the user's code
+        return ""
+    return "".join(traceback.format_exception(original)).strip()
 
 
 def users_frames(error: BaseException) -> TracebackType | None:

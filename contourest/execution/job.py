@@ -17,6 +17,7 @@ from ..models.labels import Labels
 from ..models.limited import Limited
 from ..models.monte_carlo import MonteCarlo
 from ..models.protocol import Model
+from ..space.axes import axis_names
 from .bluest_pool import BluestPool
 from .checkpoint import Checkpoint, run_identity
 from .dispatch import Dispatcher, Worker
@@ -72,23 +73,26 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
             resources.callback(comm.Free)
         with together(comm):
             model, policy, group = _check(job, comm)
+        axes: list[str] = []
         with together(comm):
             if is_first(comm):
                 method = stop.unless_stopped(job.plan, model)
+                axes = axis_names(method.domain.names, method.domain.space.dim)
+                model.bound(axes)  # to be refused before any file is touched
                 progress = as_progress(execution.progress)
-                identity = run_identity(method, policy.seed, execution.problem)
+                identity = run_identity(method, policy.seed, execution.problem) | model.identity
                 execution.approve(method, identity)
                 if execution.checkpoint is not None:
                     checkpoint = Checkpoint(execution.checkpoint, identity)
                     resources.callback(checkpoint.close)
                     checkpoint.seek(method.goal.sought)
         if comm is not None:
-            policy = comm.bcast(policy)
+            policy, axes = comm.bcast((policy, axes))
             resources.enter_context(thread_limit(cores_of_rank(comm)))
         with together(comm), ExitStack() as session:
             if checkpoint is not None:  # its last sync can fail, and all ranks must hear of that
                 session.callback(checkpoint.close)
-            evaluator = Evaluator(model, policy, stop)
+            evaluator = Evaluator(session.enter_context(closing(model.bound(axes))), policy, stop)
             answer = _take_role(execution, evaluator, comm, group, session)
             if answer is None:
                 return None

@@ -1,9 +1,9 @@
-"""The contour and the grid as files for other programs."""
+"""The contour, the grid and the points as files for other programs."""
 
 import csv
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,27 +14,26 @@ from ..analysis.contours.contour import Contour, component_labels
 from ..core.atomic import replacing
 from ..core.errors import ContourestError, InputError
 from ..methods.piecewise import Piecewise
-from ..methods.protocols import Approximation
 from ..space.basis import node_offsets
 from ..space.domain import Domain, axis_labels
 from ..space.meshes.roots import ROUND_CORNER
+from .tables.writing import as_text, write_points
 
 
 def export(
-    approximation: Approximation,
-    threshold: float,
+    domain: Domain,
     path: str | PathLike[str],
     what: str,
-    contour: Callable[[], Contour],
+    contents: Mapping[str, Callable[[], Any]],
 ) -> None:
-    """See `Result.export`. `contour` is called only once the other arguments are checked."""
-    target, domain = Path(path), approximation.domain
+    """See `Result.export`. One of the `contents` is made once the other arguments are checked."""
+    target = Path(path)
     suffix = target.suffix.lower()
     if what not in WRITERS:
-        raise InputError(f"what must be 'contour' or 'grid', not {what!r}")
+        raise InputError(f"what must be 'contour', 'grid' or 'points', not {what!r}")
     if suffix not in WRITERS[what]:
         raise InputError(f"cannot export the {what} to {path}: use {', '.join(WRITERS[what])}")
-    if domain.dim > 3:
+    if domain.dim > 3 and what != "points":
         raise InputError(f"an export needs 1 to 3 axes, not {domain.dim}")
     if suffix in (".stl", ".ply") and domain.dim != 3:
         raise InputError(
@@ -45,8 +44,7 @@ def export(
     # meshio writes to paths, and a failure must leave an earlier file whole.
     with replacing(path) as file, tempfile.TemporaryDirectory(dir=target.parent) as folder:
         draft = Path(folder, f"draft{suffix}")
-        content = approximation.piecewise(threshold) if what == "grid" else contour()
-        WRITERS[what][suffix](draft, content, domain)
+        WRITERS[what][suffix](draft, contents[what](), domain)
         with draft.open("rb") as written:
             shutil.copyfileobj(written, file)
 
@@ -80,7 +78,9 @@ def _write_table(path: Path, contour: Contour, domain: Domain) -> None:
         points = contour.points[contour.cells.ravel()]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([("point", "curve", "triangle")[dim - 1], *axis_labels(domain)])
+        writer.writerow(
+            [("point", "curve", "triangle")[dim - 1], *map(as_text, axis_labels(domain))]
+        )
         for start in range(0, len(group), 2**16):
             rows = slice(start, start + 2**16)
             writer.writerows(zip(group[rows].tolist(), *points[rows].T.tolist(), strict=True))
@@ -117,4 +117,5 @@ WRITERS: dict[str, dict[str, Callable[[Path, Any, Domain], None]]] = {
         ".csv": _write_table,
     },
     "grid": {".vtu": _write_grid},
+    "points": {".csv": write_points},
 }

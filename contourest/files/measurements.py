@@ -1,5 +1,7 @@
 """Values that exist already, from arrays or from a file. Their points are the user's."""
 
+import warnings
+import zipfile
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -17,13 +19,23 @@ from ..execution.records import MAGIC
 from ..methods.kriging.table import Table
 from ..methods.protocols import Approximation
 from ..space.box import Box
+from ..space.domain import Domain
 from ..space.reading import checked_points
 from .results import read_result
+from .tables.measured import TableFile, read_table
 
 
-def read_measurements(data: Any, dim: int, regions: Regions, tolerant: bool) -> Measurements:
+def read_measurements(data: Any, domain: Domain, regions: Regions, tolerant: bool) -> Measurements:
     """Check `estimate`'s `data`. Unless `tolerant`, an earlier run's failures are left out."""
-    if isinstance(data, tuple | list) and len(data) in (2, 3):
+    dim = domain.space.dim
+    if isinstance(data, str | PathLike) and is_table(Path(data)):
+        data = TableFile(Path(data))
+    if isinstance(data, TableFile):
+        table = read_table(data, domain, regions, tolerant)
+        if count := len(table.pending):
+            warnings.warn(f"{data.path} has {count:,} rows with no result yet", stacklevel=2)
+        found = table.done
+    elif isinstance(data, tuple | list) and len(data) in (2, 3):
         found = _from_arrays(dim, regions, *data)
         if not tolerant and np.isnan(found.value).any():
             row = np.isnan(found.value).argmax()
@@ -34,8 +46,8 @@ def read_measurements(data: Any, dim: int, regions: Regions, tolerant: bool) -> 
             raise InputError(f"the data have {found.x.shape[1]} axes, and the domain has {dim}")
     else:
         raise InputError(
-            "data must be (x, y), (x, y, stderr), a result, or the path of a result or a "
-            f"checkpoint, not {type(data).__name__}"
+            "data must be (x, y), (x, y, stderr), a result, or the path of a table, a result "
+            f"or a checkpoint, not {type(data).__name__}"
         )
     regions.require_outputs(found, "the data")
     found = regions.judged(found)
@@ -75,6 +87,21 @@ def _column(y: Any, stderr: Any, count: int) -> np.ndarray:
         if (errors < 0).any() or np.isinf(errors).any():
             raise InputError("stderr must be finite and not negative; NaN where it is unknown")
     return np.column_stack([np.where(np.isfinite(values), values, np.nan), errors])
+
+
+def is_table(path: Path) -> bool:
+    """By what it holds: neither a checkpoint, nor a result or its folder."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(MAGIC))
+        if not start.startswith(b"PK\x03\x04"):
+            return start != MAGIC
+        with zipfile.ZipFile(path) as archive:
+            return "header.npy" not in archive.namelist() and path.suffix != ".npz"
+    except zipfile.BadZipFile:
+        return path.suffix.lower() == ".xlsx"
+    except OSError:
+        return False
 
 
 def _from_file(path: Path) -> Measurements:

@@ -1,6 +1,6 @@
 """A model that gives a value for a cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from ..core.accuracy import Accuracy, Estimates
 from ..core.arrays import Floats
 from ..core.errors import ModelError, real_number, whole_number
 from ..core.keys import axis_key, scramble
-from ..core.outputs import Outputs, error_columns
+from ..core.outputs import Name, Outputs, error_columns
 from ..core.request import Request
 from .protocol import (
     Answer,
@@ -76,9 +76,10 @@ class Estimator(Model):
             for name, each in columns.items()
         }
 
-    def check_axes(self, dim: int) -> None:
+    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> Model:
         if self.batch_axis is not None:
-            whole_number("batch_axis", self.batch_axis, 0, dim - 1)
+            whole_number("batch_axis", self.batch_axis, 0, len(axes) - 1)
+        return self
 
     def advice(self, message: str) -> str:
         return ""

@@ -1,8 +1,11 @@
 """Any model, as a run with limits calls it: for all of its outputs."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from ..core.accuracy import Accuracy
+from ..core.outputs import Name
 from ..core.regions import Regions
 from ..core.request import Request
 from .protocol import Answer, Batches, Model, with_outputs
@@ -26,8 +29,16 @@ class Limited(Model):
     def batches(self, request: Request) -> Batches:
         return self.model.batches(request)
 
-    def check_axes(self, dim: int) -> None:
-        self.model.check_axes(dim)
+    @property
+    def identity(self) -> dict[str, Any]:
+        return self.model.identity
+
+    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> Model:
+        limited = [boundary.output for boundary in self.regions.boundaries]
+        return replace(self, model=self.model.bound(axes, limited))
+
+    def close(self) -> None:
+        self.model.close()
 
     def advice(self, message: str) -> str:
         return self.model.advice(message)

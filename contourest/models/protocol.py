@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,8 +71,17 @@ class Model(ABC):
         """Whether it takes one point at a time, as dear models do, and has no bias."""
         return False
 
-    def check_axes(self, dim: int) -> None:  # noqa: B027
-        """Refuse a domain that it cannot take."""
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What it knows of itself that decides its values, for a checkpoint to compare."""
+        return {}
+
+    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> "Model":
+        """The model for a run on these axes, with limits on these outputs. It may refuse them."""
+        return self
+
+    def close(self) -> None:  # noqa: B027
+        """The run has ended: end the calls that other threads still wait for."""
 
     def advice(self, message: str) -> str:
         """What to add to the message of an exception from the user's function."""

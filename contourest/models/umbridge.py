@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import ContourestError, InputError, ModelError, real_number, whole_number
+from ..core.outputs import Outputs
 from ..core.remote_errors import describe
+from ..core.request import Request
 from .exact import Exact
 
 _GREETING_SECONDS = 30.0  # for the questions that evaluate nothing
@@ -28,7 +30,8 @@ class UMBridge(Exact):
         url: of the server, such as "http://localhost:4242". It is contacted at once.
         name: of the model. Needed only if the server has several.
         config: passed to the model in every call.
-        output: which number is f, counting through all output vectors from 0.
+        output: which number is f, counting through all output vectors from 0. `limits` use
+            the same numbers.
         timeout: seconds after which an evaluation has failed, like one that the server reports
             as failed. `estimate`'s `retries` and `on_error` say what follows.
         reconnects: how often a lost connection is tried again, after pauses that double from
@@ -49,6 +52,10 @@ class UMBridge(Exact):
 
     def __call__(self, x: ArrayLike, **config: Any) -> float:
         return self.f(x, **config)
+
+    def outputs(self, request: Request, start: int, stop: int, seed: int) -> Outputs:
+        client: Any = self.f
+        return {k: np.array([[v, 0.0]]) for k, v in enumerate(client.numbers(request.x[start]))}
 
 
 class _Client:
@@ -84,6 +91,10 @@ class _Client:
         self._output = whole_number("output", output, 0, outputs - 1)
 
     def __call__(self, x: ArrayLike, **config: Any) -> float:
+        return self.numbers(x, **config)[self._output]
+
+    def numbers(self, x: ArrayLike, /, **config: Any) -> list[float]:
+        """Of all output vectors."""
         from requests import JSONDecodeError
 
         point = np.asarray(x, dtype=float).ravel()
@@ -98,8 +109,8 @@ class _Client:
             outputs = self._ask(self._timeout, self._model, vectors, config)
         except JSONDecodeError:  # the reference server's answer when its model raises
             raise RuntimeError(f"{self.url} answered with an error; see the server's log") from None
-        value = [number for vector in outputs for number in vector][self._output]
-        return np.nan if value is None else float(value)  # strict JSON writes NaN as null
+        # Strict JSON writes NaN as null.
+        return [np.nan if each is None else float(each) for vector in outputs for each in vector]
 
     def _greet(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:

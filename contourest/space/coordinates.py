@@ -150,11 +150,11 @@ class Space:
             raise ValueError("the quantiles do not rise")
         if not np.isin(kinds, range(_DISTRIBUTION + 1)).all():
             raise ValueError("axis_kinds is out of range")
-        quantiles, axes = map(Quantiles, tables), list[Axis | Quantiles]()
+        quantiles, axes = iter(tables), list[Axis | Quantiles]()
         columns = (arrays[f"axis_{name}"].tolist() for name in ("kinds", "bounds", "units"))
         for kind, bounds, unit in zip(*columns, strict=True):
             if kind == _DISTRIBUTION:
-                axes.append(next(quantiles))
+                axes.append(Quantiles(next(quantiles), unit or None))
             else:
                 scale = {"log": kind == _LOG, "periodic": kind == _PERIODIC}
                 axes.append(Axis(*bounds, **scale, unit=unit or None))

@@ -57,11 +57,11 @@ class Quantiles:
     """`table` (2, len(SCORES)) has the quantile at each score, and its slope."""
 
     table: Floats
+    unit: str | None = None
 
     fixed: ClassVar[bool] = False
     log: ClassVar[bool] = False
     periodic: ClassVar[bool] = False
-    unit: ClassVar[None] = None
 
     @staticmethod
     def of(distribution: Any, name: str) -> "Quantiles":
@@ -131,7 +131,9 @@ class Correlated:
 
     def __post_init__(self) -> None:
         entries = list(self.domain.values()) if isinstance(self.domain, Mapping) else self.domain
-        if not isinstance(entries, list | tuple) or not all(map(is_distribution, entries)):
+        if not isinstance(entries, list | tuple) or not all(
+            is_distribution(each) or isinstance(each, Quantiles) for each in entries
+        ):
             raise InputError("Correlated takes a list or a dict of distributions, and no intervals")
         checked_correlation(self.matrix, len(entries))
 

@@ -92,7 +92,7 @@ def _read_axes(given: Any, names: tuple[str, ...] | None) -> tuple[Axis | Quanti
     for k, entry in enumerate(entries):
         name = f"axis {names[k]!r}" if names else f"axis {k}"
         if _is_axis(entry):
-            axes.append(entry if isinstance(entry, Axis) else Quantiles.of(entry, name))
+            axes.append(entry if isinstance(entry, Axis | Quantiles) else Quantiles.of(entry, name))
         elif len(pair := _pairs(entry)) == 1:
             require_interval(pair[0][0], pair[0][1], name)
             axes.append(Axis(*pair[0]))
@@ -104,7 +104,7 @@ def _read_axes(given: Any, names: tuple[str, ...] | None) -> tuple[Axis | Quanti
 
 
 def _is_axis(entry: Any) -> bool:
-    return isinstance(entry, Axis) or is_distribution(entry)
+    return isinstance(entry, Axis | Quantiles) or is_distribution(entry)
 
 
 def _pairs(given: Any) -> list[list[float]]:

@@ -96,10 +96,10 @@ def _noisy(results: Results) -> str:
 
 def render(results: Results, versions: dict[str, str]) -> str:
     names = [name for name in exact.METHODS if name in results]
+    goals = ("Evaluations", "work", 1), ("CPU milliseconds", "seconds", 1000)
     parts = [
         _race(results),
-        _exact(results, "Evaluations to reach a mismatch", "work", 1, names),
-        _exact(results, "CPU milliseconds to reach a mismatch", "seconds", 1000, names),
+        *(_exact(results, f"{g[0]} to reach a mismatch", *g[1:], names) for g in goals if names),
         _noisy(results),
         f"Versions: {', '.join(f'{name} {number}' for name, number in versions.items())}.\n",
     ]

@@ -118,6 +118,8 @@ def test_the_rarer_side_sets_the_goal_of_a_safe_region(method):
     result = run(outputs, [Z, Z], limits={0: (-3.5, 4), 1: (None, 3.7)}, criterion=method)
     assert result.converged
     assert 1 - result.probability() == pytest.approx(Z.sf([3.5, 4, 3.7]).sum(), rel=0.05)
+    assert result.reliability_index == pytest.approx(Z.isf(Z.sf([3.5, 4, 3.7]).sum()), abs=0.02)
+    assert result.design_point == pytest.approx([-3.5, 0], abs=0.05)
 
 
 @pytest.mark.slow

@@ -261,8 +261,8 @@ class Learner:
         """Fitting and choosing draw apart, so that a replay can leave the choosing out."""
         return np.random.default_rng([self._seed, *step])
 
-    def propose(self, count: int | None) -> Request:
-        """The next rows, at so many points or else a whole round's."""
+    def propose(self, count: int | None, work: float | None = None) -> Request:
+        """The next rows, at so many points or else a whole round's, and for at most this work."""
         stopping, fitted = self.stopping, self._fitted()
         needs = [self._needs[k] / max(self.fits[k].estimate, 1e-300) for k in fitted]
         plan = Round(
@@ -272,8 +272,8 @@ class Learner:
             coverage=stopping.coverage,
             rng=self._rng(self._requests, 1),
             count=count,
-            budget=self.goal.budget,
-            left=self.goal.budget - self.asked,
+            budget=work or self.goal.budget,
+            left=work or self.goal.budget - self.asked,
             excess=self.estimate / stopping.target,
             to_check=stopping.to_check,
             is_blurred=stopping.is_blurred,

@@ -122,7 +122,7 @@ class _Session(Session):
         if len(new):
             if self.done:
                 raise ContourestError("this run is finished: reopen it with a new tol or budget")
-            require_consistent(self._in_domain(new), self._learner.table.measurements())
+            require_consistent(in_domain(self._method, new), self._learner.table.measurements())
             self._journal.note(new)
             self._add(new)
 
@@ -132,16 +132,7 @@ class _Session(Session):
         return self._unclaimed[name] >= 0
 
     def _add(self, data: Measurements) -> None:
-        count, data = len(data), self._in_domain(data)
-        if far := count - int(is_usable(to_unit(self._method.domain.bounds, data.x)).sum()):
-            message = f"{far:,} of {count:,} given points lie too far outside the domain to help"
-            warnings.warn(message, stacklevel=2)
-        self._learner.add(data[np.isfinite(data.value) | (self._method.goal.on_error != "raise")])
-
-    def _in_domain(self, data: Measurements) -> Measurements:
-        """In working coordinates, without the points that have none."""
-        x = self._method.domain.space.to_working(data.x)
-        return self._method.goal.sought.judged(replace(data, x=x))[np.isfinite(x).all(axis=1)]
+        self._learner.add(usable_data(self._method, data))
 
     def advance(self, count: int | None) -> bool:
         learner = self._learner
@@ -179,7 +170,6 @@ class _Session(Session):
             self._on_pass(self._learner.update())
 
     def outcome(self) -> tuple[Report, Approximation]:
-        method = self._method
         learner = self._learner.copy()  # looking must not change what is asked next
         if not self.open.all():
             learner.tell(self.request[~self.open], self.reply[~self.open])
@@ -189,23 +179,46 @@ class _Session(Session):
             raise InputError(
                 "there is no value yet in or near the domain: tell or add some, or raise the budget"
             )
-        learner.finish()
-        found = _approximation(self._method, learner)
-        sites = found.measurements()
-        failed = np.isnan(sites.value)
-        report = Report(
-            threshold=learner.goal.threshold,
-            degree=self._method.degree,
-            work=learner.work,
-            evaluations=int(np.sum(learner.sites.answered & ~learner.sites.given)),
-            failures=sites.x[failed],
-            error_estimate=None if failed.all() else learner.estimate,
-            converged=learner.stopping.converged,
-            message=_message(learner, self.done),
-            history=tuple(learner.history),
-            info={"method": "kriging", "engine": method.engine, "settings": method.settings},
-        )
-        return report, found
+        spent = f"the budget of {learner.goal.budget:g} is spent"
+        return outcome_of(self._method, learner, spent if self.done else "the study is still open")
+
+
+def outcome_of(
+    method: KrigingMethod, learner: Learner, reason: str
+) -> tuple[Report, Approximation]:
+    """Finish a learner that is up to date. `reason` stands if it has not stopped by itself."""
+    learner.finish()
+    found = _approximation(method, learner)
+    sites = found.measurements()
+    failed = np.isnan(sites.value)
+    report = Report(
+        threshold=learner.goal.threshold,
+        degree=method.degree,
+        work=learner.work,
+        evaluations=int(np.sum(learner.sites.answered & ~learner.sites.given)),
+        failures=sites.x[failed],
+        error_estimate=None if failed.all() else learner.estimate,
+        converged=learner.stopping.converged,
+        message=_message(learner, reason),
+        history=tuple(learner.history),
+        info={"method": "kriging", "engine": method.engine, "settings": method.settings},
+    )
+    return report, found
+
+
+def in_domain(method: KrigingMethod, data: Measurements) -> Measurements:
+    """In working coordinates, without the points that have none."""
+    x = method.domain.space.to_working(data.x)
+    return method.goal.sought.judged(replace(data, x=x))[np.isfinite(x).all(axis=1)]
+
+
+def usable_data(method: KrigingMethod, data: Measurements) -> Measurements:
+    """As a learner takes them, with a warning of those that are of no use."""
+    count, data = len(data), in_domain(method, data)
+    if far := count - int(is_usable(to_unit(method.domain.bounds, data.x)).sum()):
+        message = f"{far:,} of {count:,} given points lie too far outside the domain to help"
+        warnings.warn(message, stacklevel=2)
+    return data[np.isfinite(data.value) | (method.goal.on_error != "raise")]
 
 
 def _names(data: Measurements) -> list[bytes]:
@@ -218,14 +231,11 @@ def _names(data: Measurements) -> list[bytes]:
     ]
 
 
-def _message(learner: Learner, done: bool) -> str:
+def _message(learner: Learner, reason: str) -> str:
     if not learner.sites.good.any():
         return ALL_FAILED
     if learner.stopping.message is not None:
         return learner.stopping.message
-    reason = (
-        f"the budget of {learner.goal.budget:g} is spent" if done else "the study is still open"
-    )
     return f"{reason}, and {UNFOUND}" if learner.stopping.is_rare and not learner.found else reason
 
 

@@ -1,0 +1,146 @@
+"""An experiment's loop: `contourest init`, `contourest ask`, and `run` with no model."""
+
+import argparse
+import csv
+import sys
+from dataclasses import replace
+from functools import partial
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.accuracy import named_accuracy
+from ..core.arrays import Floats
+from ..core.errors import ContourestError, InputError, whole_number
+from ..core.request import Measurements
+from ..files.measurements import read_measurements
+from ..files.study.reading import StudyFile, read_study
+from ..files.tables.measured import LONE_OUTPUT, Measured, TableFile, read_table
+from ..files.tables.writing import as_text
+from ..methods.kriging.experiment import Experiment
+from ..methods.kriging.method import Kriging, KrigingMethod
+from ..result import Result, finished
+from ..space.domain import axis_labels
+from ..space.settings import settable
+from ..study import Study, build
+from .flags import problem_settings
+from .output import Output, warn
+from .studies import study_problem
+
+_MOST_SETTINGS = 1000  # at once: more would be chosen blindly
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser("ask", help="print what an experiment should measure next")
+    parser.add_argument("study", metavar="STUDY.toml")
+    parser.add_argument("-n", type=int, default=8, help="the number of settings (8)")
+    parser.set_defaults(handler=_ask)
+    parser = commands.add_parser("init", help="write an example of a study file")
+    parser.add_argument("study", nargs="?", default="study.toml", help="(study.toml)")
+    parser.set_defaults(handler=_init)
+
+
+def _init(args: argparse.Namespace) -> int:
+    path = Path(args.study)
+    path = path / "study.toml" if path.is_dir() else path
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"a study file's name ends in .toml, and {path} does not")
+    try:
+        with path.open("xb") as file:
+            file.write(resources.files(__package__).joinpath("example.toml").read_bytes())
+    except OSError as error:
+        raise ContourestError(f"cannot write {path}: {error.strerror}") from None
+    print(f"wrote {path}")
+    return 0
+
+
+def _plan(study: Study) -> KrigingMethod:
+    if study.base is not None or study.degree or not isinstance(study.criterion, Kriging | None):
+        raise InputError("an experiment needs Kriging: a grid cannot use scattered points")
+    # A measurement is a noisy value whose error nobody has told.
+    accuracy = named_accuracy("estimator", 0.5)
+    method = replace(study, criterion=Kriging(), data=None, budget=None).plan(accuracy, True, None)
+    assert isinstance(method, KrigingMethod)
+    return method
+
+
+def _read(study: Study, method: KrigingMethod) -> tuple[Measurements, Measured | None]:
+    source = study.data, method.domain, method.goal.sought, study.tolerant
+    if not isinstance(study.data, TableFile):
+        return read_measurements(*source), None
+    table = read_table(*source)
+    return table.done, table
+
+
+def answer_from_table(study: Study, output: Output | None) -> Result:
+    """What `run` finds for a study with no model."""
+    if study.data is None:
+        raise InputError("the study needs a [model] to run, or the data of an experiment")
+    method = _plan(study)
+    data, table = _read(study, method)
+    if output is not None:
+        output.claim(method, {})
+    result = finished(*Experiment(method, data).outcome())
+    result.info.update(measured=len(data), pending=len(table.pending) if table else 0)
+    return result
+
+
+def _ask(args: argparse.Namespace) -> int:
+    count, file = whole_number("-n", args.n, 1, _MOST_SETTINGS), read_study(Path(args.study))
+    problem = study_problem(replace(file, model={}), [])
+    study = build(Study, problem_settings(problem) | {"domain": file.domain})
+    method = _plan(study)
+    space, table = method.domain.space, None
+    data = Measurements(np.empty((0, space.dim)), np.empty(0), np.empty(0))
+    if isinstance(study.data, TableFile) and _is_blank(study.data.path):
+        warn(f"{study.data.path} holds nothing yet: these are the first settings")
+    elif study.data is not None:
+        data, table = _read(study, method)
+    experiment, steps = Experiment(method, data), [file.steps.get(name) for name in file.axes]
+    pending = table.pending if table else data.x[:0]
+    x = experiment.next_settings(count, pending, partial(settable, space, steps))
+    if experiment.converged:
+        warn("the table meets the goal already: see `contourest run`")
+    if len(x) < count:
+        warn(f"only {len(x)} settings were found that differ from each other and the pending ones")
+    _print_settings(x, file, table, axis_labels(method.domain))
+    return 0
+
+
+def _is_blank(path: Path) -> bool:
+    return not path.exists() or not path.stat().st_size
+
+
+def _print_settings(x: Floats, file: StudyFile, table: Measured | None, labels: list[str]) -> None:
+    """Under the table's own header; with no table yet, under one that would start it."""
+    if table is None:
+        titles = list(map(as_text, [*labels, *(file.outputs or [LONE_OUTPUT])]))
+        places = {name: k for k, name in enumerate(file.axes)}
+        data = file.settings["data"]
+        mark = getattr(data, "decimal", None) or "."
+        by_tabs = data is not None and data.path.suffix.lower() in (".tsv", ".xlsx")
+        separator = "\t" if by_tabs else ";" if mark == "," else ","
+    else:
+        titles, places, mark = table.header.cells, table.header.places, table.decimal
+        separator = table.header.sheet.separator or "\t"  # which a spreadsheet splits on pasting
+        titles = [
+            each if as_text(each) == " ".join(each.split()) else as_text(each) for each in titles
+        ]
+    writer = csv.writer(sys.stdout, delimiter=separator, lineterminator="\n")
+    writer.writerow(titles)
+    for point in x.tolist():
+        cells = {
+            places.get(name): _written(v, mark) for name, v in zip(file.axes, point, strict=True)
+        }
+        writer.writerow(cells.get(k, "") for k in range(len(titles)))
+
+
+def _written(value: float, mark: str) -> str:
+    """Never with three decimals after a digit that counts, which could be read as thousands."""
+    text = f"{value:.15g}"
+    whole, _, decimals = text.lstrip("-").partition(".")
+    return (text + "0" * (len(decimals) == 3 and decimals.isdigit() and whole != "0")).replace(
+        ".", mark
+    )

@@ -1,0 +1,148 @@
+"""A study file, checked. See docs/study-files.md."""
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...core.regions import read_limits
+from ...models.program.model import Program
+from ...space.distributions import Correlated
+from ..measurements import is_table
+from ..tables.measured import TableFile
+from .parameters import read_parameter
+from .sections import FLAG, LIST, NUMBER, TABLE, TEXT, WHOLE, Section, read_toml
+
+_SETTINGS = (
+    dict.fromkeys(("tol", "rtol", "budget"), NUMBER)
+    | dict.fromkeys(("seed", "retries", "degree"), WHOLE)
+    | dict.fromkeys(("on_error", "engine", "criterion"), TEXT)
+    | {"threshold": NUMBER + LIST, "base": WHOLE + LIST}
+)
+_OTHERS = (
+    dict.fromkeys(("data", "sheet", "decimal", "checkpoint"), TEXT)
+    | dict.fromkeys(("parameters", "outputs", "model"), TABLE)
+    | {"max_time": NUMBER + TEXT, "correlation": LIST}
+)
+_OUTPUT = dict.fromkeys(("min", "max"), NUMBER) | dict.fromkeys(
+    ("must", "unit", "pattern", "file"), TEXT
+)
+_MODELS: dict[str, dict[str, tuple[type, ...]]] = {
+    "command": {"command": LIST + TEXT, "templates": LIST + TEXT, "timeout": NUMBER + TEXT},
+    "python": {"python": TEXT, "vectorized": FLAG},
+    "url": {"url": TEXT, "name": TEXT, "config": TABLE, "timeout": NUMBER + TEXT},
+}
+_MUST = {"pass": (0.5, None), "fail": (None, 0.5)}
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """All paths in it lead from the current folder.
+
+    Attributes:
+        axes, steps, outputs: by name. Each output has its own keys.
+        settings: arguments of `estimate`, with the criterion by its name.
+        model: the keys of `[model]`, with a time-out in seconds; none for an experiment.
+    """
+
+    path: Path
+    axes: dict[str, Any]
+    domain: Any
+    steps: dict[str, float]
+    outputs: dict[str, dict[str, Any]]
+    settings: dict[str, Any]
+    model: dict[str, Any]
+    checkpoint: Path | None
+    max_time: float | None
+
+    def program(self) -> Program:
+        """For a model with a `command`."""
+        section = Section(str(self.path), {}).part("model")
+        outputs = {
+            name: (each["file"], each.get("pattern")) if "file" in each else each.get("pattern")
+            for name, each in self.outputs.items()
+        }
+        bare = [name for name, each in outputs.items() if each is None]
+        if bare and len(outputs) > 1:
+            raise section.fault(f"the output {bare[0]!r} needs a pattern that finds it")
+        with section.blamed(), contextlib.chdir(self.path.parent):
+            return Program(**self.model, outputs=outputs or None)
+
+
+def read_study(path: Path) -> StudyFile:
+    """Nothing that the file names is opened but `data`, to see what kind it is."""
+    top = read_toml(path)
+    _refuse_misplaced(top)
+    entries, parameters = top.checked(_SETTINGS | _OTHERS), top.part("parameters")
+    if not parameters.entries:
+        raise top.fault("it needs [parameters]; `contourest init` writes an example")
+    read = {name: read_parameter(parameters, name) for name in parameters.entries}
+    axes, section = {name: axis for name, (axis, _) in read.items()}, top.part("outputs")
+    outputs = {name: section.part(name).checked(_OUTPUT) for name in section.entries}
+    if both := axes.keys() & outputs.keys():
+        raise top.fault(f"{min(both)!r} is both a parameter and an output")
+    settings = {name: entries[name] for name in _SETTINGS if name in entries}
+    settings |= {"limits": _limits(top, outputs), "data": _data(top, path.parent, outputs)}
+    with top.blamed():
+        domain = Correlated(axes, entries["correlation"]) if "correlation" in entries else axes
+    return StudyFile(
+        path=path,
+        axes=axes,
+        domain=domain,
+        steps={name: step for name, (_, step) in read.items() if step is not None},
+        outputs=outputs,
+        settings=settings,
+        model=_model(top.part("model")) if "model" in entries else {},
+        checkpoint=_beside(path.parent, entries["checkpoint"]) if "checkpoint" in entries else None,
+        max_time=top.seconds("max_time"),
+    )
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / Path(name).expanduser()
+
+
+def _refuse_misplaced(top: Section) -> None:
+    """TOML gives a key at the end of a file to the last table, which few expect."""
+    for table in ("parameters", "outputs", "model"):
+        for key, value in top.part(table).entries.items():
+            if key in _SETTINGS | _OTHERS and not isinstance(value, dict | list):
+                raise top.fault(f"{key} stands under [{table}]: move it above the first table")
+
+
+def _limits(top: Section, outputs: dict[str, dict[str, Any]]) -> dict[str, Any] | None:
+    limits = {}
+    for name, each in outputs.items():
+        section, pair = top.part("outputs").part(name), (each.get("min"), each.get("max"))
+        if "must" in each and (each["must"] not in _MUST or pair != (None, None)):
+            raise section.fault('must is "pass" or "fail", and goes with no min or max')
+        if (pair := _MUST.get(each.get("must", ""), pair)) != (None, None):
+            with section.blamed():
+                read_limits({name: pair})
+            limits[name] = pair
+    if outputs and not limits and ("threshold" not in top.entries or len(outputs) > 1):
+        raise top.fault('give an output a limit: min, max, or must = "pass"')
+    return limits or None
+
+
+def _data(top: Section, folder: Path, outputs: dict[str, dict[str, Any]]) -> Any:
+    entries = top.entries
+    if entries.get("decimal", ".") not in (".", ","):
+        raise top.fault('decimal must be "." or ","')
+    if "data" not in entries:
+        return None
+    path = _beside(folder, entries["data"])
+    if path.exists() and not is_table(path):
+        return path
+    units = tuple((name, each.get("unit")) for name, each in outputs.items())
+    return TableFile(path, entries.get("sheet"), entries.get("decimal"), units)
+
+
+def _model(section: Section) -> dict[str, Any]:
+    section.checked({key: kinds for each in _MODELS.values() for key, kinds in each.items()})
+    if len(kinds := [kind for kind in _MODELS if kind in section.entries]) != 1:
+        raise section.fault("give one of command, python and url; an experiment has no [model]")
+    if foreign := section.entries.keys() - _MODELS[kinds[0]].keys():
+        raise section.fault(f"{min(foreign)} does not go with {kinds[0]}")
+    timeout = section.seconds("timeout")
+    return dict(section.entries) | ({} if timeout is None else {"timeout": timeout})

@@ -1,0 +1,194 @@
+"""A table's rows as measurements, and as settings that have no result yet."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from ...core.errors import InputError
+from ...core.outputs import Name, Outputs, label_outputs
+from ...core.regions import Regions
+from ...core.request import Measurements
+from ...space.axes import axis_names
+from ...space.domain import Domain
+from .header import Column, Header, find_header, tidy
+from .numbers import marks_shown, no_number, readings, resolved
+from .rows import data_rows, warn_of_rows
+from .sheets import Cell
+
+LONE_OUTPUT, LABEL, STDERR = "f", "label", "{} stderr"
+_PENDING = re.compile(r"|[-\u2013\u2014?.]+|n[/.]?a\.?|null|none|pending|tbd|todo", re.IGNORECASE)
+_PASS = re.compile(r"pass(ed)?|true|yes|y|ok|good", re.IGNORECASE)
+_FAIL = re.compile(r"fail(ed)?|false|no|n|nok|bad", re.IGNORECASE)
+_BROKEN = re.compile(r"[-+]?(nan|inf(inity)?)|fail(ed)?|error|#\S+[!?]|#N/A", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """A table, and what a study file says of it. `units` name all of the study's outputs."""
+
+    path: Path
+    sheet: str | None = None
+    decimal: str | None = None
+    units: tuple[tuple[str, str | None], ...] = ()
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What a table holds, at the user's points. `decimal` is the mark that it writes."""
+
+    done: Measurements
+    pending: Floats
+    header: Header
+    decimal: str
+
+
+def read_table(table: TableFile, domain: Domain, regions: Regions, tolerant: bool) -> Measured:
+    """Unless `tolerant`, a measurement that failed is an error."""
+    axes = domain.space.axes
+    names = axis_names(domain.names, len(axes))
+    parameters = [Column(n, axis.unit, not axis.fixed) for n, axis in zip(names, axes, strict=True)]
+    outputs = _output_columns(table, regions) or _lone_output(table, parameters, regions)
+    errors = [Column(STDERR.format(each.name), each.unit, False) for each in outputs.values()]
+    header = find_header(table.path, [*parameters, *outputs.values(), *errors], table.sheet)
+    cells = _Cells(header, names, table.decimal)
+
+    x = np.tile(domain.space.bounds[:, 0], (len(cells.numbers), 1))
+    for k, name in enumerate(names):
+        if name in header.places:
+            x[:, k] = cells.values(name, allowed=np.zeros(len(x), bool))
+    waiting = np.array([cells.matching(_PENDING, c.name) for c in outputs.values() if c.required])
+    pending = waiting.any(axis=0)
+    if (partial := pending & ~waiting.all(axis=0)).any():
+        warn_of_rows(header, cells.numbers[partial].tolist(), "pending, as a result is missing")
+    if regions.kind == "labels":
+        found = label_outputs(cells.labels(outputs[0].name), len(x))
+    else:
+        found = _outputs(cells, outputs)
+    reply = regions.reply(found, len(x))
+    if not tolerant and (failed := np.isnan(reply.value) & ~pending).any():
+        _refuse_failure(cells, int(failed.argmax()), list(outputs.values()))
+    done = Measurements(x, reply.value, reply.spread, reply.outputs)[~pending]
+    return Measured(done, x[pending], header, table.decimal or cells.usual_mark)
+
+
+def _is_binary(regions: Regions, output: Name) -> bool:
+    """Whether its limits part a fail, 0, from a pass, 1."""
+    levels = [each.level for each in regions.boundaries if each.output == output]
+    return all(0 <= level < 1 for level in levels)
+
+
+def _output_columns(table: TableFile, regions: Regions) -> dict[Name, Column]:
+    """Those that the study names. A lone output with no limit is held as f is."""
+    limited, units = [each.output for each in regions.boundaries], dict(table.units)
+    if regions.kind != "limits" or set(limited) == {0}:
+        lone = [Column(name, unit, binary=_is_binary(regions, 0)) for name, unit in table.units]
+        return dict(enumerate(lone))
+    return {
+        name: Column(str(name), units.get(str(name)), name in limited, _is_binary(regions, name))
+        for name in [*units, *limited]
+    }
+
+
+def _lone_output(
+    table: TableFile, parameters: Sequence[Column], regions: Regions
+) -> dict[Name, Column]:
+    """The column with the usual name, or else the only one that is left."""
+    usual = Column(LABEL if regions.kind == "labels" else LONE_OUTPUT, required=False)
+    header = find_header(table.path, [*parameters, usual], table.sheet)
+    others = [tidy(c) for k, c in enumerate(header.cells) if k not in header.places.values()]
+    others = [name for name in others if name and name not in map(STDERR.format, others)]
+    if usual.name not in header.places and len(others) != 1:
+        raise InputError(
+            f"{table.path} has {len(others)} columns beside the axes: name the one that holds the "
+            f"values {usual.name!r}, or give limits"
+        )
+    name = usual.name if usual.name in header.places else others[0]
+    return {0: replace(usual, name=name, required=True, binary=_is_binary(regions, 0))}
+
+
+class _Cells:
+    """The measurements' cells, by column. `numbers` are those of their rows."""
+
+    def __init__(self, header: Header, parameters: Sequence[str], decimal: str | None) -> None:
+        rows = data_rows(header, parameters)
+        self.header, self._decimal = header, decimal
+        self.numbers = np.array([number for number, _ in rows], int)
+        self.columns = {name: [cells[k] for _, cells in rows] for name, k in header.places.items()}
+        self._readings = {
+            name: [readings(cell, header.units[name]) for cell in cells]
+            for name, cells in self.columns.items()
+        }
+        self._shown = marks_shown(each for column in self._readings.values() for each in column)
+
+    @property
+    def usual_mark(self) -> str:
+        semicolons = self.header.sheet.separator == ";"
+        return "," if self._shown == {","} or (semicolons and not self._shown) else "."
+
+    def matching(self, words: re.Pattern[str], name: str) -> Bools:
+        return np.array([bool(words.fullmatch(tidy(cell))) for cell in self.columns[name]], bool)
+
+    def values(self, name: str, allowed: Bools) -> Floats:
+        """NaN where a cell is `allowed` to be no number."""
+        read = dict(zip(self.numbers.tolist(), self._readings[name], strict=True))
+        for k, (row, each) in enumerate(read.items()):
+            if not each and not allowed[k]:
+                raise no_number(self.header, row, name, self.columns[name][k])
+        numbers = {row: each for row, each in read.items() if each}
+        found = resolved(self.header, name, numbers, self._shown, self._decimal)
+        return np.array([found.get(row, np.nan) for row in read])
+
+    def labels(self, name: str) -> list[Cell | None]:
+        failed = self.matching(_PENDING, name) | self.matching(re.compile("nan", re.I), name)
+        numeric = all(each or no for each, no in zip(self._readings[name], failed, strict=True))
+        found = self.values(name, failed).tolist() if numeric else map(tidy, self.columns[name])
+        return [None if no else label for label, no in zip(found, failed, strict=True)]
+
+
+def _outputs(cells: _Cells, columns: dict[Name, Column]) -> Outputs:
+    found: Outputs = {}
+    for output, column in columns.items():
+        if column.name in cells.columns:
+            values, name = _results(cells, column), STDERR.format(column.name)
+            errors = np.full(len(values), np.nan)
+            if name in cells.columns:
+                unknown = cells.matching(_PENDING, name) | cells.matching(_BROKEN, name)
+                errors = cells.values(name, unknown)
+            if (errors < 0).any():
+                row = cells.numbers[(errors < 0).argmax()]
+                raise InputError(f"{cells.header.at(row, name)}: a standard error is not negative")
+            found[output] = np.column_stack([values, errors])
+    return found
+
+
+def _results(cells: _Cells, column: Column) -> Floats:
+    """Among numbers, "failed" says that there is none. Beside "passed" it is a result."""
+    name = column.name
+    passed, failed = cells.matching(_PASS, name), cells.matching(_FAIL, name)
+    absent = cells.matching(_PENDING, name) | cells.matching(_BROKEN, name)
+    values = cells.values(name, absent | passed | failed)
+    other = np.isfinite(values) & (values != 0) & (values != 1)
+    if column.binary and not other.any():
+        return np.where(passed, 1.0, np.where(failed, 0.0, values))
+    if (words := passed | (failed & ~absent)).any():
+        row = int(words.argmax())
+        cause = (
+            "the column holds numbers too" if other.any() else 'give it must = "pass" as a limit'
+        )
+        word = tidy(cells.columns[name][row])
+        at = cells.header.at(cells.numbers[row], name)
+        raise InputError(f"{at}: {word!r} is a pass or a fail, but {cause}")
+    return values
+
+
+def _refuse_failure(cells: _Cells, row: int, columns: Sequence[Column]) -> None:
+    required = [each.name for each in columns if each.required]
+    name = next(each for each in required if cells.matching(_BROKEN, each)[row])
+    raise InputError(
+        f"{cells.header.at(cells.numbers[row], name)}: {tidy(cells.columns[name][row])!r} is a "
+        'failed measurement; say what that means, with on_error = "outside", "inside" or "skip"'
+    )

@@ -1,0 +1,85 @@
+"""Numbers in cells. In 1,234 or 1.234 the mark may be decimal or may group thousands."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from ...core.errors import InputError
+from .header import Header, same_unit, tidy
+from .sheets import UNCALCULATED, Cell
+
+_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"})
+_PARTS = re.compile(
+    r"([-+]?) ?([$€£]?) ?([-+]?[\d.,](?:[\d.,' ]*[\d.,])?(?:[ed][-+]?\d+)?) ?(.*)", re.I
+)
+
+# A cell's value, by the decimal mark under which it can be read.
+Readings = dict[str, float]
+
+
+def _under(text: str, mark: str) -> float | None:
+    other = "." if mark == "," else ","
+    whole = rf"\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(?:\1\d{{3}})*(?![\d{mark}]*[ed])"
+    if not re.fullmatch(rf"[-+]?(?:{whole})(?:[{mark}]\d*)?(?:[ed][-+]?\d+)?", text, re.I):
+        return None
+    try:
+        return float(re.sub(rf"[{other}' ]", "", text).replace(mark, ".").lower().replace("d", "e"))
+    except ValueError:
+        return None
+
+
+def readings(cell: Cell, unit: str | None = None) -> Readings:
+    """None, if it is no number, or has another unit than this after it."""
+    if isinstance(cell, float):
+        return {".": cell, ",": cell}
+    parts = _PARTS.fullmatch(tidy(cell).translate(_SIGNS))
+    if not parts or any(
+        each and not (unit and same_unit(each, unit)) for each in parts.group(2, 4)
+    ):
+        return {}
+    found = {mark: _under(parts[1] + parts[3], mark) for mark in ".,"}
+    return {m: value for m, value in found.items() if value is not None and math.isfinite(value)}
+
+
+def marks_shown(cells: Iterable[Readings]) -> set[str]:
+    """The decimal marks of the cells that can be read in only one way."""
+    return {mark for each in cells if len(each) == 1 for mark in each}
+
+
+def no_number(header: Header, row: int, name: str, cell: Cell) -> InputError:
+    text, at = tidy(cell), header.at(row, name)
+    if text == UNCALCULATED:
+        return InputError(f"{at}: it holds {text}; open the file in a spreadsheet and save it")
+    if readings(cell, "%"):
+        return InputError(
+            f"{at}: a percentage could count as a share of 1 or of 100; give the column the "
+            "unit '%', with its bounds or limits in percent"
+        )
+    return InputError(f"{at}: {text[:60]!r} is not a number" if text else f"{at}: it is empty")
+
+
+def resolved(
+    header: Header, name: str, cells: Mapping[int, Readings], shown: set[str], decimal: str | None
+) -> dict[int, float]:
+    """One column's values by row. `shown` are the whole table's marks, and `decimal` the user's."""
+    marks = {decimal} if decimal else marks_shown(cells.values()) or shown
+    # With no other sign, 1.234 has a decimal point; but not among semicolons, which go with commas.
+    if not marks and header.sheet.separator != ";":
+        marks = {"."} if all(abs(c["."]) <= abs(c[","]) for c in cells.values()) else marks
+    clear = [
+        abs(v) for each in cells.values() if len(values := set(each.values())) == 1 for v in values
+    ]
+    typical, found = float(np.median([v for v in clear if v] or [0])), {}
+    for row, each in cells.items():
+        small, large = min(each.values(), key=abs), max(each.values(), key=abs)
+        found[row] = value = each.get(min(marks, default="."), small)
+        # A thousandfold of its neighbours is more likely a slip of the decimal mark.
+        outlying = not decimal and value == large and 0 < typical < math.sqrt(small * large)
+        if small != large and (len(marks) != 1 or outlying):
+            raise InputError(
+                f"{header.at(row, name)}: this could be {small:g} or {large:g}; write it without "
+                'a mark for thousands and not with three decimals, or set decimal = "." or ","'
+            )
+    return found

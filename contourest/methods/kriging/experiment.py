@@ -1,0 +1,73 @@
+"""Kriging from a table alone: the answer so far, and what to measure next."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ...core.keys import point_keys
+from ...core.request import Measurements
+from ..protocols import Approximation, Report
+from .learner import Learner
+from .method import KrigingMethod, outcome_of, usable_data
+from .surrogate import is_usable
+
+_HELD_BACK, _LEAST_HELD_BACK = 0.1, 5  # a share of the rows; and rows besides one for each axis
+_TRIES = 12  # to replace settings that coincide once they are rounded
+
+
+class Experiment:
+    """A table has no rounds, so some rows are held back to stand for the check.
+
+    The order of the rows does not matter.
+    """
+
+    def __init__(self, method: KrigingMethod, data: Measurements) -> None:
+        self._method, self._space = method, method.domain.space
+        self._learner = Learner(method.domain, method.accuracy, method.goal, method.seed)
+        data = usable_data(method, data)
+        values = [data.value, *(column[:, 0] for column in data.outputs.values())]
+        data = data[np.lexsort([*values, point_keys(data.x)])]
+        held = max(int(_HELD_BACK * len(data)), _LEAST_HELD_BACK + method.domain.dim)
+        held *= len(data) >= 3 * held
+        for part in (data[held:], data[:held]):
+            if len(part):
+                self._learner.add(part)
+                self._learner.update()
+
+    @property
+    def converged(self) -> bool:
+        return self._learner.stopping.converged
+
+    def outcome(self) -> tuple[Report, Approximation]:
+        learner = self._learner.copy()
+        if not is_usable(learner.sites.unit).any():
+            raise InputError("the table has no result yet in or near the domain")
+        return outcome_of(self._method, learner, "more measurements are needed")
+
+    def next_settings(
+        self, count: int, pending: Floats, settable: Callable[[Floats], Floats]
+    ) -> Floats:
+        """So many of the user's points, unlike each other and the `pending` ones.
+
+        `settable` moves points to where they can be measured. If few such places exist, there
+        may be fewer.
+        """
+        learner, chosen = self._learner.copy(), list[tuple[float, ...]]()
+        taken = set(map(tuple, pending.tolist()))
+
+        def expect(x: Floats) -> None:
+            x = np.unique(x[np.isfinite(x).all(axis=1)], axis=0)
+            learner.expect(learner.sites.request(x, np.ones(len(x))), paid=False)
+
+        expect(self._space.to_working(pending))
+        for _ in range(_TRIES):
+            if not (lacking := count - len(chosen)):
+                break
+            wanted = learner.propose(lacking, work=lacking).x
+            for point in map(tuple, settable(self._space.to_user(wanted)).tolist()):
+                chosen += [point] * (point not in taken)
+                taken.add(point)
+            expect(wanted)
+        return np.reshape(chosen, (-1, self._space.dim))

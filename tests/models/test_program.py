@@ -1,0 +1,211 @@
+"""Outside programs: what goes in, what is read, and that nothing of them is left."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from launching import PATIENCE, Launch
+
+import contourest as ce
+from contourest.core.request import Request
+from contourest.models.program.printed import Printed, ProgramFailure
+
+LINE = [(0, 1)]
+ECHO = "echo {{x}}"
+
+
+@pytest.fixture(autouse=True)
+def calls(tmp_path, monkeypatch):
+    """The folder that holds each call's own."""
+    (folder := tmp_path / "calls").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    return folder
+
+
+def shell(script, **options):
+    return ce.Program(["sh", "-c", script], **options)
+
+
+def call(program, outputs=None, **point):
+    x = np.array([list(point.values())], float)
+    request = Request(np.zeros(1, np.uint64), x, np.zeros(1), np.ones(1))
+    found = program.bound(list(point), outputs).outputs(request, 0, 1, 0)
+    return {name: column[0, 0] for name, column in found.items()}
+
+
+def living_in(folder):
+    found = psutil.process_iter(["cwd", "status"])
+    return [p for p in found if str(folder) in (p.info["cwd"] or "") and p.status() != "zombie"]
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("step 3\nf = 1.5D+03\n", 1500),
+        ("  -.25d-1", -0.025),
+        ("0.15-100", 0.15e-100),
+        ("2.\r\n", 2),
+        ("f=+1.5e3.", 1500),
+        ("f = \x1b[31m4.5\x1b[0m", 4.5),
+        ("-7 from solver2, version 1.2.3, at 12:30:01 on 2026-01-02", -7),
+        ("f = \N{MINUS SIGN}3\nfinished, information follows\n*****", -3),
+    ],
+)
+def test_the_last_number_is_read_as_solvers_print_it(text, value):
+    Path("stdout.log").write_bytes(text.encode())
+    assert Printed().read(Path()) == value
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1 NaN", "1 -nan(ind)", "1 -Infinity", "1 -1.#IND00", "1 1.#QNAN", "1\nf = ****", "1e999"],
+)
+def test_an_earlier_number_does_not_stand_in_for_a_broken_last_one(text):
+    Path("stdout.log").write_text(text)
+    with pytest.raises(ProgramFailure, match="no finite number"):
+        Printed().read(Path())
+
+
+def test_templates_are_filled_in_full_precision_and_otherwise_left_alone(calls):
+    Path("case").mkdir()
+    Path("case/in.txt").write_bytes(b"\xb5 {{1,2}}\r\na = {{ flow rate }}\r\n")
+    Path("case/wide.txt").write_text("b = {{b}}", "utf-16")
+    Path("run.sh").write_text("#!/bin/sh\ncat case/in.txt; echo c = {{b}} > out; echo d = 1, \n")
+    Path("run.sh").chmod(0o755)
+    outputs = {"a": "a = (.*)$", "b": ("case/wide.txt", None), "c": ("out", "c = (.*)")}
+    outputs |= {"d": r"d = (\S+)", "kept": r"\{\{1,(2)\}\}", "absent": "nothing"}
+    program = ce.Program("./run.sh", templates=["case", Path("run.sh").resolve()], outputs=outputs)
+    found = call(program, ["a"], **{"flow rate": 1 / 3, "b": -2e-300 / 3})
+    assert np.isnan(found.pop("absent"))
+    assert found == {"a": 1 / 3, "b": -2e-300 / 3, "c": -2e-300 / 3, "d": 1, "kept": 2}
+    assert not list(calls.iterdir())
+
+
+def test_a_file_in_the_command_comes_along_but_an_old_output_does_not():
+    Path("solve.sh").write_text('[ "$1" = 1.0 ] && echo 5 > "$2"; true')
+    Path("out.txt").write_text("7")
+    program = ce.Program("sh solve.sh {{x}} out.txt", outputs={"f": ("out.txt", None)})
+    assert call(program, x=1) == {"f": 5} and Path("out.txt").read_text() == "7"
+    with pytest.raises(ProgramFailure, match=r"wrote no file out\.txt"):
+        call(program, x=2)
+
+
+def test_no_shell_reads_the_arguments():
+    assert call(ce.Program(["echo", "$(touch", "hit);", "{{x}}"]), x=2) == {0: 2}
+    with pytest.raises(ce.ContourestError, match="no shell"):
+        ce.Program("solver {{x}} > log")
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("trap '' TERM; setsid sleep 99 & sleep 99", "took over 0.3 s"),
+        ("(setsid sleep 99 &); echo 1; kill -SEGV $$", "died of signal 11"),
+        ("echo 1; echo singular >&2; exit 3", r"ended with status 3 \(singular\)"),
+        ("sleep 99 & read -r line; true", "printed no number"),
+        ("echo NaN", "printed 'NaN'"),
+    ],
+    ids=["hangs", "crashes", "fails", "silent", "nan"],
+)
+def test_a_failure_names_its_folder_and_leaves_no_process(calls, script, cause):
+    program = shell(f"{script} # {{{{x}}}}", timeout=0.3 if "TERM" in script else None)
+    with pytest.raises(ce.ContourestError, match=f"failed at x = .* sh {cause}") as error:
+        ce.estimate(program, LINE, engine="lattice")
+    (folder,) = calls.iterdir()
+    assert str(error.value).endswith(f"stderr.log in {folder}")
+    assert (folder / "stdout.log").exists() and not living_in(calls)
+
+
+@pytest.mark.slow
+def test_a_failure_is_of_its_point_alone(calls):
+    program = ce.Program(["awk", "BEGIN { if ({{x}} > 0.8) exit 1; print {{x}} - 0.3 }"])
+    result = ce.estimate(program, LINE, budget=14, on_error="outside", engine="lattice")
+    assert np.array_equal(result.failures, result.points[result.points[:, 0] > 0.8])
+    assert len(list(calls.iterdir())) == len(result.failures) > 0
+    assert result.volume == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_stop_ends_the_programs_that_threads_wait_for(calls):
+    with ThreadPoolExecutor(2) as pool, pytest.raises(ce.Interrupted):
+        ce.estimate(shell("sleep 99 # {{x}}"), LINE, executor=pool, checkpoint="c", max_time=0.5)
+    assert not living_in(calls)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["kill", "terminate"])
+def test_the_end_of_the_run_ends_the_program_and_its_children(calls, ending):
+    program = "ce.Program(['sh', '-c', '(setsid sleep 99 &); touch begun; sleep 99 # {{x}}'])"
+    script = f"import contourest as ce; ce.estimate({program}, [(0, 1)], checkpoint='c')"
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as run:
+        until(lambda: list(calls.glob("*/begun")))
+        getattr(run, ending)()
+    until(lambda: not living_in(calls) and not list(calls.iterdir()))
+
+
+@pytest.mark.slow
+def test_a_program_that_is_linked_with_mpi_works_under_mpirun():
+    Path("solver.py").write_text(
+        "import sys; from mpi4py import MPI; print(float(sys.argv[1]) * MPI.COMM_WORLD.size)"
+    )
+    Path("run.py").write_text(
+        "import sys, contourest as ce\n"
+        "program = ce.Program([sys.executable, 'solver.py', '{{x}}'])\n"
+        "result = ce.estimate(program, [(0, 1)], threshold=0.5, budget=4, engine='lattice')\n"
+        "assert result.info['ranks'] == 2 and (result.values == result.points[:, 0]).all()\n"
+    )
+    with Launch("run.py", ranks=2) as launch:
+        assert launch.process.wait(PATIENCE) == 0, launch.process.stderr.read()
+
+
+def test_the_checkpoint_notices_another_template_command_or_pattern():
+    def run(command="cat in", text="{{x}} 1", pattern=r"^\S+"):
+        Path("in").write_text(text)
+        program = ce.Program(command, templates="in", outputs={"f": pattern})
+        return ce.estimate(program, LINE, threshold=0.5, budget=1, checkpoint="c", engine="lattice")
+
+    assert run().info["reused_work"] == 0 and run().info["reused_work"] == 1
+    changes = {"templates": {"text": "{{x}} 2"}, "command": {"command": "tac in"}}
+    for name, change in (changes | {"patterns": {"pattern": "1$"}}).items():
+        with pytest.raises(ce.ContourestError, match=f"another run, with {name}"):
+            run(**change)
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "limits", "cause"),
+    [
+        ("echo {{x}} {{xx}}", {}, None, "{{xx}} in the command is no axis; did you mean 'x'?"),
+        ("echo", {}, None, "never given 'x'"),
+        ([], {}, None, "command must be a list"),
+        (ECHO, {"templates": ["gone"]}, None, "cannot read the template gone"),
+        (ECHO, {"outputs": {"a": "("}}, None, "no regular expression"),
+        (ECHO, {"outputs": {"a": "(a)(b)"}}, None, "has 2 groups"),
+        (ECHO, {"outputs": {"a": ("../out", None)}}, None, "in the call's own folder"),
+        (ECHO, {"outputs": {"a": "a", "b": "b"}}, None, "give limits on them"),
+        (ECHO, {"outputs": {"a": "a"}}, {"b": (0, 1)}, "no output 'b', only 'a'"),
+        (ECHO, {"timeout": 0}, None, "timeout"),
+        ("no-such-solver {{x}}", {}, None, "'no-such-solver' cannot be started"),
+    ],
+)
+def test_a_wrong_program_is_refused_whatever_on_error_says(calls, command, options, limits, cause):
+    assert not shutil.which("no-such-solver")
+    with pytest.raises(ce.ContourestError, match=re.escape(cause)):
+        ce.estimate(ce.Program(command, **options), LINE, limits=limits, on_error="skip")
+    assert not list(calls.iterdir())
