@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import io
+import runpy
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +19,16 @@ from problems.regions import hill
 STUDY = (
     "tol = 1e-3\ndata = 't.csv'\n[parameters]\na = [-1, 1]\nb = [-1, 1]\n[outputs]\ny = {max = 0}"
 )
-LABS = {"bump": (suite.bump, 0.05), "hill": (hill, 0.1)}  # each with its noise's deviation
+EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "experiment" / "lab.py"))
+
+
+def glue(x: Floats) -> Floats:
+    """The example's lab, on the square."""
+    return 12 - EXAMPLE["strength"](110 + 50 * x[:, 0], 5 * 48 ** ((x[:, 1] + 1) / 2))
+
+
+# Each with its noise's deviation.
+LABS = {"glue": (glue, EXAMPLE["NOISE"]), "bump": (suite.bump, 0.05), "hill": (hill, 0.1)}
 
 
 def command(*arguments: str) -> str:

@@ -1,6 +1,7 @@
 """The `contourest` command."""
 
 import argparse
+import io
 import os
 import re
 import sys
@@ -47,6 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     comm, usual = None, warnings.formatwarning
     warnings.formatwarning = partial(_warning, usual)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a unit such as °C must print in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         comm = launched_ranks()
         args = _parser().parse_args(arguments)

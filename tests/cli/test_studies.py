@@ -134,7 +134,8 @@ def test_pass_or_fail_on_a_coarse_dial(command):
 @pytest.mark.slow
 def test_a_clear_table_converges_by_itself_and_a_corner_of_it_does_not(command):
     Path("s.toml").write_text(
-        "tol = 0.03\ndata = 't.csv'\n[parameters]\na = [0, 1]\nb = [0, 1]\n[outputs]\ny = { max = 0.6 }"
+        "tol = 0.03\ndata = 't.csv'\n[parameters]\na = [0, 1]\nb = [0, 1]\n"
+        "[outputs]\ny = { max = 0.6 }"
     )
     rng = np.random.default_rng(0)
     for side in (1, 0.4):

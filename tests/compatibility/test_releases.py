@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import release
+from scipy import stats
 
 import contourest as ce
 from contourest.cli import main
+from problems.regions import SPECIFICATION, amplifier
 
 
 @pytest.fixture(params=["66844fb"])
@@ -125,3 +127,18 @@ def test_the_summary_of_format_2_is_what_show_prints():
     shown = json.loads(printed("show", folder / "result-2.npz", "--json"))
     for name, value in recorded(folder, "summary-2").items():
         assert shown[name] == (pytest.approx(value, rel=1e-3) if "volume" in name else value)
+
+
+def test_format_2_keeps_outputs_log_axes_and_distributions(tmp_path):
+    def never(x):
+        raise AssertionError("the checkpoint has this")
+
+    folder = Path(__file__).parent
+    domain = {"rc": ce.Axis(1e2, 1e6, log=True, unit="ohm"), "bias": stats.lognorm(1, scale=1e-4)}
+    stored, path = ce.load(folder / "limits-2.npz"), shutil.copy(folder / "limits-2.ckpt", tmp_path)
+    assert stored.outputs == ("gain", "bandwidth", "power")
+    assert stored.values == pytest.approx(np.column_stack([*amplifier(stored.points).values()]))
+    assert stored.contains([[1e4, 1e-4], [1e3, 1e-5], [3e5, 1e-4]]).tolist() == [True, False, False]
+    options = {"limits": SPECIFICATION, "budget": 25, "engine": "lattice"}
+    resumed = ce.estimate(ce.Exact(never), domain, **options, checkpoint=path)
+    assert resumed.values == pytest.approx(stored.values)

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -91,6 +92,22 @@ def test_the_page_on_failure_probabilities(tmp_path):
     converged, _, found = run_python(ROOT / "docs" / "reliability.md", tmp_path).split()[:3]
     truth = stats.lognorm(0.1, scale=500).expect(lambda r: stats.gumbel_r(1300, 270).sf(8 * r))
     assert converged == "True" and float(found) == pytest.approx(truth, rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_page_on_programs(tmp_path):
+    volume = run_python(ROOT / "docs" / "study-files.md", tmp_path)
+    assert float(volume) == pytest.approx(0.785, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("page", "name"), [("study-files", "circuit"), ("experiments", "experiment")]
+)
+def test_the_manuals_studies_are_the_examples(page, name):
+    (text,) = [code for kind, _, code in blocks(ROOT / "docs" / f"{page}.md") if kind == "toml"]
+    assert tomllib.loads(text) == tomllib.loads(
+        (ROOT / "examples" / name / "study.toml").read_text()
+    )
 
 
 @pytest.mark.slow

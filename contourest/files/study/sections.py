@@ -90,5 +90,8 @@ def read_toml(path: Path) -> Section:
         remedy = next((f"; {fix}" for slip, fix in _SLIPS.items() if re.search(slip, line)), "")
         raise InputError(f"{path}: {error}: {line.strip()[:80]}{remedy}") from None
     if others and not repr(entries).isascii():
-        warnings.warn(f"{path} is not in UTF-8, and was read as Windows-1252", stacklevel=2)
+        warnings.warn(
+            f"{path} is not in UTF-8, so letters with accents may be misread: save it so",
+            stacklevel=2,
+        )
     return Section(str(path), entries)

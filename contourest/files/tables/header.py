@@ -13,7 +13,7 @@ from .sheets import Cell, Row, Sheet, read_sheets
 
 _LONGEST_TITLE = 1000  # rows above the header: an instrument's preamble has a few hundred
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|(?:/|,| in )(.+))")
-_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
+_INVISIBLE = dict.fromkeys([0, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from ...core.errors import InputError
 from .header import Header, same_unit, tidy
 from .sheets import UNCALCULATED, Cell
@@ -14,6 +12,9 @@ _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"
 _PARTS = re.compile(
     r"([-+]?) ?([$€£]?) ?([-+]?[\d.,](?:[\d.,' ]*[\d.,])?(?:[ed][-+]?\d+)?) ?(.*)", re.I
 )
+
+_LEDGER = re.compile(r"^\(([^-+]+)\)$|^([\d.,]+)-$")  # how accounts write a negative number
+_LIKE = 3  # times beyond its column's range: a value so near is no stranger there
 
 # A cell's value, by the decimal mark under which it can be read.
 Readings = dict[str, float]
@@ -34,13 +35,17 @@ def readings(cell: Cell, unit: str | None = None) -> Readings:
     """None, if it is no number, or has another unit than this after it."""
     if isinstance(cell, float):
         return {".": cell, ",": cell}
-    parts = _PARTS.fullmatch(tidy(cell).translate(_SIGNS))
+    parts = _PARTS.fullmatch(_LEDGER.sub(r"-\1\2", tidy(cell).translate(_SIGNS)))
     if not parts or any(
         each and not (unit and same_unit(each, unit)) for each in parts.group(2, 4)
     ):
         return {}
     found = {mark: _under(parts[1] + parts[3], mark) for mark in ".,"}
     return {m: value for m, value in found.items() if value is not None and math.isfinite(value)}
+
+
+def _is_clear(cell: Readings) -> bool:
+    return len(set(cell.values())) == 1
 
 
 def marks_shown(cells: Iterable[Readings]) -> set[str]:
@@ -68,15 +73,13 @@ def resolved(
     # With no other sign, 1.234 has a decimal point; but not among semicolons, which go with commas.
     if not marks and header.sheet.separator != ";":
         marks = {"."} if all(abs(c["."]) <= abs(c[","]) for c in cells.values()) else marks
-    clear = [
-        abs(v) for each in cells.values() if len(values := set(each.values())) == 1 for v in values
-    ]
-    typical, found = float(np.median([v for v in clear if v] or [0])), {}
+    clear = [abs(v) for each in cells.values() for v in each.values() if _is_clear(each)]
+    low, high, found = min(clear, default=0) / _LIKE, max(clear, default=0) * _LIKE, {}
     for row, each in cells.items():
         small, large = min(each.values(), key=abs), max(each.values(), key=abs)
         found[row] = value = each.get(min(marks, default="."), small)
-        # A thousandfold of its neighbours is more likely a slip of the decimal mark.
-        outlying = not decimal and value == large and 0 < typical < math.sqrt(small * large)
+        # If only the other reading is like its neighbours, someone may have used the other mark.
+        outlying = not decimal and value == large and low <= abs(small) <= high < abs(large)
         if small != large and (len(marks) != 1 or outlying):
             raise InputError(
                 f"{header.at(row, name)}: this could be {small:g} or {large:g}; write it without "

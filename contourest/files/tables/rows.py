@@ -14,6 +14,9 @@ _TOTALS = re.compile(
     r"|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev):?",
     re.IGNORECASE,
 )
+# What begins with a hash and is no comment: a spreadsheet's error, or a sample's number.
+_MARKED_CELL = re.compile(r"#+|#\S+[!?]|#N/A")
+_ID = re.compile(rf"{_MARKED_CELL.pattern}|# ?\d+")
 _LISTED = 8  # rows in one warning
 
 
@@ -59,7 +62,9 @@ def _other_kind(
     """What the row is, if it is no measurement."""
     texts, own = list(map(tidy, cells)), header.places
     opening = next(text for text in texts if text)
-    if texts[0].startswith("#") and not re.fullmatch(r"# ?\d+|#+|#\S+[!?]|#N/A", texts[0]):
+    if texts[0].startswith("#") and not (_MARKED_CELL if 0 in own.values() else _ID).fullmatch(
+        texts[0]
+    ):
         return "a comment"
     if _TOTALS.fullmatch(opening) and texts.index(opening) <= min(own.values()):
         return "a total"
@@ -99,6 +104,7 @@ def _require_no_shift(header: Header, number: int, cells: list[Cell]) -> None:
         re.fullmatch(r"[-+]?\d+,\d+(e[-+]?\d+)?", ",".join(texts[k : k + 2]), re.IGNORECASE)
         for k in range(last + 1)
     )
+    split = split and (not texts[last + 1] or bool(readings(texts[last + 1])))
     if split or any(map(readings, cells[len(header.cells) :])):
         raise InputError(
             f"{header.at(number)}: it has {len(cells)} cells, and the header {len(header.cells)}; "

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -24,9 +25,10 @@ _MARKS = (
 )
 # Digits are the same in all of these, so the right one is any in which the header can be found.
 _CODE_PAGES = (
-    *("cp1252", "utf-8", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254"),
+    *("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254"),
     *("cp932", "gb18030", "cp950", "cp949"),
 )
+_CONTROL, _MOST_CONTROL = re.compile(r"[\0-\x08\x0e-\x1f]"), 0.05  # random bytes have a tenth
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or an encrypted Excel file", b"%PDF": "a PDF"}
 UNCALCULATED = "a formula that was never calculated"
 
@@ -51,7 +53,9 @@ def decodings(data: bytes) -> Iterator[str]:
     try:
         texts = iter([data.decode(named[0], "replace") if named else data.decode()])
     except UnicodeDecodeError:
-        texts = (data.decode(encoding, "replace") for encoding in _CODE_PAGES)
+        # Sound sequences of UTF-8 hardly arise by chance: it then has a stray byte.
+        first = () if data.decode(errors="ignore").isascii() else ("utf-8",)
+        texts = (data.decode(encoding, "replace") for encoding in (*first, *_CODE_PAGES))
     for text in texts:
         yield text.replace("\ufeff", "").rstrip("\0\x1a")
 
@@ -70,7 +74,7 @@ def read_sheets(path: Path) -> Iterator[Sheet]:
         yield from _worksheets(path, data)
         return
     for text in decodings(data):
-        if "\0" in text:
+        if len(_CONTROL.findall(text)) > _MOST_CONTROL * len(text):
             raise InputError(f"{path} is no text and no workbook: save it as xlsx or CSV")
         for separator in SEPARATORS:
             yield Sheet(partial(_text_rows, path, text, separator), separator=separator)

@@ -245,6 +245,13 @@ def _given_name(point: Floats, has_stderr: bool) -> bytes:
     return b"given %d " % has_stderr + point.tobytes()
 
 
+def with_other_stderr(name: bytes) -> bytes:
+    """The name of given values at the same point that have a standard error if these have none."""
+    marks = [_given_name(np.empty(0), known) for known in (False, True)]
+    own = name[: len(marks[0])]
+    return marks[own == marks[0]] + name[len(own) :] if own in marks else name
+
+
 def to_unit(bounds: Floats, x: Floats) -> Floats:
     """Points of a box (d, 2) in the unit cube."""
     return (x - bounds[:, 0]) / np.diff(bounds)[:, 0]

@@ -11,7 +11,7 @@ from ...core.accuracy import Accuracy
 from ...core.outputs import Name, Outputs
 from ...core.request import Measurements, Reply, Request
 from ...space.domain import Domain
-from .sites import Sites
+from .sites import Sites, with_other_stderr
 
 Column = Callable[[Any], Any]  # from a `Reply` or `Measurements` to the same with one output
 
@@ -44,6 +44,8 @@ class Table:
             own = self.sites_of(partial(_output, name=name))
             found = own.measurements()
             rows = dict(zip(own.answered_names(), range(len(found)), strict=True))
+            # Whether a given point has a standard error differs between its outputs.
+            rows = {with_other_stderr(each): row for each, row in rows.items()} | rows
             table = np.r_[np.column_stack([found.value, found.stderr]), np.full((1, 2), np.nan)]
             outputs[name] = table[[rows.get(each, -1) for each in self.sites.answered_names()]]
         return replace(self.sites.measurements(), outputs=outputs)

@@ -12,13 +12,12 @@ from .keeper import STDOUT
 from .templates import is_within
 
 # Fortran writes D or Q for E, and leaves the letter out before three digits: 1.5-100.
-_DIGITS = r"(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?|\d*\.\d+[-+]\d{3}"
-_NOT_FINITE = r"(?:1\.#|[qs]?)(?:nan|inf(?:inity)?|ind(?<=#ind)|qnan)\d*(?:\(\w*\))?"
+_DIGITS = r"\d*\.\d+[-+]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?"
+_NOT_FINITE = r"(?:1\.#[a-z]+\d*|[qs]?nan(?:\(\w*\))?|inf(?:inity)?)(?!\w)"
 _NUMBER = rf"[-+]?(?:{_NOT_FINITE}|{_DIGITS})"
-# Not part of a word, a version or a time. Stars after a sign of equality are Fortran's overflow.
-_ALONE = re.compile(
-    rf"(?<![\w.])(?<!\d[:/])({_NUMBER})(?![\w#]|[-+.:/]\d)|(?<=[=:]) *(\*{{3,}})", re.IGNORECASE
-)
+# Not the end of a word, though columns may touch. Stars after "=" or ":" are Fortran's overflow.
+_ALONE = re.compile(rf"(?:(?<![\w.])|(?<=\d)(?=-))({_NUMBER})|(?<=[=:]) *(\*{{3,}})", re.IGNORECASE)
+_DATE_OR_VERSION = re.compile(r"(?<!\d)\d+([-:/.])\d+(?:\1\d+)+(?:\.\d+)?")
 _COLOUR = re.compile(r"\x1b\[[\d;]*[a-zA-Z]")
 _LONGEST_LOG = 2**28  # bytes at a file's end that are searched: a runaway log must fit in memory
 
@@ -30,7 +29,7 @@ class ProgramFailure(Exception):
 def read_number(text: str) -> float:
     """NaN stands for all that is not finite. What is no number is a `ValueError`."""
     text = text.replace("\N{MINUS SIGN}", "-").strip().rstrip(",;")
-    if re.fullmatch(rf"[-+]?{_NOT_FINITE}|\*+", text, re.IGNORECASE):
+    if re.fullmatch(rf"[-+]?(?:{_NOT_FINITE})|\*+", text, re.IGNORECASE):
         return math.nan
     if not re.fullmatch(_NUMBER, text, re.IGNORECASE):
         raise ValueError(text)
@@ -81,7 +80,8 @@ class Printed:
         except OSError:
             raise ProgramFailure(f"wrote no file {self.file}") from None
         if self.pattern is None:
-            found = ["".join(each) for each in _ALONE.findall(text.replace("\N{MINUS SIGN}", "-"))]
+            text = _DATE_OR_VERSION.sub(" ", text.replace("\N{MINUS SIGN}", "-"))
+            found = ["".join(each) for each in _ALONE.findall(text)]
         else:
             found = re.findall(self.pattern, text, re.MULTILINE)
         if not found:
