@@ -17,7 +17,7 @@ from .analysis.contours.seams import in_user_units
 from .analysis.integrals.integral import Integral
 from .analysis.mismatch import true_mismatch
 from .analysis.probability import probability
-from .analysis.reliability import design_point, interval, own_probability
+from .analysis.reliability import design_point, interval, own_probability, skipped_share
 from .analysis.volume import region_volume
 from .core.arrays import Bools, Floats
 from .core.errors import ContourestError, InputError, real_number
@@ -242,7 +242,10 @@ class Result(Report):
             self._tol
             or (self.info.get("settings", {}).get("rtol") or 0) * self._probability.smaller_side
         )
-        return interval(self._probability, self.error_estimate, goal, confidence)
+        low, high = interval(self._probability, self.error_estimate, goal, confidence)
+        if len(self.failures) and self.info.get("settings", {}).get("on_error") == "skip":
+            high = min(high + skipped_share(*self._region), 1.0)
+        return low, high
 
     @property
     def reliability_index(self) -> float:

@@ -16,7 +16,7 @@ from .execution.checkpoint import begun_by
 from .execution.job import Execution, Job, run_job
 from .execution.ranks import Comm, checked_comm, launched_ranks, together
 from .execution.stopping import Stop
-from .files.measurements import as_data, read_measurements
+from .files.measurements import as_data, in_order, read_measurements
 from .methods.catalogue import Choices, Criterion, choose_method
 from .methods.protocols import FAILURE_SIDE, Goal, Level, Method
 from .models.protocol import Model
@@ -60,7 +60,8 @@ class Study:
         if self.axes is not None:
             domain = domain.named(self.axes)
         if data is not None:
-            data = as_data(approximation_of(data)) if isinstance(data, Result) else data
+            if isinstance(data, Result):
+                data = in_order(as_data(approximation_of(data)), data.info.get("axes"), domain)
             data = read_measurements(data, domain, goal.sought, self.tolerant)
         choices = Choices(
             criterion=self.criterion,

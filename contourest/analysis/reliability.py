@@ -11,8 +11,10 @@ from .integrals.choice import own_measure
 from .integrals.descent import descend, scout
 from .integrals.integral import DEVIATIONS, Integral
 from .integrals.region import region_measure, shortfall
+from .integrals.sampled import integrate_sampled
 
 _LEAST_SHARE = 0.1  # of the goal: the check of a run does not bear out a smaller estimate
+_SKIPPED_RTOL = 0.1  # it only widens an interval
 _WALKERS = 512
 _STARTS = 8  # of the search for the design point: separate modes can be nearly as likely
 _HALVINGS = 40  # of the way back into the region, where that search ends just outside
@@ -25,6 +27,19 @@ def own_probability(approximation: Approximation, threshold: float, tol: float |
     if message := shortfall("probability", found):
         warnings.warn(message, stacklevel=5)  # beyond the method, the property and its cache
     return Integral(min(max(found.value, 0.0), 1.0), found.error)
+
+
+def skipped_share(approximation: Approximation, threshold: float) -> float:
+    """At most, of the domain's own measure, where failures have left nothing known."""
+    domain, measure = approximation.domain, own_measure(approximation.domain)
+
+    def margin(unit: Floats) -> Floats:
+        x = measure.points(unit)
+        unknown = np.isnan(approximation.evaluate(x, threshold)[0]) & domain.contains(x)
+        return np.where(unknown, -1.0, 1.0)
+
+    found = integrate_sampled(margin, domain.dim, _SKIPPED_RTOL).scaled(measure.whole)
+    return found.value + found.error
 
 
 def interval(

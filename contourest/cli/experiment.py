@@ -95,7 +95,8 @@ def _ask(args: argparse.Namespace) -> int:
     space, table = method.domain.space, None
     data = Measurements(np.empty((0, space.dim)), np.empty(0), np.empty(0))
     if isinstance(study.data, TableFile) and _is_blank(study.data.path):
-        warn(f"{study.data.path} holds nothing yet: these are the first settings")
+        state = "is empty" if study.data.path.exists() else "does not exist"
+        warn(f"{study.data.path} {state}: these are the first settings")
     elif study.data is not None:
         data, table = _read(study, method)
     experiment, steps = Experiment(method, data), [file.steps.get(name) for name in file.axes]
@@ -110,7 +111,10 @@ def _ask(args: argparse.Namespace) -> int:
 
 
 def _is_blank(path: Path) -> bool:
-    return not path.exists() or not path.stat().st_size
+    is_short = path.is_file() and path.stat().st_size < 100
+    return not path.exists() or (
+        is_short and not path.read_bytes().strip(b" \r\n\0\xef\xbb\xbf\xff\xfe")
+    )
 
 
 def _print_settings(x: Floats, file: StudyFile, table: Measured | None, labels: list[str]) -> None:

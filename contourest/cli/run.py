@@ -86,6 +86,8 @@ def _study_file(args: argparse.Namespace) -> StudyFile | None:
     if args.bounds or args.mesh or args.pointwise or read_server(args):
         raise InputError("a study file has its own parameters and model: change them there")
     args.checkpoint = args.checkpoint or file.checkpoint
+    if not file.model and (args.checkpoint or args.workers):
+        warn("an experiment calls no model, and so has no use for a checkpoint or workers")
     args.max_time = file.max_time if args.max_time is None else args.max_time
     return file
 

@@ -1,6 +1,7 @@
 """From a study file to a `Problem`, and to words for its summary."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,10 @@ def python_source(study: StudyFile) -> str | None:
         raise InputError(f'{study.path}: python must name a function, as in "model.py:f"')
     place = source.rpartition(":")[0]
     is_file = place.endswith(".py") or os.sep in place
-    return os.path.join(study.path.parent, os.path.expanduser(source)) if is_file else source
+    if is_file:
+        return os.path.join(study.path.parent, os.path.expanduser(source))
+    sys.path.insert(0, str(study.path.parent.resolve()))
+    return source
 
 
 def study_settings(study: StudyFile) -> dict[str, Any]:

@@ -16,8 +16,9 @@ from ..models.adoption import adopted, as_model
 from ..models.labels import Labels
 from ..models.limited import Limited
 from ..models.monte_carlo import MonteCarlo
-from ..models.protocol import Model
+from ..models.protocol import Axes, Model
 from ..space.axes import axis_names
+from ..space.domain import Domain
 from .bluest_pool import BluestPool
 from .checkpoint import Checkpoint, run_identity
 from .dispatch import Dispatcher, Worker
@@ -73,11 +74,11 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
             resources.callback(comm.Free)
         with together(comm):
             model, policy, group = _check(job, comm)
-        axes: list[str] = []
+        axes: Axes = {}
         with together(comm):
             if is_first(comm):
                 method = stop.unless_stopped(job.plan, model)
-                axes = axis_names(method.domain.names, method.domain.space.dim)
+                axes = _axes(method.domain)
                 model.bound(axes)  # to be refused before any file is touched
                 progress = as_progress(execution.progress)
                 identity = run_identity(method, policy.seed, execution.problem) | model.identity
@@ -128,6 +129,13 @@ def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
         model = Limited(model, read_limits(job.limits))
     isolate_petsc()
     return model, Policy(seed, job.tolerant, retries), group
+
+
+def _axes(domain: Domain) -> Axes:
+    names, axes = axis_names(domain.names, domain.space.dim), domain.space.axes
+    if len(set(names)) < len(names):  # labels for pictures may repeat
+        names = axis_names(None, len(axes))
+    return {name: a.low if a.fixed else None for name, a in zip(names, axes, strict=True)}
 
 
 def _uses_bluest(model: Model) -> TypeGuard[MonteCarlo]:

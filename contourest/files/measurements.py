@@ -41,7 +41,9 @@ def read_measurements(data: Any, domain: Domain, regions: Regions, tolerant: boo
             row = np.isnan(found.value).argmax()
             raise InputError(f"value {row} of the data is not finite, and on_error is 'raise'")
     elif isinstance(data, str | PathLike | Measurements):
-        found = data if isinstance(data, Measurements) else _from_file(Path(data))
+        found = (
+            data if isinstance(data, Measurements) else in_order(*_from_file(Path(data)), domain)
+        )
         if found.x.shape[1] != dim:
             raise InputError(f"the data have {found.x.shape[1]} axes, and the domain has {dim}")
     else:
@@ -59,6 +61,19 @@ def as_data(approximation: Approximation) -> Measurements:
     """The values that it rests on."""
     found = approximation.measurements()
     return replace(found, x=approximation.domain.space.to_user(found.x))
+
+
+def in_order(data: Measurements, names: Any, domain: Domain) -> Measurements:
+    """With their axes in the domain's order, where both have names."""
+    if not (isinstance(names, list) and domain.names and len(names) == len(domain.names)):
+        return data
+    if sorted(names) == sorted(domain.names) and len(set(names)) == len(names):
+        return replace(data, x=data.x[:, [names.index(name) for name in domain.names]])
+    if any(
+        old != new and old in domain.names for old, new in zip(names, domain.names, strict=True)
+    ):
+        raise InputError(f"the data have the axes {names}, and the domain has {list(domain.names)}")
+    return data
 
 
 def _from_arrays(dim: int, regions: Regions, x: Any, y: Any, stderr: Any = None) -> Measurements:
@@ -104,7 +119,8 @@ def is_table(path: Path) -> bool:
         return False
 
 
-def _from_file(path: Path) -> Measurements:
+def _from_file(path: Path) -> tuple[Measurements, Any]:
+    """With the names of their axes, if it has them."""
     try:
         if not path.is_dir():
             with path.open("rb") as file:
@@ -112,10 +128,11 @@ def _from_file(path: Path) -> Measurements:
                     return _from_checkpoint(path)
     except OSError as error:
         raise InputError(f"cannot read the data {path}: {error.strerror}") from None
-    return as_data(read_result(path)[1])
+    report, approximation = read_result(path)
+    return as_data(approximation), report.info.get("axes")
 
 
-def _from_checkpoint(path: Path) -> Measurements:
+def _from_checkpoint(path: Path) -> tuple[Measurements, Any]:
     identity, request, reply, added = read_answers(path)
     accuracy = named_accuracy(identity.get("model"), Accuracy.beta)
     # The box only says which points are neighbours.
@@ -125,4 +142,4 @@ def _from_checkpoint(path: Path) -> Measurements:
     table = Table(box, accuracy)
     table.record(None, added)
     table.record(request, reply)
-    return table.measurements()
+    return table.measurements(), identity.get("names") or identity.get("options", {}).get("axes")

@@ -14,6 +14,7 @@ from ..core.outputs import Name, Outputs, error_columns
 from ..core.request import Request
 from .protocol import (
     Answer,
+    Axes,
     Batches,
     Model,
     checked_columns,
@@ -76,7 +77,7 @@ class Estimator(Model):
             for name, each in columns.items()
         }
 
-    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> Model:
+    def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> Model:
         if self.batch_axis is not None:
             whole_number("batch_axis", self.batch_axis, 0, len(axes) - 1)
         return self

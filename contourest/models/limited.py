@@ -8,7 +8,7 @@ from ..core.accuracy import Accuracy
 from ..core.outputs import Name
 from ..core.regions import Regions
 from ..core.request import Request
-from .protocol import Answer, Batches, Model, with_outputs
+from .protocol import Answer, Axes, Batches, Model, with_outputs
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Limited(Model):
     def identity(self) -> dict[str, Any]:
         return self.model.identity
 
-    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> Model:
+    def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> Model:
         limited = [boundary.output for boundary in self.regions.boundaries]
         return replace(self, model=self.model.bound(axes, limited))
 

@@ -18,6 +18,8 @@ _LARGEST_BATCH = 2**16
 
 # Batch i is the rows `order[edges[i]:edges[i + 1]]`. No order means the request's own.
 Batches = tuple[Ints | None, Ints]
+# The axes by name, in order. One that is fixed has its value, and the others None.
+Axes = Mapping[str, float | None]
 # The value and the spread of each row of a batch, as in `Reply`.
 Answer = tuple[Floats | float, Floats | float]
 
@@ -76,7 +78,7 @@ class Model(ABC):
         """What it knows of itself that decides its values, for a checkpoint to compare."""
         return {}
 
-    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> "Model":
+    def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> "Model":
         """The model for a run on these axes, with limits on these outputs. It may refuse them."""
         return self
 

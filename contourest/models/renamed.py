@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..core.accuracy import Accuracy
 from ..core.outputs import Name, Outputs
 from ..core.request import Request
-from .protocol import Answer, Batches, Model
+from .protocol import Answer, Axes, Batches, Model
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Renamed(Model):
     def batches(self, request: Request) -> Batches:
         return self.model.batches(request)
 
-    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> Model:
+    def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> Model:
         return replace(self, model=self.model.bound(axes, outputs))
 
     def advice(self, message: str) -> str:

@@ -16,8 +16,13 @@ _DIGITS = 3  # of the range, at least: finer than an experiment's noise, and sho
 def settable(space: Space, steps: Sequence[float | None], x: Floats) -> Floats:
     """The user's points (n, d), rounded within the domain."""
     columns = zip(space.axes, steps, x.T.tolist(), strict=True)
-    rounded = [[_rounded(axis, step, each) for each in values] for axis, step, values in columns]
-    return np.array(rounded).T
+    rounded = np.array(
+        [[_rounded(axis, step, v) for v in values] for axis, step, values in columns]
+    )
+    for axis, values in zip(space.axes, rounded, strict=True):
+        if axis.periodic:
+            values[values == axis.high] = axis.low
+    return rounded.T
 
 
 def _rounded(axis: Axis | Quantiles, step: float | None, value: float) -> float:

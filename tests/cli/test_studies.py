@@ -132,14 +132,14 @@ def test_pass_or_fail_on_a_coarse_dial(command):
 
 
 @pytest.mark.slow
-def test_a_clear_table_converges_by_itself_and_a_corner_of_it_does_not(command):
+def test_a_clear_table_converges_by_itself_and_one_with_a_void_does_not(command):
     Path("s.toml").write_text(
         "tol = 0.03\ndata = 't.csv'\n[parameters]\na = [0, 1]\nb = [0, 1]\n"
         "[outputs]\ny = { max = 0.6 }"
     )
     rng = np.random.default_rng(0)
-    for side in (1, 0.4):
-        x = side * rng.random((80, 2))
+    for side in (1, 0.7):
+        x = [side, 1] * stats.qmc.Halton(2, rng=rng).random(80)
         rows = np.column_stack([x, x.sum(axis=1) + 0.01 * rng.standard_normal(80)])
         np.savetxt("t.csv", rows, delimiter=",", header="a,b,y")
         command("run", "s.toml", *QUICK, "--out", "out", "--overwrite")

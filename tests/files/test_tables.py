@@ -119,6 +119,10 @@ def test_a_row_that_is_no_measurement_is_reported(content, report):
         ("yield," + HEAD, "row 1, column 'yield': two columns"),
         (CLEAN.replace("ure", "ure (K)"), "row 1, column 'Température': its unit is 'K'"),
         (HEAD + "K,-,\n" + BODY, "row 2, column 'Température': 'K' is not a number, nor the unit"),
+        (HEAD + "min,,kg\n" + BODY, "'min' is not a number, nor the unit"),
+        (CLEAN + "10\N{SUPERSCRIPT TWO},1,1\n", "row 4, .* is not a number"),
+        (HEAD.replace(",", ";") + "1;2;1.125\n5,98;9,94;\n", "this could be 1.125 or 1125"),
+        (HEAD + "1,1,0\n2,2,failed\n3,3,1\n", "row 3, .* failed measurement"),
         (CLEAN + "5,,1\n", "row 4, column 'flow rate': it is empty"),
         (CLEAN + "5,1,<0.1\n", "row 4, column 'yield': '<0.1' is not a number"),
         (CLEAN + "5,1,45%\n", "row 4, column 'yield': a percentage"),
@@ -137,6 +141,19 @@ def test_a_row_that_is_no_measurement_is_reported(content, report):
 def test_what_is_ambiguous_or_wrong_is_named(content, cause):
     with pytest.raises(ce.ContourestError, match=cause):
         read(content)
+
+
+def test_summaries_are_told_from_measurements_by_their_numbers():
+    rows = "Max,1,2,3\nSD,2,4,9\nMin,6,3,1\n"
+    with pytest.warns(UserWarning, match="rows 5, 6: passed over as a total"):
+        assert len(values("by," + HEAD + rows + "Mittelwert,3,3,4.33\nmaximum,6,4,9\n")) == 3
+    assert len(values("id," + HEAD + "#A1,1,2,3\n#A2,2,4,9\n")) == 2
+
+
+def test_milli_is_not_mega():
+    assert values(CLEAN.replace("yield", "yield_um"), units=(("yield", "um"),)) == VALUES
+    with pytest.raises(ce.ContourestError, match="its unit is 'mW'"):
+        read(CLEAN.replace("yield", "yield (mW)"), units=(("yield", "MW"),))
 
 
 def test_the_decimal_mark_can_be_given():

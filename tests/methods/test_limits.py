@@ -237,3 +237,26 @@ def test_outputs_with_no_limits_get_advice():
         run(amplifier, DECADES)
     with pytest.raises(ce.ContourestError, match="several outputs need limits"):
         run(hidden_ripple, SQUARE)
+
+
+def test_data_are_matched_by_the_names_of_their_axes(tmp_path):
+    options = {"limits": SPECIFICATION, "criterion": ce.Kriging()}
+    first = run(amplifier, DECADES, budget=12, checkpoint=tmp_path / "c", **options)
+    first.save(tmp_path / "r")
+    swapped = dict(reversed(DECADES.items()))
+    for data in (first, tmp_path / "r", tmp_path / "c"):
+        again = run(amplifier, swapped, budget=0, data=data, **options)
+        assert again.values[:, 0] == pytest.approx(amplifier(again.points[:, ::-1])["gain"])
+    with pytest.raises(ce.ContourestError, match="the data have the axes"):
+        run(amplifier, {"bias": (0, 1), "other": (0, 1)}, data=first, **options)
+
+
+@METHODS
+def test_the_interval_takes_in_what_was_skipped(method):
+    def model(x):
+        return np.where(x[:, 0] > 0.5, np.nan, x[:, 1])
+
+    budget = 40 if isinstance(method, ce.Kriging) else 1000
+    result = run(model, SQUARE, budget=budget, on_error="skip", criterion=method)
+    low, high = result.probability_interval()
+    assert low < 0.375 and 0.625 < high < 0.9

@@ -39,7 +39,7 @@ def shell(script, **options):
 def call(program, outputs=None, **point):
     x = np.array([list(point.values())], float)
     request = Request(np.zeros(1, np.uint64), x, np.zeros(1), np.ones(1))
-    found = program.bound(list(point), outputs).outputs(request, 0, 1, 0)
+    found = program.bound(dict.fromkeys(point), outputs).outputs(request, 0, 1, 0)
     return {name: column[0, 0] for name, column in found.items()}
 
 
@@ -63,7 +63,8 @@ def until(condition):
         ("0.15-100", 0.15e-100),
         ("2.\r\n", 2),
         (" 1.0E+00-2.5E+00", -2.5),
-        ("x1:2.5mm", 2.5),
+        ("x1:2.5 W m^2 K-1", 2.5),
+        ("1e-3", 1e-3),
         ("f=+1.5e3.", 1500),
         ("f = \x1b[31m4.5\x1b[0m", 4.5),
         ("-7 from solver2, version 1.2.3, at 12:30:01 on 2026-01-02", -7),
@@ -77,7 +78,16 @@ def test_the_last_number_is_read_as_solvers_print_it(text, value):
 
 @pytest.mark.parametrize(
     "text",
-    ["1 NaN", "1 -nan(ind)", "1 -Infinity", "1 -1.#IND00", "1 1.#QNAN", "1\nf = ****", "1e999"],
+    [
+        "1 NaN",
+        "1 -nan(ind)",
+        "1 -Infinity",
+        "1 -1.#IND00",
+        "1 1.#QNAN",
+        "1\nf = ****",
+        "1e999",
+        "1.5meg",
+    ],
 )
 def test_an_earlier_number_does_not_stand_in_for_a_broken_last_one(text):
     Path("stdout.log").write_text(text)
@@ -107,6 +117,14 @@ def test_a_file_in_the_command_comes_along_but_an_old_output_does_not():
     assert call(program, x=1) == {"f": 5} and Path("out.txt").read_text() == "7"
     with pytest.raises(ProgramFailure, match=r"wrote no file out\.txt"):
         call(program, x=2)
+
+
+def test_a_fixed_whole_number_is_written_as_one():
+    domain, program = (
+        {"x": (0, 1), "n": (10, 10), "unused": (1, 1)},
+        shell("echo {{x}} $(({{n}} * 2))"),
+    )
+    assert ce.estimate(program, domain, budget=1, engine="lattice").values.tolist() == [20]
 
 
 def test_no_shell_reads_the_arguments():
@@ -202,6 +220,7 @@ def test_the_checkpoint_notices_another_template_command_or_pattern():
         (ECHO, {"outputs": {"a": ("../out", None)}}, None, "in the call's own folder"),
         (ECHO, {"outputs": {"a": "a", "b": "b"}}, None, "give limits on them"),
         (ECHO, {"outputs": {"a": "a"}}, {"b": (0, 1)}, "no output 'b', only 'a'"),
+        (ECHO, {"templates": ["."]}, None, "list the files"),
         (ECHO, {"timeout": 0}, None, "timeout"),
         ("no-such-solver {{x}}", {}, None, "'no-such-solver' cannot be started"),
     ],

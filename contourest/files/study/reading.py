@@ -7,6 +7,7 @@ from typing import Any
 
 from ...core.regions import read_limits
 from ...models.program.model import Program
+from ...space.axes import Axis
 from ...space.distributions import Correlated
 from ..measurements import is_table
 from ..tables.measured import TableFile
@@ -83,6 +84,8 @@ def read_study(path: Path) -> StudyFile:
         raise top.fault(f"{min(both)!r} is both a parameter and an output")
     settings = {name: entries[name] for name in _SETTINGS if name in entries}
     settings |= {"limits": _limits(top, outputs), "data": _data(top, path.parent, outputs)}
+    if "correlation" in entries and (plain := [n for n in axes if isinstance(axes[n], Axis)]):
+        raise top.fault(f"correlation needs distributions throughout, and {plain[0]!r} has none")
     with top.blamed():
         domain = Correlated(axes, entries["correlation"]) if "correlation" in entries else axes
     return StudyFile(
@@ -135,7 +138,8 @@ def _data(top: Section, folder: Path, outputs: dict[str, dict[str, Any]]) -> Any
     if path.exists() and not is_table(path):
         return path
     units = tuple((name, each.get("unit")) for name, each in outputs.items())
-    return TableFile(path, entries.get("sheet"), entries.get("decimal"), units)
+    must = tuple(name for name, each in outputs.items() if "must" in each)
+    return TableFile(path, entries.get("sheet"), entries.get("decimal"), units, must)
 
 
 def _model(section: Section) -> dict[str, Any]:

@@ -13,17 +13,19 @@ from .sheets import Cell, Row, Sheet, read_sheets
 
 _LONGEST_TITLE = 1000  # rows above the header: an instrument's preamble has a few hundred
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|(?:/|,| in )(.+))")
+_UNIT_WITHIN = re.compile(r"([(\[].*[)\]])\s*(stderr)$", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys([0, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
 
 
 @dataclass(frozen=True)
 class Column:
-    """One that is sought. If it may be `binary`, pass and fail are read as 1 and 0."""
+    """One that is sought. `binary` if its limits part 0 from 1; with `must` it holds only those."""
 
     name: str
     unit: str | None = None
     required: bool = True
     binary: bool = False
+    must: bool = False
 
 
 def tidy(cell: Cell) -> str:
@@ -43,9 +45,12 @@ def same_unit(first: str, second: str) -> bool:
     """But for case, spaces, brackets and the ways to write degrees and ohms."""
 
     def plain(unit: str) -> str:
-        return re.sub(r"[\s()\[\]°]|deg(rees?)?", "", _folded(unit)).replace("ω", "ohm")
+        text = re.sub(r"[\s()\[\]°^]|deg(rees?)?|^o(?=[cf]$)", "", _folded(unit))
+        return text.replace("ω", "ohm").replace("μ", "u")
 
-    return plain(first) == plain(second)
+    a, b = (tidy(unit).strip("([ )]") for unit in (first, second))
+    milli_and_mega = {a[:1], b[:1]} == {"m", "M"} and a[1:] == b[1:] and a[1:2].isupper()
+    return plain(first) == plain(second) and not milli_and_mega
 
 
 @dataclass(frozen=True)
@@ -108,14 +113,16 @@ def _as_header(path: Path, sheet: Sheet, row: Row, columns: Sequence[Column]) ->
     """With the place of each column that it names. A second place is kept as its negative."""
     cells = [cell if isinstance(cell, str) else tidy(cell) for cell in row[1]]
     exact, places, units = list(map(tidy, cells)), dict[str, int](), dict[str, str | None]()
-    split = [_WITH_UNIT.fullmatch(text) for text in exact]
+    split = [_WITH_UNIT.fullmatch(_UNIT_WITHIN.sub(r"\2 \1", text)) for text in exact]
     bare = [match[1] if match else "" for match in split]
     readings = [(tidy, exact), (tidy, bare), (_folded, exact), (_folded, bare)]
     for form, texts in readings:  # the closer spelling wins, as T and t may both be columns
         formed = [form(text) if text else None for text in texts]
         for column in columns:
-            wanted, taken = form(column.name), places.values()
-            hits = [k for k, text in enumerate(formed) if text == wanted and k not in taken]
+            wanted = form(column.name), form(f"{column.name} {column.unit or ''}")
+            hits = [
+                k for k, text in enumerate(formed) if text in wanted and k not in places.values()
+            ]
             if hits and column.name not in places:
                 places[column.name] = hits[0] if len(hits) == 1 else -hits[1]
                 match = split[hits[0]] if texts is bare else None

@@ -21,6 +21,7 @@ from .sheets import Cell
 
 LONE_OUTPUT, LABEL, STDERR = "f", "label", "{} stderr"
 _PENDING = re.compile(r"|[-\u2013\u2014?.]+|n[/.]?a\.?|null|none|pending|tbd|todo", re.IGNORECASE)
+_NO_LABEL = re.compile(r"|\?|n/a|pending", re.IGNORECASE)
 _PASS = re.compile(r"pass(ed)?|true|yes|y|ok|good", re.IGNORECASE)
 _FAIL = re.compile(r"fail(ed)?|false|no|n|nok|bad", re.IGNORECASE)
 _BROKEN = re.compile(r"[-+]?(nan|inf(inity)?)|fail(ed)?|error|#\S+[!?]|#N/A", re.IGNORECASE)
@@ -34,6 +35,7 @@ class TableFile:
     sheet: str | None = None
     decimal: str | None = None
     units: tuple[tuple[str, str | None], ...] = ()
+    pass_or_fail: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def read_table(table: TableFile, domain: Domain, regions: Regions, tolerant: boo
     for k, name in enumerate(names):
         if name in header.places:
             x[:, k] = cells.values(name, allowed=np.zeros(len(x), bool))
-    waiting = np.array([cells.matching(_PENDING, c.name) for c in outputs.values() if c.required])
+    blank = _NO_LABEL if regions.kind == "labels" else _PENDING
+    waiting = np.array([cells.matching(blank, c.name) for c in outputs.values() if c.required])
     pending = waiting.any(axis=0)
     if (partial := pending & ~waiting.all(axis=0)).any():
         warn_of_rows(header, cells.numbers[partial].tolist(), "pending, as a result is missing")
@@ -71,7 +74,13 @@ def read_table(table: TableFile, domain: Domain, regions: Regions, tolerant: boo
     reply = regions.reply(found, len(x))
     if not tolerant and (failed := np.isnan(reply.value) & ~pending).any():
         _refuse_failure(cells, int(failed.argmax()), list(outputs.values()))
-    done = Measurements(x, reply.value, reply.spread, reply.outputs)[~pending]
+    kept = ~pending
+    for name, axis, column in zip(names, axes, x.T, strict=True):
+        if (off := kept & ~np.isfinite(axis.to_working(column))).any():
+            cause = f"is not its fixed {axis.low:g}" if axis.fixed else "cannot have this value"
+            warn_of_rows(header, cells.numbers[off].tolist(), f"left out, as {name!r} {cause}")
+            kept &= ~off
+    done = Measurements(x, reply.value, reply.spread, reply.outputs)[kept]
     return Measured(done, x[pending], header, table.decimal or cells.usual_mark)
 
 
@@ -88,7 +97,13 @@ def _output_columns(table: TableFile, regions: Regions) -> dict[Name, Column]:
         lone = [Column(name, unit, binary=_is_binary(regions, 0)) for name, unit in table.units]
         return dict(enumerate(lone))
     return {
-        name: Column(str(name), units.get(str(name)), name in limited, _is_binary(regions, name))
+        name: Column(
+            str(name),
+            units.get(str(name)),
+            required=name in limited,
+            binary=_is_binary(regions, name),
+            must=name in table.pass_or_fail,
+        )
         for name in [*units, *limited]
     }
 
@@ -132,6 +147,9 @@ class _Cells:
     def matching(self, words: re.Pattern[str], name: str) -> Bools:
         return np.array([bool(words.fullmatch(tidy(cell))) for cell in self.columns[name]], bool)
 
+    def numeric(self, name: str) -> Bools:
+        return np.array(list(map(bool, self._readings[name])), bool)
+
     def values(self, name: str, allowed: Bools) -> Floats:
         """NaN where a cell is `allowed` to be no number."""
         read = dict(zip(self.numbers.tolist(), self._readings[name], strict=True))
@@ -143,7 +161,7 @@ class _Cells:
         return np.array([found.get(row, np.nan) for row in read])
 
     def labels(self, name: str) -> list[Cell | None]:
-        failed = self.matching(_PENDING, name) | self.matching(re.compile("nan", re.I), name)
+        failed = self.matching(_NO_LABEL, name) | self.matching(re.compile("nan", re.I), name)
         numeric = all(each or no for each, no in zip(self._readings[name], failed, strict=True))
         found = self.values(name, failed).tolist() if numeric else map(tidy, self.columns[name])
         return [None if no else label for label, no in zip(found, failed, strict=True)]
@@ -170,11 +188,17 @@ def _results(cells: _Cells, column: Column) -> Floats:
     name = column.name
     passed, failed = cells.matching(_PASS, name), cells.matching(_FAIL, name)
     absent = cells.matching(_PENDING, name) | cells.matching(_BROKEN, name)
-    values = cells.values(name, absent | passed | failed)
+    if not column.required and (odd := ~(absent | passed | failed | cells.numeric(name))).any():
+        warn_of_rows(cells.header, cells.numbers[odd].tolist(), f"{name!r} has no number")
+        absent |= odd
+    values, words = cells.values(name, absent | passed | failed), passed | (failed & ~absent)
     other = np.isfinite(values) & (values != 0) & (values != 1)
-    if column.binary and not other.any():
+    if column.must and other.any():
+        at = cells.header.at(cells.numbers[other.argmax()], name)
+        raise InputError(f"{at}: {values[other][0]:g} is neither a pass (1) nor a fail (0)")
+    if column.binary and not other.any() and (column.must or words.any()):
         return np.where(passed, 1.0, np.where(failed, 0.0, values))
-    if (words := passed | (failed & ~absent)).any():
+    if column.required and words.any():
         row = int(words.argmax())
         cause = (
             "the column holds numbers too" if other.any() else 'give it must = "pass" as a limit'

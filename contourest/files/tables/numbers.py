@@ -14,6 +14,8 @@ _PARTS = re.compile(
 )
 
 _LEDGER = re.compile(r"^\(([^-+]+)\)$|^([\d.,]+)-$")  # how accounts write a negative number
+_POWER = re.compile(r"\d ?[\u00b2\u00b3\u00b9\u2070-\u207b]")  # which `tidy` would flatten
+_HUNDREDS = 100  # a column with such values may well have thousands too
 _LIKE = 3  # times beyond its column's range: a value so near is no stranger there
 
 # A cell's value, by the decimal mark under which it can be read.
@@ -36,8 +38,10 @@ def readings(cell: Cell, unit: str | None = None) -> Readings:
     if isinstance(cell, float):
         return {".": cell, ",": cell}
     parts = _PARTS.fullmatch(_LEDGER.sub(r"-\1\2", tidy(cell).translate(_SIGNS)))
-    if not parts or any(
-        each and not (unit and same_unit(each, unit)) for each in parts.group(2, 4)
+    if (
+        not parts
+        or _POWER.search(cell)
+        or any(each and not (unit and same_unit(each, unit)) for each in parts.group(2, 4))
     ):
         return {}
     found = {mark: _under(parts[1] + parts[3], mark) for mark in ".,"}
@@ -54,7 +58,7 @@ def marks_shown(cells: Iterable[Readings]) -> set[str]:
 
 
 def no_number(header: Header, row: int, name: str, cell: Cell) -> InputError:
-    text, at = tidy(cell), header.at(row, name)
+    text, at = str(cell).strip(), header.at(row, name)
     if text == UNCALCULATED:
         return InputError(f"{at}: it holds {text}; open the file in a spreadsheet and save it")
     if readings(cell, "%"):
@@ -69,7 +73,8 @@ def resolved(
     header: Header, name: str, cells: Mapping[int, Readings], shown: set[str], decimal: str | None
 ) -> dict[int, float]:
     """One column's values by row. `shown` are the whole table's marks, and `decimal` the user's."""
-    marks = {decimal} if decimal else marks_shown(cells.values()) or shown
+    own = marks_shown(cells.values())
+    marks = {decimal} if decimal else own or shown
     # With no other sign, 1.234 has a decimal point; but not among semicolons, which go with commas.
     if not marks and header.sheet.separator != ";":
         marks = {"."} if all(abs(c["."]) <= abs(c[","]) for c in cells.values()) else marks
@@ -80,7 +85,9 @@ def resolved(
         found[row] = value = each.get(min(marks, default="."), small)
         # If only the other reading is like its neighbours, someone may have used the other mark.
         outlying = not decimal and value == large and low <= abs(small) <= high < abs(large)
-        if small != large and (len(marks) != 1 or outlying):
+        # Other columns may have been typed by other hands, and never prove a thousandfold.
+        unproven = value == large and not (decimal or own) and high < _HUNDREDS * _LIKE
+        if small != large and (len(marks) != 1 or outlying or unproven):
             raise InputError(
                 f"{header.at(row, name)}: this could be {small:g} or {large:g}; write it without "
                 'a mark for thousands and not with three decimals, or set decimal = "." or ","'

@@ -8,15 +8,15 @@ from ...core.errors import InputError
 from .header import Header, same_unit, tidy
 from .numbers import readings
 from .sheets import Cell, Row
+from .summaries import summary_rows
 
 _TOTALS = re.compile(
-    r"(sub|grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count"
-    r"|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev):?",
+    r"(sub|grand )?(totals?|sum|mean|average|avg|median|sd|sem|st(an)?d(ard)?|stdev)"
+    r"\.? ?(values?|dev(iation)?|err(or)?)?[.:]?",
     re.IGNORECASE,
 )
-# What begins with a hash and is no comment: a spreadsheet's error, or a sample's number.
-_MARKED_CELL = re.compile(r"#+|#\S+[!?]|#N/A")
-_ID = re.compile(rf"{_MARKED_CELL.pattern}|# ?\d+")
+_ERROR_CELL = re.compile(r"#+|#\S+[!?]|#N/A")
+_INITIALS = 3  # letters: beside full settings, so short a label may be a person's
 _LISTED = 8  # rows in one warning
 
 
@@ -24,15 +24,19 @@ def data_rows(header: Header, parameters: Sequence[str]) -> list[Row]:
     """Each is as long as the header. `parameters` are the names of those columns."""
     found: list[Row] = []
     passed: dict[str, list[int]] = {}
-    longer, titles = [], list(map(_lowered, header.cells))
-    for number, cells in header.sheet.rows():
+    longer, titles, rows = [], list(map(_lowered, header.cells)), list(header.sheet.rows())
+    hashes = [tidy(c[0]).startswith("#") for n, c in rows if n > header.number and c and c[0]]
+    numbered = 0 not in header.places.values() and sum(hashes) > len(hashes) / 2  # as in #A1
+    for number, cells in rows:
         _require_closed_quotes(header, number, cells)
         if number <= header.number or not any(map(tidy, cells)):
             continue
         padded = [*cells, *[""] * (len(header.cells) - len(cells))]
         if all(_lowered(padded[k]) == titles[k] for k in header.places.values()):
             continue  # the header again, as `contourest ask` prints it
-        if kind := _other_kind(header, number, padded, parameters, first=not found):
+        hashed = tidy(cells[0]).startswith("#") and not _ERROR_CELL.fullmatch(tidy(cells[0]))
+        kind = "a comment" if hashed and not numbered else None
+        if kind := kind or _other_kind(header, number, padded, parameters, first=not found):
             passed.setdefault(kind, []).append(number)
             continue
         if header.sheet.separator and any(map(tidy, cells[len(header.cells) :])):
@@ -41,8 +45,11 @@ def data_rows(header: Header, parameters: Sequence[str]) -> list[Row]:
         found.append((number, padded))
     if len(longer) > max(len(found) / 2, 2):
         raise InputError(f"{header.at(longer[0])}: most rows have more cells than the header")
+    if summed := summary_rows(header, found):
+        passed.setdefault("a total", []).extend(summed)
+        found = [row for row in found if row[0] not in summed]
     for kind, numbers in passed.items():
-        warn_of_rows(header, numbers, f"passed over as {kind}")
+        warn_of_rows(header, sorted(numbers), f"passed over as {kind}")
     return found
 
 
@@ -62,29 +69,28 @@ def _other_kind(
     """What the row is, if it is no measurement."""
     texts, own = list(map(tidy, cells)), header.places
     opening = next(text for text in texts if text)
-    if texts[0].startswith("#") and not (_MARKED_CELL if 0 in own.values() else _ID).fullmatch(
-        texts[0]
-    ):
-        return "a comment"
-    if _TOTALS.fullmatch(opening) and texts.index(opening) <= min(own.values()):
-        return "a total"
-    if not any(texts[k] for k in own.values()):
-        return "a note"
-    if any(readings(cells[k], header.units[name]) for name, k in own.items()):
-        return None
     filled = [name for name, k in own.items() if texts[k]]
-    if sum(map(bool, texts)) == 1 and (texts[0] or not set(filled) & set(parameters)):
+    has_number = any(readings(cells[k], header.units[name]) for name, k in own.items())
+    is_lone = sum(map(bool, texts)) == 1
+    if first and filled and not has_number and not (is_lone and texts[0]):
+        return _as_units(header, number, {name: texts[own[name]] for name in filled})
+    is_total = _TOTALS.fullmatch(opening) and texts.index(opening) <= min(own.values())
+    has_settings = all(readings(cells[own[name]]) for name in parameters if name in own)
+    if is_total and not (len(opening) <= _INITIALS and has_settings):
+        return "a total"
+    if not filled or (is_lone and not has_number and (texts[0] or filled[0] not in parameters)):
         return "a note"
-    if not first:
-        return None
-    for name in filled:
-        unit, given = texts[own[name]], header.units[name]
-        if given and unit.strip("-") and not same_unit(unit, given):
+    return None
+
+
+def _as_units(header: Header, number: int, texts: dict[str, str]) -> str | None:
+    for name, unit in texts.items():
+        if (given := header.units[name]) and unit.strip("-") and not same_unit(unit, given):
             at = header.at(number, name)
             raise InputError(f"{at}: {unit!r} is not a number, nor the unit {given!r}")
-    if any(re.match(r"[-+]?\d[\d.,]", texts[own[name]]) for name in filled):
+    if any(re.match(r"[-+]?\d[\d.,]", text) for text in texts.values()):
         return None
-    header.units.update({name: header.units[name] or texts[own[name]] for name in filled})
+    header.units.update({name: header.units[name] or text for name, text in texts.items()})
     return "units"
 
 

@@ -21,6 +21,8 @@ def write_points(path: Path, found: tuple[Measurements, Any], domain: Domain) ->
     """The user's points with all outputs, or with their labels if those are given."""
     table, labels = found
     titles, columns = axis_labels(domain), table.x.T.tolist()
+    if not domain.space.is_plain:  # the way to working coordinates and back costs the last digits
+        columns = [[float(f"{each:.14g}") for each in column] for column in columns]
     if labels is not None:
         titles.append(LABEL)
         columns.append(["nan" if label is None else as_text(label) for label in labels])

@@ -46,7 +46,7 @@ class BoundaryFit:
     def _test(self, rows: Ints, value: Floats, precision: Floats) -> None:
         if not self.all_equal:
             evidence = self.evidence
-            share = precision / np.maximum(self.sites.precision[rows], precision)
+            share = precision / np.maximum(self.sites.precision[rows], precision).clip(1e-300)
             with np.errstate(over="ignore"):
                 offset = np.nan_to_num(value - self.boundary.threshold)
                 offset = np.where(share < 1, offset, evidence.offset[rows])

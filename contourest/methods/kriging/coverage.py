@@ -18,6 +18,8 @@ _COVER_EACH_DIGIT = {1: 18, 2: 15, 3: 18, 4: 20, 5: 22, 6: 24}
 _FAR_COVER = {1: 1.8, 2: 7, 3: 8}
 _FAR = 0.85  # of the distance at which a half-space holds tol
 _FIRST_RADIUS = 3.5  # of the first normal scores: where failures usually begin
+_WIDEST = 2.5  # deviations of those on one axis, or they would reach its very ends
+_FAR_SHARE = 0.02  # of the domain: even points leave their corners and walls uncovered too
 _PROBES = 4096  # some twenty for each site of the largest cover that is asked for
 
 
@@ -56,7 +58,7 @@ class Coverage:
 
         unit, normal = qmc.Halton(self.domain.dim, rng=rng).random(count), self.domain.space.normal
         if normal.any():
-            spread = max(_FIRST_RADIUS / math.sqrt(normal.sum()), 1)
+            spread = float(np.clip(_FIRST_RADIUS / math.sqrt(normal.sum()), 1, _WIDEST))
             unit = np.where(normal, from_scores(self.domain, spread * ndtri(unit)), unit)
         return unit
 
@@ -83,6 +85,22 @@ class Coverage:
         nearest = KDTree(sites).query(probes[domain_density(self.domain, probes) > 0])[1]
         shares = np.bincount(nearest)  # of each site's Voronoi cell
         return float(shares.sum() ** 2 / (shares @ shares)) if len(nearest) else len(sites)
+
+    def void(self, sites: Floats, accuracy: float) -> float:
+        """The share of the domain that lies farther from these than the needed cover leaves it.
+
+        A crowd of sites along its edge would divide such a void, and hide it from `cover`.
+        """
+        from scipy.spatial import KDTree
+
+        if self.domain.space.normal.all() or not len(sites):
+            return 0.0
+        rng = np.random.default_rng(0)
+        probes = self.random(_PROBES, rng)
+        even = KDTree(self.first(math.ceil(self.needed(accuracy)), rng)).query(probes)[0]
+        distance = KDTree(sites).query(probes[domain_density(self.domain, probes) > 0])[0]
+        far = np.sum(distance > np.quantile(even, 1 - _FAR_SHARE)) / max(len(distance), 1)
+        return float(far) if far > _FAR_SHARE else 0.0
 
     def gaps(self, sites: Floats) -> Floats:
         """On distributions alone, the points that would meet every half-space that holds tol."""

@@ -1,5 +1,6 @@
 """Kriging from a table alone: the answer so far, and what to measure next."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.keys import point_keys
+from ...core.regions import Regions
 from ...core.request import Measurements
 from ..protocols import Approximation, Report
 from .learner import Learner
@@ -14,6 +16,7 @@ from .method import KrigingMethod, outcome_of, usable_data
 from .surrogate import is_usable
 
 _HELD_BACK, _LEAST_HELD_BACK = 0.1, 5  # a share of the rows; and rows besides one for each axis
+_MANY_TIES = 0.1  # of the results, and more than two: chance alone gives fewer
 _TRIES = 12  # to replace settings that coincide once they are rounded
 
 
@@ -27,6 +30,7 @@ class Experiment:
         self._method, self._space = method, method.domain.space
         self._learner = Learner(method.domain, method.accuracy, method.goal, method.seed)
         data = usable_data(method, data)
+        _warn_of_ties(data, method.goal.sought)
         values = [data.value, *(column[:, 0] for column in data.outputs.values())]
         data = data[np.lexsort([*values, point_keys(data.x)])]
         held = max(int(_HELD_BACK * len(data)), _LEAST_HELD_BACK + method.domain.dim)
@@ -71,3 +75,16 @@ class Experiment:
                 taken.add(point)
             expect(wanted)
         return np.reshape(chosen, (-1, self._space.dim))
+
+
+def _warn_of_ties(data: Measurements, regions: Regions) -> None:
+    """The region is where the mean meets the limit, and so would split such results in two."""
+    for boundary in regions.boundaries:
+        excess = regions.column(data, boundary).value - boundary.threshold
+        if (ties := int(np.sum(excess == 0))) > max(2, _MANY_TIES * len(data)) and any(excess > 0):
+            between = boundary.level + boundary.sign * excess[excess > 0].min() / 2
+            warnings.warn(
+                f"{ties} results equal the limit {boundary.level:g}, and may be put on either "
+                f"side: set it between two readings, as at {between:g}",
+                stacklevel=2,
+            )

@@ -31,6 +31,8 @@ from .table import Table
 # Of a cover, so much must be of sites that show their side. The blurred ones still help together,
 # unless they count events: a site that has seen none looks more precise than it is.
 _CLEAR_SHARE = 0.55
+_FINEST_VOID = 1e-2  # the tol whose cover defines a void: a run with only a budget has none
+_WRONG_IN_VOID = 0.2  # of it, as a guess: half for a blind one, and less as the fit extrapolates
 
 
 @cache
@@ -190,6 +192,7 @@ class Learner:
         if fitted and self.stopping.is_near(self.estimate):
             cover, clear = self._covers()
             gaps = len(self.stopping.coverage.gaps(self.sites.unit[self._searched]))
+            gaps += self._void() > 0
             crossed = any(fit.is_crossed(own) for fit, own in fitted)
             if not (self.sites.accuracy.noisy or self.domain.space.normal.all()):
                 patches = [patch for fit, _ in fitted for patch in fit.surrogate.patches]
@@ -222,6 +225,8 @@ class Learner:
                 self._assess(evidence, self._rng(len(self.history), 0), final=True)
             if not self.stopping.converged:
                 self._floor = self.stopping.supported(min(self._covers()))
+                if not self.stopping.is_rare:
+                    self._floor = max(self._floor, _WRONG_IN_VOID * self._void())
                 self.estimate = max(self.estimate, self._floor)
         self.history[-1] = replace(self.history[-1], error_estimate=self.estimate)
 
@@ -244,6 +249,16 @@ class Learner:
             if not fit.all_equal:
                 clear.append(coverage.cover(fit.sites.unit[rows]) / share)
         return coverage.cover(self.sites.unit[self._searched]), min(clear)
+
+    def _void(self) -> float:
+        """What given sites leave unsearched, unless the run's own cover the domain without them."""
+        coverage, accuracy = self.stopping.coverage, self.stopping.rtol or self.stopping.tol
+        if not self.sites.given.any():
+            return 0.0
+        own = self.sites.unit[self._searched & ~self.sites.given]
+        if coverage.cover(own) >= coverage.needed(accuracy):
+            return 0.0
+        return coverage.void(self.sites.unit[self._searched], max(accuracy, _FINEST_VOID))
 
     def _spread_sites(self) -> int:
         """The sites that have searched the domain. Given ones may all lie in one corner."""

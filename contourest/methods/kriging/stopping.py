@@ -42,7 +42,7 @@ class Standing:
         sites: that have an answer; given ones count only for their cover.
         cover: the number of evenly spread points that would leave gaps as large.
         clear: the cover that the sites which show their side through the noise stand for.
-        gaps: the points that `Coverage.gaps` still asks for.
+        gaps: the points that `Coverage.gaps` and `Coverage.void` still ask for.
         succeeded: whether any has a value.
         all_equal: whether all values are equal, so that there is nothing to fit.
         crossed: whether there are values on both sides of a boundary.

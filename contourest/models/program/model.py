@@ -22,7 +22,7 @@ from ...core.errors import InputError, ModelError, real_number
 from ...core.outputs import Name, Outputs, checked_name, listed
 from ...core.request import Request
 from ...core.spelling import nearest
-from ..protocol import Answer, Model
+from ..protocol import Answer, Axes, Model
 from . import keeper
 from .printed import Printed, ProgramFailure, read_log
 from .templates import Template, fields, files_of, filled, is_within
@@ -72,13 +72,15 @@ class Program(Model):
         for each in self._outputs.values():  # an earlier run's file must not pass for an answer
             if each.file in self._files and self._files[each.file].text is None:
                 del self._files[each.file]
-        self._axes: Sequence[str] = ()
+        self._axes: Axes = {}
         self._needed: Sequence[Name] = ()
         self._keepers: list[subprocess.Popen[bytes]] = []
 
     def _add_template(self, path: Any) -> None:
         if not isinstance(path, str | PathLike):
             raise InputError(f"templates must be paths, not {path!r}")
+        if Path.cwd().is_relative_to(Path(path).resolve()):
+            raise InputError(f"the template {path} would take in all results too: list the files")
         for name, source in files_of(Path(path)):
             template = Template.read(source, fill=True)
             if self._files.setdefault(name, template).source != template.source:
@@ -119,7 +121,7 @@ class Program(Model):
             "patterns": {str(name): [p.file, p.pattern] for name, p in self._outputs.items()},
         }
 
-    def bound(self, axes: Sequence[str], outputs: Sequence[Name] | None = None) -> "Program":
+    def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> "Program":
         self._check_fields(axes)
         known = listed(self._outputs)
         if outputs is None and len(self._outputs) > 1:
@@ -131,7 +133,7 @@ class Program(Model):
         own._axes, own._needed, own._keepers = axes, outputs or list(self._outputs), []
         return own
 
-    def _check_fields(self, axes: Sequence[str]) -> None:
+    def _check_fields(self, axes: Axes) -> None:
         texts = {name: each.text or "" for name, each in self._files.items()}
         used = {"the command": fields("\n".join(self._given))}
         used |= {name: fields(text) for name, text in texts.items()}
@@ -139,8 +141,8 @@ class Program(Model):
             for name in names:
                 if name not in axes and name.isidentifier():
                     raise InputError(f"{{{{{name}}}}} in {place} is no axis; {nearest(name, axes)}")
-        for axis in axes:
-            if not any(axis in names for names in used.values()):
+        for axis, fixed in axes.items():
+            if fixed is None and not any(axis in names for names in used.values()):
                 raise InputError(
                     f"the program is never given {axis!r}: write {{{{{axis}}}}} in its command, "
                     "or in a file that `templates` lists"
@@ -159,6 +161,8 @@ class Program(Model):
 
     def _call(self, x: Floats) -> dict[Name, float]:
         values = dict(zip(self._axes, map(repr, x.tolist()), strict=True))
+        for name, fixed in self._axes.items():  # such as a number of steps, which must be whole
+            values[name] = values[name] if fixed is None else values[name].removesuffix(".0")
         try:
             folder = Path(tempfile.mkdtemp(prefix="contourest-call-"))
             for name, template in self._files.items():

@@ -16,8 +16,14 @@ _DIGITS = r"\d*\.\d+[-+]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?"
 _NOT_FINITE = r"(?:1\.#[a-z]+\d*|[qs]?nan(?:\(\w*\))?|inf(?:inity)?)(?!\w)"
 _NUMBER = rf"[-+]?(?:{_NOT_FINITE}|{_DIGITS})"
 # Not the end of a word, though columns may touch. Stars after "=" or ":" are Fortran's overflow.
-_ALONE = re.compile(rf"(?:(?<![\w.])|(?<=\d)(?=-))({_NUMBER})|(?<=[=:]) *(\*{{3,}})", re.IGNORECASE)
-_DATE_OR_VERSION = re.compile(r"(?<!\d)\d+([-:/.])\d+(?:\1\d+)+(?:\.\d+)?")
+_ALONE = re.compile(
+    rf"(?:(?<![\w.])|(?<=\d)(?=-))({_NUMBER}[a-z]*)|(?<=[=:]) *(\*{{3,}})", re.IGNORECASE
+)
+# Dates, times and versions; and the powers in units such as m^2 and K-1.
+_NO_VALUE = re.compile(
+    r"(?<!\d)\d+([-:/.])\d+(?:\1\d+)+(?:\.\d+)?"
+    r"|(?<![\d.][a-zA-Z])(?<=[a-zA-Z)])(?:\^-?|\*\*-?|-)\d(?![\d.])"
+)
 _COLOUR = re.compile(r"\x1b\[[\d;]*[a-zA-Z]")
 _LONGEST_LOG = 2**28  # bytes at a file's end that are searched: a runaway log must fit in memory
 
@@ -80,7 +86,7 @@ class Printed:
         except OSError:
             raise ProgramFailure(f"wrote no file {self.file}") from None
         if self.pattern is None:
-            text = _DATE_OR_VERSION.sub(" ", text.replace("\N{MINUS SIGN}", "-"))
+            text = _NO_VALUE.sub(" ", text.replace("\N{MINUS SIGN}", "-"))
             found = ["".join(each) for each in _ALONE.findall(text)]
         else:
             found = re.findall(self.pattern, text, re.MULTILINE)
