@@ -1,0 +1,47 @@
+"""A model around another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..core.accuracy import Accuracy
+from ..core.outputs import Name, Outputs
+from ..core.request import Request
+from .protocol import Answer, Axes, Batches, Model
+
+
+@dataclass(frozen=True)
+class Wrapper(Model):
+    """It does all as its `model` does, but for what a subclass overrides."""
+
+    model: Model
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return self.model.accuracy
+
+    @property
+    def pointwise(self) -> bool:
+        return self.model.pointwise
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return self.model.identity
+
+    def batches(self, request: Request) -> Batches:
+        return self.model.batches(request)
+
+    def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> Model:
+        return replace(self, model=self.model.bound(axes, outputs))
+
+    def close(self) -> None:
+        self.model.close()
+
+    def advice(self, message: str) -> str:
+        return self.model.advice(message)
+
+    def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
+        return self.model.answer(request, start, stop, seed)
+
+    def outputs(self, request: Request, start: int, stop: int, seed: int) -> Outputs:
+        return self.model.outputs(request, start, stop, seed)
