@@ -1,6 +1,6 @@
 """How often `converged` and the 95% band hold on awkward random functions, exact and noisy.
 
-Seeds below 1,000 were used to design the methods. The report starts far above them.
+Seeds below 1,000 were used to design the grid, and some up to 100,010 to design Kriging.
 """
 
 import argparse
@@ -72,12 +72,16 @@ def added_work(noisy: bool, seeds: range) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument(
+        "--first-seed", type=int, help="100,000 for the grid and 300,000 for Kriging"
+    )
     parser.add_argument("--runs", type=int, default=30, help="in 1-D and in 2-D")
     parser.add_argument("--only", nargs="*", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--kriging", action="store_true", help="in place of the automatic grid")
     args = parser.parse_args()
-    seeds = range(args.first_seed, args.first_seed + args.runs)
+    first = args.first_seed
+    first = (300_000 if args.kriging else 100_000) if first is None else first
+    seeds = range(first, first + args.runs)
     print(
         "| family | values | runs | converged | within tol | worst / tol | band holds | "
         "its volume |\n" + "|---" * 8 + "|"

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import contourest as ce
-from problems.families import sampled_mismatch
+from problems.analytic import GaussianNoise
+from problems.families import draw, sampled_mismatch
+from problems.suite import judged
 
 SQUARE = [(-1, 1)] * 2
 slow = pytest.mark.slow
@@ -150,3 +152,21 @@ def test_kriging_does_not_draw_a_pattern_in_pure_noise():
     runs = [ce.estimate(model, SQUARE, budget=150, seed=s, engine="lattice") for s in range(9)]
     assert np.median([each.volume for each in runs]) < 0.1
     assert np.median([each.error_estimate for each in runs]) > 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("family", "dim", "seed"), [("walls", 1, 100_003), ("jumps", 2, 3)])
+def test_kriging_meets_tol_and_its_band_holds_at_a_noisy_jump(family, dim, seed):
+    f, tol = draw(family, dim, seed), 3e-3 if dim == 1 else 3e-2
+    options = {"tol": tol, "seed": seed, "criterion": ce.Kriging(), "engine": "lattice"}
+    result = ce.estimate(ce.Estimator(GaussianNoise(f, 0.1)), [(0, 1)] * dim, **options)
+    trial = judged(result, f, np.random.default_rng(0), points=2**16)
+    assert result.converged and trial.mismatch < tol and trial.covered and trial.band < 0.6
+
+
+def test_krigings_band_holds_a_ripple_that_is_too_fine_for_its_points():
+    f = draw("ripples", 2, 2)
+    result = ce.estimate(
+        f, [(0, 1)] * 2, tol=1e-2, seed=2, criterion=ce.Kriging(), engine="lattice"
+    )
+    assert judged(result, f, np.random.default_rng(0), points=2**12).covered

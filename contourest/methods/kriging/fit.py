@@ -148,6 +148,15 @@ class Posterior:
         """How many of those deviations f lies above the threshold."""
         return np.divide(*self.sides(x))
 
+    def typical_miss(self) -> float:
+        """The median error with which each value is predicted from the others."""
+        from scipy.linalg.lapack import dpotri
+
+        if not self.fit.deviation:
+            return 0.0
+        precision = dpotri(self._factor, lower=True)[0].diagonal()
+        return float(np.median(np.abs(self.fit.weights / precision)))
+
     def covariance(self, x: Floats) -> Floats:
         """Between points (q, d), over the variance of the process."""
         fit = self.fit

@@ -28,6 +28,8 @@ _HOPELESS = 1.0  # in log likelihood for each value: no climb makes up for a sta
 _MANY_VALUES = 150  # from which a climb is dear, and the coarse search is a good guide
 _OTHER_KERNEL_PENALTY = 3.0  # beside an unknown noise, which a rough kernel can pass for
 _PATTERN_PENALTY = 2.0  # in log likelihood: about what that search gains on pure noise
+# Values far above their noise are no pattern in it, however badly a kernel suits them, as at a wall.
+_LEAST_FADED_NUGGET = 1e-3
 _CURVE_PENALTY = 2.0  # in log likelihood: Akaike's price for a parameter, doubled
 
 
@@ -85,7 +87,8 @@ def learn_with_loss(data: Training, earlier: Fit | None, search: bool) -> tuple[
     best = min(found, key=lambda trial: trial.loss)
     best = likelihood.simplified(best) if data.unknown.any() else best
     fit = likelihood.fit(best)
-    return likelihood.discounted(fit, best) if data.known.all() else fit, best.loss
+    is_faint = data.known.all() and np.median(fit.nugget) > _LEAST_FADED_NUGGET
+    return likelihood.discounted(fit, best) if is_faint else fit, best.loss
 
 
 class _Likelihood:

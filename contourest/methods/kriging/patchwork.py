@@ -15,6 +15,7 @@ from ...space.domain import Domain
 from ..drawing import draw, serves_integrals
 from ..piecewise import Piecewise, deviations
 from .fit import Fit, Posterior
+from .jumps import beside_jump
 from .kernels import KERNELS
 from .packing import pack_fits, unpack_fits
 from .sites import to_unit
@@ -23,7 +24,7 @@ from .sites import to_unit
 _BAND_FACTOR = 1.5
 # Exact values that are not analytic err most at one bad place, such as a cusp. The factor for that
 # fades between these mismatches, where it would make the band cover everything; by trial.
-_ROUGH_FACTOR, _ROUGH_ERRORS = 4.0, (0.015, 0.04)
+_ROUGH_FACTOR, _ROUGH_ERRORS = 2.0, (0.015, 0.04)
 
 # A patch's number, or an axis, the place of a cut across it, and what lies on either side.
 Tree = int | tuple[int, float, Any, Any]
@@ -80,8 +81,12 @@ class Patchwork:
         reach = 0.0 if confidence is None else deviations(confidence, len(self.sites))
         for patch, rows in _route(self._tree, unit, inside):
             if (fit := self.values[patch]) is not None:
-                offset, width[rows] = _predict(fit, unit[rows], self._band_factor * reach)
+                offset, width[rows] = _predict(fit, unit[rows], self._band_factor * reach, True)
                 value[rows] = self.origin + offset
+                if reach and not self._is_smooth:
+                    own, sides = self.sites.value[fit.rows], np.diff(self.boxes[patch], axis=0)[0]
+                    edge = rows[beside_jump(fit.x, own - threshold, sides, unit[rows])]
+                    width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
             if (fit := self.failures[patch]) is not None:
                 failing, doubt = _predict(fit, unit[rows], reach)
                 value[rows[failing > 0]], width[rows[failing > 0]] = self.failed_value, 0
@@ -91,9 +96,14 @@ class Patchwork:
         return value, width
 
     @cached_property
-    def _band_factor(self) -> float:
+    def _is_smooth(self) -> bool:
+        """Whether exact values bear out analytic kernels. Noise can hide a jump from the choice."""
         analytic = all(fit is None or KERNELS[fit.kernel].analytic for fit in self.values)
-        if analytic or self.sites.stderr.any():
+        return analytic and not self.sites.stderr.any()
+
+    @cached_property
+    def _band_factor(self) -> float:
+        if self._is_smooth or self.sites.stderr.any():
             return _BAND_FACTOR
         return _BAND_FACTOR * float(np.interp(self.error, _ROUGH_ERRORS, (_ROUGH_FACTOR, 1)))
 
@@ -155,15 +165,19 @@ class Patchwork:
         return found
 
 
-def _predict(fit: Fit, x: Floats, reach: float) -> tuple[Floats, Floats]:
+def _predict(fit: Fit, x: Floats, reach: float, floored: bool = False) -> tuple[Floats, Floats]:
     """f - threshold, and how far so many deviations move it towards the threshold."""
     offset, width = np.empty(len(x)), np.zeros(len(x))
     posterior = Posterior(fit) if reach else None
+    # Beside an exact value the deviation vanishes, though detail too fine for the fit does not.
+    least = posterior.typical_miss() if posterior and floored and not fit.nugget.any() else 0.0
     for rows in chunks(len(x), len(fit.x), 2**16):
         mean = fit.predict(x[rows])
         offset[rows] = fit.offset(mean)
         if posterior is not None:
-            moved = mean - np.copysign(reach * posterior.predict(x[rows])[1], mean)
+            moved = mean - np.copysign(
+                reach * np.maximum(posterior.predict(x[rows])[1], least), mean
+            )
             width[rows] = np.abs(offset[rows] - fit.offset(moved))
     return offset, width
 
