@@ -28,7 +28,7 @@ _HOPELESS = 1.0  # in log likelihood for each value: no climb makes up for a sta
 _MANY_VALUES = 150  # from which a climb is dear, and the coarse search is a good guide
 _OTHER_KERNEL_PENALTY = 3.0  # beside an unknown noise, which a rough kernel can pass for
 _PATTERN_PENALTY = 2.0  # in log likelihood: about what that search gains on pure noise
-# Values far above their noise are no pattern in it, however badly a kernel suits them, as at a wall.
+# Values far above their noise are real, however badly a kernel suits them, as at a wall.
 _LEAST_FADED_NUGGET = 1e-3
 _CURVE_PENALTY = 2.0  # in log likelihood: Akaike's price for a parameter, doubled
 
