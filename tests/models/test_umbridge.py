@@ -66,6 +66,19 @@ def test_from_the_command(url, tmp_path, ranks, flags):
     assert_same(ce.load(tmp_path / "result.npz"), expected)
 
 
+def test_a_study_names_the_servers_outputs_in_order(url, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "budget = 20\n[parameters]\nu = [-2, 2]\nv = [-2, 2]\n"
+        "[outputs]\ncircle = { max = 0 }\nleft = {}\nup = { min = 0 }\n"
+        f"[model]\nurl = '{url}'\nname = 'circle'\ntimeout = '1m'\n"
+    )
+    done = start(tmp_path / "s.toml", "--out", tmp_path, "--no-picture").finish()
+    assert done.returncode == 0, done.stderr
+    result = ce.load(tmp_path)
+    assert result.outputs == ("circle", "left", "up")
+    assert result.volume == pytest.approx(np.pi / 2, rel=0.02)
+
+
 def test_what_the_server_cannot_compute_is_a_failure(url):
     model = ce.UMBridge(url, "circle", config={"fail_beyond": 0.5})
     with pytest.raises(ce.ContourestError, match=r"at x = .*server's log"):
