@@ -30,6 +30,9 @@ _NODE_TO_PROBE_COST = 4  # a ripple matters from about twice the noise of a node
 _CANDIDATES = 32  # for a probe at the contour, of which the nearest to it is taken
 
 _ALLOWED_ERROR = 2  # times the estimated squared error, which is no surprise
+# As multiples of a probed cell's squared error: one that was seen but misjudged, as by where a
+# jump falls between the nodes; and that of a cell which cannot have the same trouble.
+_MISJUDGED, _SMOOTHER = 8, 1e-4
 _NEIGHBOURS = 8  # probes that are judged together
 _FREEDOM = 8  # of the Student's t that residuals are given, so that one alone proves little
 # Logarithms of likelihood ratios for an unforeseen error. Noise alone exceeds the first two about
@@ -168,7 +171,11 @@ class Probes:
                 rows = np.flatnonzero(cells.level <= level)
                 centres = domain.points(cells[rows], np.full((1, cells.dim), 0.5))[:, 0]
                 nearest = _nearest(x[here], (centres - low) / sides, 1)[:, 0]
-                found[rows] = np.maximum(found[rows], unforeseen[nearest])
+                shown, foreseen = unforeseen[nearest], error[leaf[here][nearest]]
+                # A jump that is a little worse than foreseen says nothing of the smooth cells.
+                apart = (shown < _MISJUDGED * foreseen) & (error[rows] < _SMOOTHER * foreseen)
+                apart &= not self.task.accuracy.noisy  # where no cell is known to be smooth
+                found[rows] = np.maximum(found[rows], shown * ~apart)
         return Findings(found, suspicious and self.task.accuracy.noisy)
 
 

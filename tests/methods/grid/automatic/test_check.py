@@ -142,3 +142,10 @@ def test_advice_names_only_what_can_be_lowered():
         run(disk, budget=10, base=5, degree=1)
     with pytest.raises(ce.ContourestError, match=r"or use Kriging$"):
         run(disk, budget=5, base=1, degree=1)
+
+
+@pytest.mark.slow
+def test_probes_beside_a_jump_do_not_condemn_the_flat_cells():
+    (case,) = [each for each in suite.CASES if each.problem.name == "wall 2-D exact"]
+    found = suite.trial(case, 1, criterion=ce.APosteriori(), budget=200_000)
+    assert found.result.converged and found.result.work < 60_000 and found.mismatch < case.tol
