@@ -115,6 +115,7 @@ def test_every_kind_of_distribution(law):
     assert result.probability([law]) == pytest.approx(law.cdf(1), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_wide_band_is_reported():
     laws = [stats.lognorm(0.5, scale=100), stats.lognorm(1.0, scale=2)]
     box = [(law.ppf(1e-9), law.isf(1e-9)) for law in laws]

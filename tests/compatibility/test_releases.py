@@ -129,6 +129,7 @@ def test_the_summary_of_format_2_is_what_show_prints():
         assert shown[name] == (pytest.approx(value, rel=1e-3) if "volume" in name else value)
 
 
+@pytest.mark.slow
 def test_format_2_keeps_outputs_log_axes_and_distributions(tmp_path):
     def never(x):
         raise AssertionError("the checkpoint has this")

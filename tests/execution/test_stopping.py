@@ -121,6 +121,7 @@ def test_without_a_checkpoint_the_status_does_not_say_resume(tmp_path):
         assert run.finish().returncode == 128 + signal.SIGTERM
 
 
+@pytest.mark.slow
 def test_max_time_stops_and_the_same_call_resumes(tmp_path, monkeypatch):
     expected, stops = ce.estimate(POINTWISE.model, SQUARE, **RULE), 0
     monkeypatch.setenv("CALLS", str(tmp_path / "log"))

@@ -54,6 +54,7 @@ def test_a_mean_of_any_size_has_its_standard_error(size):
     assert stderr / size == pytest.approx(1e-3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_tail_of_tiny_values_does_not_set_the_unit(run):
     result = run(lambda x: np.exp(-x[:, 0]), [(0, 300)], threshold=0.5, tol=1e-4)
     assert result.converged

@@ -23,6 +23,7 @@ def wrong(result, limits):
 
 
 @METHODS
+@pytest.mark.slow
 def test_the_region_is_where_all_limits_hold(method, tmp_path):
     run(amplifier, DECADES, limits=SPECIFICATION, tol=1e-2, criterion=method).save(tmp_path / "r")
     result, x = ce.load(tmp_path / "r"), over_decades()
@@ -42,6 +43,7 @@ def test_the_region_is_where_all_limits_hold(method, tmp_path):
 
 
 @METHODS
+@pytest.mark.slow
 def test_other_limits_cost_no_call_and_get_their_own_estimate(method):
     model = Counted(amplifier)
     result = run(model, DECADES, limits=SPECIFICATION, tol=1e-2, criterion=method)
@@ -57,6 +59,7 @@ def test_other_limits_cost_no_call_and_get_their_own_estimate(method):
         result.at(3.0)
 
 
+@pytest.mark.slow
 def test_two_specifications_take_dozens_of_calls_in_any_units(tmp_path):
     model = Counted(amplifier)
     options = {"tol": 1e-2, "checkpoint": tmp_path / "c"}
@@ -89,6 +92,7 @@ def test_no_call_is_spent_where_an_output_does_not_decide(method):
 
 
 @METHODS
+@pytest.mark.slow
 def test_one_output_between_two_limits_shares_a_thresholds_checkpoint(method, tmp_path):
     model, options = Counted(hill), {"tol": 1e-2, "criterion": method, "checkpoint": tmp_path / "c"}
     run(model, SQUARE, threshold=0.5, **options)
@@ -124,6 +128,7 @@ HALF_DISC = {"radius": (None, 0.64), "height": (0, None)}
     ],
     ids=["samples", "estimator"],
 )
+@pytest.mark.slow
 def test_noisy_outputs(method, model, limits):
     result, x = run(model, SQUARE, limits=limits, tol=2e-2, criterion=method), over_square(4096)
     assert result.converged
@@ -160,6 +165,7 @@ def test_a_constant_output_does_not_pass_for_a_fit():
 
 @METHODS
 @pytest.mark.parametrize("budget", [120, 700])
+@pytest.mark.slow
 def test_a_budget_holds_for_all_limits_together(method, budget):
     model = Counted(amplifier)
     if isinstance(method, ce.Kriging):

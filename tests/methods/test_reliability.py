@@ -25,6 +25,7 @@ def assert_finds(result, probability, rtol=0.05):
 
 
 @METHODS
+@pytest.mark.slow
 def test_correlated_lognormals_against_their_closed_form(method, tmp_path):
     laws = {"strength": stats.lognorm(0.1, scale=300), "load": stats.lognorm(0.2, scale=120)}
     domain, deviation = ce.Correlated(laws, [[1, 0.4], [0.4, 1]]), (0.01 + 0.04 - 0.016) ** 0.5
@@ -111,6 +112,7 @@ def test_rtol_on_a_box_and_beside_an_interval(method):
 
 
 @METHODS
+@pytest.mark.slow
 def test_the_rarer_side_sets_the_goal_of_a_safe_region(method):
     def outputs(x):
         return np.column_stack([x[:, 0] + x[:, 1] ** 3 / 1e6, x[:, 1]])

@@ -29,6 +29,7 @@ def product(x):
 
 
 @METHODS
+@pytest.mark.slow
 def test_log_and_fixed_axes_give_answers_in_the_users_units(method, tmp_path):
     run(product, DECADES, method, tol=1e-3).save(tmp_path / "r.npz")
     result = ce.load(tmp_path / "r.npz")

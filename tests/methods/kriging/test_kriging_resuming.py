@@ -41,6 +41,7 @@ def test_a_broken_run_ends_as_an_unbroken_one(tmp_path):
     assert rest == asked[27:]
 
 
+@pytest.mark.slow
 def test_a_file_cut_anywhere_resumes_to_the_same_result(tmp_path):
     expected, whole = resumed(tmp_path / "c", budget=16)[0], (tmp_path / "c").read_bytes()
     for length in range(0, len(whole), 197):
@@ -67,6 +68,7 @@ def test_a_new_goal_uses_every_paid_call(tmp_path, more):
     assert second.points[:18].tolist() == paid
 
 
+@pytest.mark.slow
 def test_a_looser_tol_needs_no_call(tmp_path):
     first = resumed(tmp_path / "c", tol=1e-3)[0]
     second, calls = resumed(tmp_path / "c", tol=3e-2)

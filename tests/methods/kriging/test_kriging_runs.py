@@ -49,6 +49,7 @@ def test_twenty_axes():
     assert wrong(result, f) <= 3e-2
 
 
+@pytest.mark.slow
 def test_the_faint_edge_of_an_island_leads_to_it():
     def f(x):
         return x[:, 0] + 0.6 - 2.5 * np.exp(-((x - [0.55, -0.3]) ** 2).sum(axis=1) / 0.12**2)
@@ -65,6 +66,7 @@ def uneven(x, cost, rng):
     [sampled(disc, 0.3), ce.Estimator(GaussianNoise(disc, 0.1)), ce.Estimator(uneven)],
     ids=["samples", "known noise", "unknown and uneven"],
 )
+@pytest.mark.slow
 def test_noise_is_met_with_repeats_and_far_less_work_than_on_the_grid(model):
     result = kriging(model, tol=1e-2)
     grid = ce.estimate(model, SQUARE, tol=1e-2, criterion=ce.APosteriori(), engine="lattice")
@@ -73,6 +75,7 @@ def test_noise_is_met_with_repeats_and_far_less_work_than_on_the_grid(model):
     assert result.evaluations < sum(each.points for each in result.history)
 
 
+@pytest.mark.slow
 def test_no_event_yet_is_not_taken_for_certainty():
     model = ce.MonteCarlo(lambda x, n, rng: rng.random(n) < 0.004 * x[0])
     result = kriging(model, [(0, 1)], threshold=0.002, tol=0.03)
@@ -162,6 +165,7 @@ def test_values_of_any_size(f):
     assert wrong(result, f) <= (3e-2 if result.converged else min(3 * result.error_estimate, 0.2))
 
 
+@pytest.mark.slow
 def test_on_a_mesh_only_its_points_are_asked():
     def f(x):
         assert not (x > 0).all(axis=1).any()
