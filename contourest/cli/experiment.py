@@ -123,8 +123,9 @@ def _print_settings(x: Floats, file: StudyFile, table: Measured | None, labels: 
         titles = list(map(as_text, [*labels, *(file.outputs or [LONE_OUTPUT])]))
         places = {name: k for k, name in enumerate(file.axes)}
         data = file.settings["data"]
-        mark = getattr(data, "decimal", None) or "."
-        by_tabs = data is not None and data.path.suffix.lower() in (".tsv", ".xlsx")
+        mark, by_tabs = ".", False
+        if isinstance(data, TableFile):
+            mark, by_tabs = data.decimal or ".", data.path.suffix.lower() in (".tsv", ".xlsx")
         separator = "\t" if by_tabs else ";" if mark == "," else ","
     else:
         titles, places, mark = table.header.cells, table.header.places, table.decimal

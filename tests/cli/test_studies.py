@@ -118,6 +118,13 @@ def test_init_writes_a_study_that_can_be_begun(command, capsys):
     assert main(["init"]) == 1 and "exists" in capsys.readouterr().err
 
 
+def test_ask_goes_on_from_an_earlier_result(command):
+    ce.estimate(lambda x: x[:, 0] - 0.5, {"a": (0, 1)}, budget=8, engine="lattice").save("r.npz")
+    Path("s.toml").write_text("data = 'r.npz'\n[parameters]\na = [0, 1]\n")
+    header, *rows = command("ask", "s.toml", "-n", 2).splitlines()
+    assert header == "a,f" and len(rows) == 2
+
+
 def test_pass_or_fail_on_a_coarse_dial(command):
     Path("s.toml").write_text(
         "data = 't.csv'\n[parameters]\nv = { low = 0.5, high = 3, step = 0.5 }\nrig = 2\n"
