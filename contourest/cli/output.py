@@ -57,9 +57,9 @@ class Output:
             # The same command ran the grid then. `save` sets that result aside.
             stored |= {name: self._run[name] for name in ("criterion", "base", "degree")}
         for name, value in self._run.items():
-            if stored.get(name) != value and name == "regions":
-                return "another run's result, with other limits or thresholds"
             if stored.get(name) != value:
+                if name == "regions":
+                    return "another run's result, with other limits or thresholds"
                 return f"another run's result, with {name} {stored.get(name)!r} and not {value!r}"
         return None
 

@@ -49,6 +49,11 @@ def _served_problem(url: str, server: dict[str, Any]) -> Problem:
     return Problem(f"umbridge:{client.name}", model, None, options=options)
 
 
+def names_a_file(place: str) -> bool:
+    """Of what stands before the colon; otherwise it names a module."""
+    return place.endswith(".py") or os.sep in place
+
+
 def import_problem(source: str) -> Problem:
     """Import what `source` names. A bare model becomes a problem without bounds."""
     place, colon, name = source.rpartition(":")
@@ -56,7 +61,7 @@ def import_problem(source: str) -> Problem:
         raise InputError(f"say which function of {source} is the model: {source}:NAME")
     if not colon:
         return registered_problem(source)
-    is_file = place.endswith(".py") or os.sep in place
+    is_file = names_a_file(place)
     try:
         module = _import_file(Path(place).expanduser()) if is_file else _import_module(place)
     except ContourestError:

@@ -17,7 +17,7 @@ from ..models.renamed import Renamed
 from ..problem import Problem
 from ..space.axes import Axis
 from .flags import CRITERIA
-from .sources import find_problem
+from .sources import find_problem, names_a_file
 
 
 def study_named(source: str) -> StudyFile | None:
@@ -32,9 +32,7 @@ def python_source(study: StudyFile) -> str | None:
         return None
     if ":" not in source:
         raise InputError(f'{study.path}: python must name a function, as in "model.py:f"')
-    place = source.rpartition(":")[0]
-    is_file = place.endswith(".py") or os.sep in place
-    if is_file:
+    if names_a_file(source.rpartition(":")[0]):
         return os.path.join(study.path.parent, os.path.expanduser(source))
     sys.path.insert(0, str(study.path.parent.resolve()))
     return source

@@ -220,3 +220,8 @@ def describe_run(
         "rtol": goal.rtol,
         "regions": goal.regions and goal.regions.described(),
     }
+
+
+def may_be_rare(domain: Domain, rtol: float | None) -> bool:
+    """Whether the region may be too rare to have been seen, and so must be found."""
+    return rtol is not None or bool(domain.space.normal.any())

@@ -100,11 +100,11 @@ def cell_fractions(domain: Domain, cells: Cells) -> Floats:
 
 def cell_shares(domain: Domain, cells: Cells) -> Floats:
     """Each cell's share (n,) of the domain's own measure: probability, on distributions."""
-    from scipy.special import ndtr
-
     shares, normal = cell_fractions(domain, cells), domain.space.normal
     if not normal.any():
         return shares
+    from scipy.special import ndtr
+
     corners = np.outer([0.0, 1.0], np.ones(domain.dim))
     low, high = domain.points(cells, corners)[..., normal].transpose(1, 0, 2)
     sign = np.where(low > 0, -1, 1)  # the nearer tail keeps the digits

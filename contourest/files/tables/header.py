@@ -37,8 +37,12 @@ def tidy(cell: Cell) -> str:
     return (marked[1] or marked[2] or "").strip() if marked else text
 
 
+def lowered(cell: Cell) -> str:
+    return tidy(cell).casefold()
+
+
 def _folded(text: str) -> str:
-    return re.sub(r"[\s_#.-]", "", tidy(text).casefold())
+    return re.sub(r"[\s_#.-]", "", lowered(text))
 
 
 def same_unit(first: str, second: str) -> bool:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 
 from ...core.errors import InputError
-from .header import Header, same_unit, tidy
+from .header import Header, lowered, same_unit, tidy
 from .numbers import readings
 from .sheets import Cell, Row
 from .summaries import summary_rows
@@ -24,7 +24,7 @@ def data_rows(header: Header, parameters: Sequence[str]) -> list[Row]:
     """Each is as long as the header. `parameters` are the names of those columns."""
     found: list[Row] = []
     passed: dict[str, list[int]] = {}
-    longer, titles, rows = [], list(map(_lowered, header.cells)), list(header.sheet.rows())
+    longer, titles, rows = [], list(map(lowered, header.cells)), list(header.sheet.rows())
     hashes = [tidy(c[0]).startswith("#") for n, c in rows if n > header.number and c and c[0]]
     numbered = 0 not in header.places.values() and sum(hashes) > len(hashes) / 2  # as in #A1
     for number, cells in rows:
@@ -32,7 +32,7 @@ def data_rows(header: Header, parameters: Sequence[str]) -> list[Row]:
         if number <= header.number or not any(map(tidy, cells)):
             continue
         padded = [*cells, *[""] * (len(header.cells) - len(cells))]
-        if all(_lowered(padded[k]) == titles[k] for k in header.places.values()):
+        if all(lowered(padded[k]) == titles[k] for k in header.places.values()):
             continue  # the header again, as `contourest ask` prints it
         hashed = tidy(cells[0]).startswith("#") and not _ERROR_CELL.fullmatch(tidy(cells[0]))
         kind = "a comment" if hashed and not numbered else None
@@ -57,10 +57,6 @@ def warn_of_rows(header: Header, numbers: Sequence[int], fate: str) -> None:
     more = f" and {len(numbers) - _LISTED} more" * (len(numbers) > _LISTED)
     rows = ", ".join(map(str, numbers[:_LISTED])) + more
     warnings.warn(f"{header.path}, row{'s' * (len(numbers) > 1)} {rows}: {fate}", stacklevel=2)
-
-
-def _lowered(cell: Cell) -> str:
-    return tidy(cell).casefold()
 
 
 def _other_kind(

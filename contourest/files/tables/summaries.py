@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .header import Header, tidy
+from .header import Header, lowered, tidy
 from .numbers import readings
 from .sheets import Cell, Row
 
@@ -27,10 +27,8 @@ def summary_rows(header: Header, rows: list[Row]) -> list[int]:
 def _sums_up(header: Header, cells: list[Cell], above: list[Row]) -> bool:
     """Whether it has a label, in any language, and one statistic of the rows above throughout."""
     others = [k for k in range(len(header.cells)) if k not in header.places.values()]
-    words = {k: tidy(cells[k]).casefold() for k in others if re.fullmatch(r"\D+", tidy(cells[k]))}
-    labels = [
-        word for k, word in words.items() if all(tidy(c[k]).casefold() != word for _, c in above)
-    ]
+    words = {k: lowered(cells[k]) for k in others if re.fullmatch(r"\D+", tidy(cells[k]))}
+    labels = [word for k, word in words.items() if all(lowered(c[k]) != word for _, c in above)]
     if not labels:
         return False
     checks = []

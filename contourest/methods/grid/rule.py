@@ -9,7 +9,7 @@ from ...core.accuracy import Accuracy
 from ...core.arrays import Bools, Floats, Ints, Keys
 from ...space.cells import Cells
 from ...space.domain import Domain
-from ..protocols import Journal
+from ..protocols import Journal, may_be_rare
 from .nodes import Nodes
 
 
@@ -35,8 +35,7 @@ class Task:
 
     @property
     def is_rare(self) -> bool:
-        """Whether the region may be too rare to have been seen, and so must be found."""
-        return self.rtol is not None or bool(self.domain.space.normal.any())
+        return may_be_rare(self.domain, self.rtol)
 
     def smaller_grid(self) -> str:
         """Advice for a first grid that is too large, which names only what can be lowered."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...core.arrays import Floats
 from ...space.domain import Domain
-from ..protocols import DEFAULT_TOL, RAREST, UNFOUND, Goal, within
+from ..protocols import DEFAULT_TOL, RAREST, UNFOUND, Goal, may_be_rare, within
 from ..resolution import Resolution
 from .coverage import Coverage
 
@@ -75,8 +75,7 @@ class Stopping:
     def __init__(self, goal: Goal, domain: Domain, noisy: bool) -> None:
         self.rtol, dim = goal.rtol, domain.dim
         self.tol = goal.tol or (DEFAULT_TOL if goal.budget == math.inf else _BUDGET_TOL)
-        # Whether the region may be too rare to have been seen, and so must be found.
-        self.is_rare = goal.rtol is not None or bool(domain.space.normal.any())
+        self.is_rare = may_be_rare(domain, goal.rtol)
         self._domain, self._safety = domain, _SAFETY if dim > 1 else _SAFETY_IN_1D
         self.message: str | None = None
         self.converged = False

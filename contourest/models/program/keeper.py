@@ -15,8 +15,6 @@ import subprocess
 import sys
 import time
 
-import psutil
-
 STDOUT, STDERR = "stdout.log", "stderr.log"
 DONE, UNSTARTED = "done", "cannot be started"
 _ADOPT_ORPHANS = 36  # Linux's PR_SET_CHILD_SUBREAPER: a daemon then remains our descendant
@@ -42,6 +40,8 @@ def _watch(program: "subprocess.Popen[bytes]", seconds: float, signals: list[int
 
 
 def _end_all(group: int) -> None:
+    import psutil  # `import contourest` loads this file for its names
+
     for number in (signal.SIGTERM, *[signal.SIGKILL] * _SWEEPS):
         left = psutil.Process().children(recursive=True)
         with contextlib.suppress(OSError):  # the group has the orphans that we could not adopt
