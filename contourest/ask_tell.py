@@ -16,7 +16,6 @@ from .core.errors import ContourestError, InputError, ModelError, real_numbers, 
 from .core.outputs import error_columns, split_columns
 from .core.request import Reply, Request
 from .execution.checkpoint import Checkpoint, run_identity
-from .execution.ranks import isolate_petsc
 from .files.measurements import read_measurements
 from .methods.catalogue import Criterion, open_session
 from .methods.protocols import Method, NoJournal
@@ -85,7 +84,6 @@ class AskTell:
         seed: int = 0,
     ) -> None:
         self._study, self._accuracy = build(Study, locals()), named_accuracy(kind, beta)
-        isolate_petsc()
         method = self._study.plan(self._accuracy, self._accuracy.unbiased, checkpoint)
         self._space, self._regions = method.domain.space, method.goal.sought
         self._domain = method.domain

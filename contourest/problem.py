@@ -1,8 +1,11 @@
 """Named problems, which packages register under the entry-point group "contourest.problems"."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
 from typing import Any
 
 from .core.arrays import Floats
@@ -48,6 +51,8 @@ def registered_problem(name: str) -> Problem:
         raise InputError(f"no problem is named {name!r}; there are {', '.join(registered_names())}")
     entry = entry_points(group=GROUP)[name]
     try:
+        if entry.dist is not None and entry.dist.name == __package__:
+            _import_built_in()
         problem = entry.load()
     except Exception as error:
         reason = " ".join(f"{type(error).__name__}: {error}".split())
@@ -55,3 +60,16 @@ def registered_problem(name: str) -> Problem:
     if not isinstance(problem, Problem):
         raise ContourestError(f"{entry.value}, registered as {name!r}, is not a contourest.Problem")
     return problem
+
+
+def _import_built_in() -> None:
+    """The package `problems` that lies beside this one. A user's own may come first on the path."""
+    path = Path(__file__).parents[1] / "problems" / "__init__.py"
+    if getattr(sys.modules.get("problems"), "__file__", None) == str(path):
+        return
+    for name in [name for name in sys.modules if name.partition(".")[0] == "problems"]:
+        del sys.modules[name]  # whoever imported the user's keeps it
+    specification = spec_from_file_location("problems", path)
+    assert specification is not None and specification.loader is not None
+    sys.modules["problems"] = module = module_from_spec(specification)
+    specification.loader.exec_module(module)

@@ -206,7 +206,7 @@ def estimate(
     study, execution = build(Study, arguments), build(Execution, arguments)
     if comm is not None:
         comm = checked_comm("comm", comm)
-    elif not type(executor).__module__.startswith("mpi4py"):  # whose ranks never come here
+    elif executor is None:  # under dask-mpi or mpi4py.futures the other ranks never come here
         comm = launched_ranks()
     with together(comm):
         stop = Stop(checkpoint is not None, max_time)

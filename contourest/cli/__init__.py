@@ -7,11 +7,13 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 from importlib import metadata
 from typing import Any, NoReturn
 
 from ..core.errors import ContourestError, InputError, ModelError
+from ..core.launcher import alone, is_child_of_rank
 from ..core.remote_errors import original_traceback
 from ..execution.ranks import is_first, launched_ranks
 from ..execution.stopping import Interrupted
@@ -46,14 +48,22 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    # Only `run` shares work. All else must not start MPI as a rank, as importing DOLFINx would.
+    shares = arguments[:1] == ["run"] and not {"--alone", "--help", "-h"} & set(arguments)
+    with nullcontext() if shares and not is_child_of_rank() else alone():
+        return _main(arguments, shares)
+
+
+def _main(arguments: list[str], shares: bool) -> int:
     comm, usual = None, warnings.formatwarning
     warnings.formatwarning = partial(_warning, usual)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a unit such as °C must print in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        comm = launched_ranks()
-        args = _parser().parse_args(arguments)
-        status = args.handler(args) if is_first(comm) or args.command == "run" else 0
+        comm = launched_ranks() if shares else None
+        args = _parser().parse_args(arguments, argparse.Namespace(ranks=comm, words=arguments))
+        status = args.handler(args)
         sys.stdout.flush()
         return status
     except ContourestError as error:

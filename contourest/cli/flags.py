@@ -61,6 +61,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--engine", choices=ENGINES, help="what holds the cells (auto: fem where it runs)")
     add("--seed", type=int, help="fixes the model's random numbers (0)")
     add("--workers", type=int, metavar="N", help="evaluate in N local processes, without mpirun")
+    add("--alone", action="store_true", help="under a launcher, make a run of this task's own")
     add("--checkpoint", metavar="FILE", help="keep evaluations here, and resume from them")
     add("--max-time", type=_seconds, metavar="TIME", help="stop after 90, 20m, 12h or H:MM:SS")
     add("--on-error", choices=list(FAILURE_SIDE), help="what a failure of the model means (raise)")

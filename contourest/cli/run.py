@@ -10,7 +10,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.remote_errors import describe
 from ..execution.job import Execution
-from ..execution.ranks import is_first, launched_ranks, together
+from ..execution.ranks import is_first, together
 from ..execution.stopping import Stop
 from ..files.study.reading import StudyFile
 from ..models.exact import Exact
@@ -39,7 +39,7 @@ def add_commands(commands: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    comm = launched_ranks()
+    comm = args.ranks
     output = None if args.out is None else Output(args.out, args.overwrite)
     with ExitStack() as stack:
         with together(comm):
@@ -48,7 +48,7 @@ def _run(args: argparse.Namespace) -> int:
             stop = Stop(args.checkpoint is not None, args.max_time)
             stack.enter_context(stop.listening())
             if comm is not None and args.workers is not None:
-                raise InputError("use either mpirun or --workers, not both")
+                raise InputError("use either mpirun or --workers, or add --alone")
             if file is None:
                 source = args.problem, args.set or [], read_server(args)
                 problem = stop.unless_stopped(find_problem, *source)

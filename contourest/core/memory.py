@@ -22,8 +22,8 @@ def memory_limit() -> float:
     own = psutil.Process().memory_info()
     free = [psutil.virtual_memory().total - own.rss]
     free += [limit - max(held, own.rss) for limit, held in cgroup_limits()]
-    with contextlib.suppress(KeyError, ValueError):
-        if megabytes := float(os.environ["SLURM_MEM_PER_NODE"]):
+    with contextlib.suppress(ValueError):
+        if megabytes := _slurm_megabytes():
             free.append(megabytes * 2**20 - own.rss)
     room = [_less_reserve(min(free), _RESIDENT_RESERVE)]
     with contextlib.suppress(ImportError):
@@ -34,6 +34,15 @@ def memory_limit() -> float:
                 if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                     room.append(_less_reserve(limit - used, _MAPPED_RESERVE))
     return max(min(room), 0.0)
+
+
+def _slurm_megabytes() -> float:
+    """The job's memory on this node, for sites whose Slurm sets no control group; 0 if unknown."""
+    per_node, per_core, cores = (
+        float(os.environ.get(f"SLURM_{name}") or 0)
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    return per_node or per_core * cores
 
 
 def _less_reserve(free: float, reserve: float) -> float:

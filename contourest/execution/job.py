@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, TypeGuard
 
 from ..core.errors import InputError, whole_number
+from ..core.launcher import isolate_petsc
 from ..core.regions import read_limits
 from ..core.remote_errors import describe
 from ..methods.protocols import Approximation, Journal, Level, Method, NoJournal, Report
@@ -27,7 +28,7 @@ from .executor import ExecutorPool, checked_executor
 from .group import Group, require_within
 from .ledger import Ledger
 from .progress import Progress, as_progress, describe_pass
-from .ranks import Comm, checked_comm, is_first, isolate_petsc, meet, together
+from .ranks import Comm, checked_comm, is_first, meet, together
 from .stopping import Stop
 from .threads import cores_of_rank, thread_limit
 from .work import Deliver, Work

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from ..core.accuracy import block_moments
 from ..core.arrays import Floats, Ints
 from ..core.errors import ContourestError, InputError, ModelError, whole_number
+from ..core.launcher import isolate_petsc
 from ..core.magnitude import measured_in, squares_in, working_unit
 from ..core.memory import memory_limit
 from ..core.remote_errors import describe
 from ..models.monte_carlo import MonteCarlo
 from . import bluest_sampler
-from .ranks import Comm, checked_comm, isolate_petsc, launched_ranks, together
+from .ranks import Comm, checked_comm, launched_ranks, together
 
 _BLOCK = 1024
 _BYTES_A_BLOCK = 64  # for its count and its moments, with their temporaries

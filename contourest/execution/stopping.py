@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ..core.errors import ContourestError, InputError, real_number
+from ..core.launcher import petsc_without_handlers
 
 RESUME_STATUS = 75  # EX_TEMPFAIL of sysexits.h
 GRACE_SECONDS = 2.0  # that a call of the model has left once the run is to stop
@@ -107,19 +108,15 @@ class Stop:
                 self._exposed = False
                 raise Abandoned
 
-        # Started meanwhile, as DOLFINx starts it, PETSc would take SIGTERM for a crash.
-        petsc_options, earlier = os.environ.get("PETSC_OPTIONS", ""), {}
-        os.environ["PETSC_OPTIONS"] = f"{petsc_options} -no_signal_handler"
+        earlier = {}
         if threading.current_thread() is threading.main_thread():
             self._handler, earlier = handle, {n: signal.getsignal(n) for n in _SIGNALS}
         self._install()
         try:
-            with repeating(self._watch, 0.05):
+            with petsc_without_handlers(), repeating(self._watch, 0.05):
                 yield
         finally:
-            self._handler, os.environ["PETSC_OPTIONS"] = None, petsc_options
-            if not petsc_options:
-                del os.environ["PETSC_OPTIONS"]
+            self._handler = None
             for number, handler in earlier.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 

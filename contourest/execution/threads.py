@@ -24,7 +24,8 @@ def cores_of_rank(comm: Comm) -> int:
     rivals = sum(name == host and bool(own & cores) for name, cores in comm.allgather((host, own)))
     # Ranks outside `comm` need cores too.
     local = max(int(os.environ.get(name) or 1) for name in _LOCAL_SIZE_VARIABLES)
-    return min(len(own) // rivals, (os.cpu_count() or 1) // local)
+    granted = int(os.environ.get("SLURM_CPUS_PER_TASK") or len(own))  # tasks may not be bound
+    return min(len(own) // rivals, (os.cpu_count() or 1) // local, granted)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.accuracy import ExactValues
 from ..core.arrays import Floats
-from ..core.errors import ContourestError, InputError
+from ..core.errors import InputError
 from ..core.request import Reply
 from ..space.basis import MAX_DEGREE
 from ..space.domain import Domain
@@ -50,10 +50,7 @@ def draw(
     if domain.space.normal.any():
         drawing = draw(f, read_domain(domain.bounds, None), threshold, DRAWN_ERROR, sites, engine)
         return replace(drawing, domain=domain.with_roots((drawing.domain.counts() or [1])[0]))
-    try:
-        engine = choose_engine(engine, domain)
-    except ContourestError:  # the result was made on a machine with the FEM libraries
-        engine = "lattice"
+    engine = choose_engine("auto" if engine == "fem" else engine, domain)  # here it may not run
     tol, offset = float(np.clip(_SHARE * error, _FINEST, _COARSEST)), f(sites) - threshold
     typical = np.median(np.abs(offset[np.isfinite(offset)])) if np.isfinite(offset).any() else 0
     roots = _FIRST_ROOTS.get(domain.dim, 1)

@@ -1,8 +1,10 @@
 """Models that an UM-Bridge server evaluates."""
 
 import json
+import re
 import threading
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from typing import Any
@@ -16,7 +18,9 @@ from ..core.remote_errors import describe
 from ..core.request import Request
 from .exact import Exact
 
-_GREETING_SECONDS = 30.0  # for the questions that evaluate nothing
+_NOTICE_SECONDS = 30.0  # of waiting for a question that evaluates nothing, before that is said
+# The reference server writes these as Python prints them. Text in quotes is matched to be kept.
+_NOT_JSON = re.compile(r'"(?:[^"\\]|\\.)*"|-?nan\b|\binf\b')
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
 
 
@@ -33,7 +37,8 @@ class UMBridge(Exact):
         output: which number is f, counting through all output vectors from 0. `limits` use
             the same numbers.
         timeout: seconds after which an evaluation has failed, like one that the server reports
-            as failed. `estimate`'s `retries` and `on_error` say what follows.
+            as failed. `estimate`'s `retries` and `on_error` say what follows. Each opening
+            question gets as long, since a load balancer puts those in its queue too.
         reconnects: how often a lost connection is tried again, after pauses that double from
             half a second. Then the run ends, whatever `on_error` says.
     """
@@ -83,11 +88,11 @@ class _Client:
         if self.name not in names:
             wanted = "name one" if name is None else f"none is named {name!r}"
             raise InputError(f"{url} has the models {', '.join(names)}: {wanted}")
-        self._model = self._greet(umbridge.HTTPModel, self.url, self.name)
-        if not self._model.supports_evaluate():
+        model = self._greet(umbridge.HTTPModel, self.url, self.name)
+        if not model.supports_evaluate():
             raise InputError(f"the model {self.name!r} at {url} does not support evaluation")
-        self._sizes = self._greet(self._model.get_input_sizes, self.config)
-        outputs = sum(self._greet(self._model.get_output_sizes, self.config))
+        self._sizes = self._greet(model.get_input_sizes, self.config)
+        outputs = sum(self._greet(model.get_output_sizes, self.config))
         self._output = whole_number("output", output, 0, outputs - 1)
 
     def __call__(self, x: ArrayLike, **config: Any) -> float:
@@ -95,8 +100,6 @@ class _Client:
 
     def numbers(self, x: ArrayLike, /, **config: Any) -> list[float]:
         """Of all output vectors."""
-        from requests import JSONDecodeError
-
         point = np.asarray(x, dtype=float).ravel()
         if len(point) != sum(self._sizes):
             raise ModelError(
@@ -105,21 +108,38 @@ class _Client:
             )
         vectors = [part.tolist() for part in np.split(point, np.cumsum(self._sizes)[:-1])]
         config = self.config | {name: np.asarray(value).tolist() for name, value in config.items()}
-        try:
-            outputs = self._ask(self._timeout, self._model, vectors, config)
-        except JSONDecodeError:  # the reference server's answer when its model raises
-            raise RuntimeError(f"{self.url} answered with an error; see the server's log") from None
+        outputs = self._ask(self._timeout, self._evaluate, vectors, config)
         # Strict JSON writes NaN as null.
         return [np.nan if each is None else float(each) for vector in outputs for each in vector]
 
-    def _greet(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _evaluate(self, vectors: list[list[float]], config: dict[str, Any]) -> Any:
+        """The umbridge package's client cannot read its own server's `nan` and `inf`."""
+        import requests
+
+        question = {"name": self.name, "input": vectors, "config": config}
+        text = requests.post(f"{self.url}/Evaluate", json=question).text
+        spelling = {"nan": "NaN", "-nan": "NaN", "inf": "Infinity"}
         try:
-            return self._ask(min(self._timeout, _GREETING_SECONDS), function, *arguments)
+            answer = json.loads(_NOT_JSON.sub(lambda word: spelling.get(word[0], word[0]), text))
+        except ValueError:  # the reference server's answer when its model raises
+            raise RuntimeError(f"{self.url} answered with an error; see the server's log") from None
+        if "error" in answer:
+            raise RuntimeError(f"{self.url} answered with the error {answer['error']}")
+        return answer["output"]
+
+    def _greet(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        message = f"{self.url} has not answered yet; waiting up to {self._timeout:g} s"
+        notice = threading.Timer(_NOTICE_SECONDS, warnings.warn, [message])
+        notice.start()
+        try:
+            return self._ask(self._timeout, function, *arguments)
         except ContourestError:
             raise
         except Exception as error:
             message = f"{self.url} does not answer as an UM-Bridge server ({describe(error)})"
             raise ModelError(message) from None
+        finally:
+            notice.cancel()
 
     def _ask(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
         from requests import exceptions

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .compiling import compiled
 from .lanes import load, store
 from .mesh import Floats
 
@@ -62,7 +63,7 @@ def analyse(cells: NDArray[np.intp], clamped: NDArray[np.intp]) -> Pattern:
     return Pattern(*(np.array(table, dtype=np.int32) for table in tables))
 
 
-@numba.njit(cache=True)
+@compiled()
 def factorise(matrix: Floats, starts: Indices, updates: Indices) -> None:
     """Overwrite a positive definite `matrix` with L, and the inverse of D on its diagonal."""
     update = 0
@@ -91,7 +92,7 @@ def factorise(matrix: Floats, starts: Indices, updates: Indices) -> None:
             _put(matrix, j, lxx, lxy, lyx, lyy)
 
 
-@numba.njit(cache=True)
+@compiled()
 def substitute(matrix: Floats, starts: Indices, nodes: Indices, vector: Floats) -> None:
     """Overwrite the free nodes of `vector` with the solution for a factorised `matrix`."""
     for pivot in range(len(starts) - 1):

@@ -12,10 +12,10 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from . import lanes
+from .compiling import compiled
 from .elimination import Indices, Pattern, analyse, factorise, substitute
 from .lanes import WIDTH, load, maximum, store, zero
 from .mesh import Floats, Mesh, element
@@ -96,7 +96,7 @@ def _tables(beam: Beam, r: float) -> _Tables:
     return _Tables(*map(np.ascontiguousarray, arrays))
 
 
-@numba.njit(cache=True)
+@compiled()
 def _solve(
     moduli: Floats,
     force: Floats,
@@ -148,7 +148,7 @@ def _solve(
     return largest
 
 
-@numba.njit(cache=True)
+@compiled()
 def _assemble(matrix: Floats, modulus: Floats, cell_blocks: Indices, stiffness: Floats) -> None:
     for row in range(len(matrix)):
         store(matrix, row, 0.0)
@@ -165,7 +165,7 @@ def _assemble(matrix: Floats, modulus: Floats, cell_blocks: Indices, stiffness: 
                         store(matrix, row + entry, total)
 
 
-@numba.njit(cache=True)
+@compiled()
 def _subtract_stress(
     vector: Floats,
     displacement: Floats,
@@ -225,7 +225,7 @@ def _subtract_stress(
     store(measures, 2, worst)
 
 
-@numba.njit(cache=True)
+@compiled()
 def _turn_back(vector: Floats, turn: Floats, tree: Indices) -> None:
     """Turn the force that each edge carries into the resting frame: `_advance`, transposed."""
     for edge in range(len(tree) - 1, -1, -1):
@@ -243,7 +243,7 @@ def _turn_back(vector: Floats, turn: Floats, tree: Indices) -> None:
         store(vector, parent + 1, load(vector, parent + 1) - y)
 
 
-@numba.njit(cache=True)
+@compiled()
 def _advance(
     displacement: Floats, turn: Floats, step: Floats, tree: Indices, edges: Floats, measures: Floats
 ) -> None:

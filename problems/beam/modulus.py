@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import interpolate, special
 
 from . import field
+from .compiling import compiled
 from .mesh import Floats, Mesh
 from .parameters import Beam
 
@@ -48,7 +48,7 @@ def _spline(beam: Beam) -> Floats:
     return np.ascontiguousarray(spline.c.T)
 
 
-@numba.njit(cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _transform(
     fields: field.Singles, nodes: NDArray[np.uint16], shapes: Floats, spline: Floats
 ) -> Floats:

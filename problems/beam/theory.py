@@ -6,11 +6,11 @@ pass over a field serves every traction.
 
 from functools import lru_cache
 
-import numba
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from . import field, modulus
+from .compiling import compiled
 from .field import Singles
 from .parameters import Beam
 
@@ -60,7 +60,7 @@ def _table(beam: Beam) -> Singles:
     return (modulus.exact(beam, z) / beam.modulus_mean).astype(np.float32)
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _compliances(z: Singles, table: Singles) -> Singles:
     """One over each section's bending stiffness, (section, n), from `z` (section * fibre, n)."""
     single = np.float32

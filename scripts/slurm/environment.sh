@@ -9,6 +9,8 @@ if [[ ! -x $VENV/bin/contourest ]]; then
 fi
 export PATH=$VENV/bin:$PATH
 export PYTHONUNBUFFERED=1 OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1}
+# In Slurm 22.05 and 23.02, srun does not inherit the job's --cpus-per-task.
+export SRUN_CPUS_PER_TASK=${SRUN_CPUS_PER_TASK:-${SLURM_CPUS_PER_TASK:-1}}
 
 # Each start of a job compiles on each node's own disk: a shared file system may have no locks,
 # and a form whose compilation was killed blocks everyone who uses that cache later.

@@ -63,6 +63,7 @@ def test_the_requirements_of_pinned_packages_are_pinned_too(pins):
         ({}, FEM_WHEELS),
         ({"python_version": "3.13"}, FEM_WHEELS),
         ({"python_version": "3.11"}, set()),
+        ({"python_version": "3.15"}, FEM_WHEELS - {"mfem"}),
         ({"platform_machine": "aarch64"}, set()),
         ({"sys_platform": "darwin"}, set()),
         ({"sys_platform": "win32", "platform_machine": "AMD64"}, set()),

@@ -19,6 +19,7 @@ import numpy as np
 from ...core.accuracy import Accuracy, ExactValues
 from ...core.arrays import Floats
 from ...core.errors import InputError, ModelError, real_number
+from ...core.launcher import launcher_variables
 from ...core.outputs import Name, Outputs, checked_name, listed
 from ...core.request import Request
 from ...core.spelling import nearest
@@ -27,9 +28,6 @@ from . import keeper
 from .printed import Printed, ProgramFailure, read_log
 from .templates import Template, fields, files_of, filled, is_within
 
-# With these, a program that is linked with MPI would claim the rank of the process that starts it.
-_LAUNCHER = "PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MV2_COMM_WORLD"
-_RANKS = "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK"
 _SHELL_WORDS = "|", ">", ">>", "<", "&&", "2>&1"
 
 
@@ -229,9 +227,8 @@ def _words(command: Any) -> list[str]:
 
 def _environment(folder: Path) -> dict[str, str]:
     found = dict(os.environ) | {"PWD": str(folder)}
-    if any(name in found for name in _RANKS):
-        inherited = [name for name in found if name.startswith(_LAUNCHER) and "_ALLOW_" not in name]
-        found = {name: value for name, value in found.items() if name not in inherited}
+    for name in launcher_variables(found):
+        del found[name]
     if locale := found.pop("LC_ALL", None):  # which would override the next line
         found |= {"LANG": locale, "LC_CTYPE": locale}
     return found | {"LC_NUMERIC": "C"}  # numbers come and go with a decimal point

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from ....core.arrays import Bools, Floats
 from ....core.errors import ContourestError, InputError
+from ....core.launcher import has_peers, isolate_petsc, petsc_without_handlers, running_mpi
 from ....space.cells import Cells
 from ....space.domain import Domain
 from ...piecewise import Interpolant
@@ -33,7 +34,9 @@ def require_fem() -> None:
     reason = f"{' and '.join(missing)} not installed"
     if not missing:
         try:
-            from . import fem  # noqa: F401
+            isolate_petsc()
+            with petsc_without_handlers():
+                from . import fem  # noqa: F401
 
             return
         except (ImportError, OSError, RuntimeError) as error:
@@ -52,6 +55,8 @@ def choose_engine(name: str, domain: Domain) -> str:
         raise InputError(f"the fem engine takes 1 to 3 axes, not {domain.dim}: use the lattice")
     if name == "lattice" or domain.dim > 3:
         return "lattice"
+    if name == "auto" and has_peers() and running_mpi() is None:
+        return "lattice"  # DOLFINx would start MPI, and wait for processes that may never do so
     try:
         require_fem()
     except ContourestError:
