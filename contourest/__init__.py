@@ -12,6 +12,7 @@ from .methods.kriging.method import Kriging
 from .models.bluest import MultilevelBLUE
 from .models.estimator import Estimator
 from .models.exact import Exact
+from .models.hierarchy import Hierarchy
 from .models.labels import Labels
 from .models.monte_carlo import MonteCarlo
 from .models.multifidelity import Multifidelity
@@ -35,6 +36,7 @@ __all__ = [
     "Correlated",
     "Estimator",
     "Exact",
+    "Hierarchy",
     "Interrupted",
     "Kriging",
     "Labels",

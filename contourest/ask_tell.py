@@ -18,6 +18,7 @@ from .core.request import Reply, Request
 from .execution.checkpoint import Checkpoint, run_identity
 from .files.measurements import read_measurements
 from .methods.catalogue import Criterion, open_session
+from .methods.description import Description
 from .methods.protocols import Method, NoJournal
 from .methods.session import RoundSession, Session
 from .result import Result, finished
@@ -93,7 +94,8 @@ class AskTell:
         self._begun = False
         self._path, self._checkpoint, self._closed = checkpoint, None, False
         if checkpoint is not None:
-            self._checkpoint = Checkpoint(checkpoint, run_identity(method, None, None))
+            description = Description.of(method, {"seed": int(seed)})
+            self._checkpoint = Checkpoint(checkpoint, run_identity(method, None, None), description)
             weakref.finalize(self, self._checkpoint.close)
             self._checkpoint.seek(self._regions)
         self._open(method)

@@ -22,15 +22,18 @@ from .analysis.volume import region_volume
 from .core.arrays import Bools, Floats
 from .core.errors import ContourestError, InputError, real_number
 from .core.provenance import versions
+from .core.request import Measurements
+from .execution.paid import Paid
 from .files.export import export
 from .files.measurements import as_data
-from .files.results import read_result, write_result
+from .files.results import checkpoint_at, read_result, write_result
 from .methods.choosing import choose_region, found_values, predict
 from .methods.drawing import DRAWN_ERROR
 from .methods.grid.engines import require_fem
 from .methods.joint import Joint
 from .methods.piecewise import Piecewise
 from .methods.protocols import UNFOUND, Approximation, Report
+from .methods.unfinished import unfinished
 from .space.coordinates import Space
 from .space.reading import checked_points
 
@@ -296,13 +299,27 @@ def finished(report: Report, approximation: Approximation) -> Result:
     return Result(**vars(report), _approximation=approximation)
 
 
+def result_so_far(paid: Paid) -> Result | None:
+    """Of a run that has stopped, or is still going."""
+    given = [entry for entry in paid.entries if isinstance(entry, Measurements)]
+    outcome = unfinished(paid.description, paid.request, paid.reply, given)
+    return outcome and finished(*outcome)
+
+
 def approximation_of(result: Result) -> Approximation:
     """For the command and the tests. It is no part of the public names."""
     return result._approximation
 
 
 def load(path: str | PathLike[str]) -> Result:
-    """Read a file that `Result.save` wrote, or a folder of `run --out`. It never runs code."""
+    """Read a file that `Result.save` wrote, or a folder of `run --out`. It never runs code.
+
+    A checkpoint, or the folder of a run that has not ended, gives the result so far.
+    """
+    if (checkpoint := checkpoint_at(path)) is not None:
+        if (result := result_so_far(Paid.read(checkpoint))) is None:
+            raise ContourestError(f"the checkpoint {checkpoint} holds no value yet")
+        return result
     report, approximation = read_result(path)
     return Result(**vars(report), _approximation=approximation)
 

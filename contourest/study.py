@@ -12,15 +12,15 @@ import numpy as np
 from .core.accuracy import Accuracy, LabelValues
 from .core.errors import InputError, real_number, whole_number
 from .core.regions import Regions, read_limits, read_thresholds
-from .execution.checkpoint import begun_by
 from .execution.job import Execution, Job, run_job
-from .execution.ranks import Comm, checked_comm, launched_ranks, together
+from .execution.ranks import Comm, checked_comm, launched_ranks, shared, together
 from .execution.stopping import Stop
+from .execution.stored import begun_by
 from .files.measurements import as_data, in_order, read_measurements
 from .methods.catalogue import Choices, Criterion, choose_method
 from .methods.protocols import FAILURE_SIDE, Goal, Level, Method
 from .models.protocol import Model
-from .result import Result, approximation_of, finished
+from .result import Result, approximation_of, finished, result_so_far
 from .space.reading import read_domain
 
 if TYPE_CHECKING:
@@ -119,7 +119,9 @@ class Study:
         def plan(model: Model) -> Method:
             return self.plan(model.accuracy, model.pointwise, execution.checkpoint)
 
-        job = Job(model, self.limits, plan, self.seed, self.tolerant, execution)
+        names = "domain", "threshold", "limits", "tol", "rtol", "budget", "seed"
+        common = {name: getattr(self, name) for name in names}
+        job = Job(model, common, plan, self.tolerant, execution, result_so_far)
         outcome = run_job(job, comm, stop)
         return None if outcome is None else finished(*outcome)
 
@@ -154,6 +156,7 @@ def estimate(
     max_time: float | None = None,
     on_error: str = "raise",
     retries: int = 0,
+    timeout: float | None = None,
     progress: bool | Callable[[Level], Any] | None = None,
 ) -> Result:
     """Find where a function crosses a threshold.
@@ -164,7 +167,7 @@ def estimate(
 
     Args:
         model: a function from points (n, d) to values (n,), or an `Exact`, a `MonteCarlo`,
-            an `Estimator`, `Labels` or a `Program`.
+            an `Estimator`, a `Hierarchy`, `Labels` or a `Program`.
         domain: a list of axes, or a dict that names them: each `(low, high)`, an `Axis` or a
             SciPy distribution. Or `Correlated` distributions, or a mesh.
         threshold: the level to find, or a list of levels.
@@ -194,13 +197,16 @@ def estimate(
         on_error: what an exception, NaN or infinity from the model means: "raise" an error;
             count the point as "inside" or "outside" {f <= threshold}; or "skip" it.
         retries: how often a failed evaluation is tried again first.
+        timeout: seconds after which one call has failed. Outside MPI the model then runs in a
+            forked process, so what it changes in memory stays there.
         progress: True prints progress to standard error. A function is called, on rank 0,
             with each record of `Result.history` as it is made.
 
     Raises:
         Interrupted: a signal or `max_time` stopped the run; the same call resumes it.
         ContourestError: an argument is wrong, the model failed (its exception is the cause),
-            or the checkpoint cannot be used.
+            or the checkpoint cannot be used. Like `Interrupted` and a `KeyboardInterrupt` from
+            here, it has the `result` so far.
     """
     arguments = locals()
     study, execution = build(Study, arguments), build(Execution, arguments)
@@ -213,10 +219,4 @@ def estimate(
     # A lone process with nothing to save is best left to Python's own handling of signals.
     with nullcontext() if comm is None and checkpoint is None else stop.listening():
         result = study.run(model, execution, comm, stop)
-    if comm is not None:
-        from mpi4py.util import pkl5  # which has no limit of 2 GB
-
-        copy = pkl5.Intracomm(comm).bcast(result)
-        result = result or copy  # rank 0's own still holds the FEM objects
-    assert result is not None
-    return result
+    return shared(comm, result)

@@ -95,4 +95,5 @@ def _report(error: ContourestError) -> None:
     if isinstance(error, ModelError) and (traceback := original_traceback(error)):
         print(traceback, file=sys.stderr)
     label = "" if isinstance(error, Interrupted) else "error: "
-    print(f"contourest: {label}{' '.join(str(error).splitlines())}", file=sys.stderr, flush=True)
+    for text in (label + " ".join(str(error).splitlines()), *getattr(error, "__notes__", ())):
+        print(f"contourest: {text}", file=sys.stderr, flush=True)

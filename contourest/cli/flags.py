@@ -35,7 +35,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--name", help="of the model, if the server has several")
     add("--config", metavar="JSON", help="passed to the model")
     add("--output-index", dest="output", type=int, metavar="N", help="the output that is f (0)")
-    add("--timeout", type=_seconds, metavar="TIME", help="for one evaluation (1h)")
     add("--reconnects", type=int, metavar="N", help="tries to regain a lost connection (3)")
 
     add = parser.add_argument_group("accuracy").add_argument
@@ -44,6 +43,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--budget", type=float, help="the most evaluations, samples or cost to spend")
     add("--criterion", dest="method", choices=list(CRITERIA), help="the method (by the model)")
     add("--batch", type=int, metavar="N", help="points that Kriging asks at once")
+    add("--asynchronous", action="store_const", const=True, help="Kriging asks as answers arrive")
     add("--base", type=int, nargs="+", metavar="N", help="cells along each axis of the first grid")
     add("--degree", type=int, help="of the polynomial on each cell")
     add("--lipschitz", type=float, help="a bound on the slope of f, for the automatic rule")
@@ -64,12 +64,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--alone", action="store_true", help="under a launcher, make a run of this task's own")
     add("--checkpoint", metavar="FILE", help="keep evaluations here, and resume from them")
     add("--max-time", type=_seconds, metavar="TIME", help="stop after 90, 20m, 12h or H:MM:SS")
+    add("--timeout", type=_seconds, metavar="TIME", help="a longer call has failed (a server: 1h)")
     add("--on-error", choices=list(FAILURE_SIDE), help="what a failure of the model means (raise)")
     add("--retries", type=int, metavar="N", help="try a failed evaluation again N times (0)")
 
     add = parser.add_argument_group("output").add_argument
-    add("--out", metavar="DIR", help="write result.npz, summary.json and picture.png here")
+    add("--out", metavar="DIR", help="write the evaluations, result, summary and picture here")
     add("--overwrite", action="store_true", help="replace another run's result in DIR")
+    add("--no-evaluations", action="store_true", help="do not keep them, as for a cheap model")
     add("--no-picture", action="store_true", help="do not draw picture.png")
     add("--no-mismatch", action="store_true", help="do not measure the error against a known f")
     add("--quiet", "-q", action="store_true", help="print only errors and warnings")
@@ -150,7 +152,8 @@ def _with_constants(criterion: Any, args: argparse.Namespace) -> Any:
 
 def read_server(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `UMBridge`."""
-    options = _given(args, ["name", "config", "output", "timeout", "reconnects"])
+    names = ["name", "config", "output", "reconnects"]
+    options = _given(args, names + ["timeout"] * ("://" in args.problem))
     if options and "://" not in args.problem:
         raise InputError(
             f"the flag for {min(options)} is for an UM-Bridge server, named by its URL"

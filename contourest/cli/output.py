@@ -1,6 +1,7 @@
 """The folder of `--out`."""
 
 import json
+import shlex
 import sys
 import tempfile
 from itertools import count
@@ -16,13 +17,20 @@ from ..files.results import read_header
 from ..methods.protocols import Method
 from ..problem import Problem
 from ..result import Result, approximation_of, load
+from .evaluations import NAME, adds_nothing, set_aside
 
 
 class Output:
-    """Without `overwrite`, a result is replaced only by the same result."""
+    """Without `overwrite`, a result is replaced only by the same result.
 
-    def __init__(self, folder: str, overwrite: bool) -> None:
+    Attributes:
+        evaluations: the file for them, if the folder is to keep them.
+    """
+
+    def __init__(self, folder: str, overwrite: bool, keeps_evaluations: bool) -> None:
         self.folder, self._overwrite = Path(folder), overwrite
+        self.evaluations = self.folder / NAME if keeps_evaluations else None
+        self._earlier: Path | None = None
         self.written: list[Path] = []
         self._run: dict[str, Any] = {}
 
@@ -41,8 +49,25 @@ class Output:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder).close()
+            if self.evaluations is not None and identity:
+                self._clear_evaluations(self.evaluations)
         except OSError as error:
             raise ContourestError(f"cannot write in {self.folder}: {error.strerror}") from None
+
+    def _clear_evaluations(self, path: Path) -> None:
+        if (earlier := set_aside(path)) is None:
+            return
+        result = self.folder / "result.npz"
+        has_ended = result.exists() and result.stat().st_mtime >= earlier.stat().st_mtime
+        if (has_ended and self._overwrite) or adds_nothing(earlier, None):
+            earlier.unlink()
+            return
+        self._earlier = earlier
+        if not has_ended:
+            warn(
+                "starting afresh. A stopped run's evaluations are kept: to go on from them "
+                f"instead, stop this one and add --checkpoint {shlex.quote(str(earlier))}"
+            )
 
     def _other_run(self) -> str | None:
         path = self.folder / "result.npz"
@@ -73,6 +98,9 @@ class Output:
                 aside = path.rename(next(name for name in names if not name.exists()))
                 warn(f"{path} held a different result, which is now {aside}")
             result.save(path)
+            earlier, self._earlier = self._earlier, None
+            if earlier is not None and adds_nothing(earlier, self.evaluations):
+                earlier.unlink()
             for name in ("summary.json", "picture.png"):
                 (self.folder / name).unlink(missing_ok=True)
         except OSError as error:

@@ -4,14 +4,16 @@ import argparse
 import json
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
+from ..core.errors import ContourestError, InputError
 from ..core.remote_errors import describe
 from ..execution.job import Execution
 from ..execution.ranks import is_first, together
 from ..execution.stopping import Stop
+from ..execution.workers import LocalWorkers
 from ..files.study.reading import StudyFile
 from ..models.exact import Exact
 from ..models.protocol import Model
@@ -19,10 +21,11 @@ from ..problem import Problem
 from ..result import Result, mismatch
 from ..space.reading import read_domain
 from ..study import Study, build
+from .evaluations import say_how_to_resume
 from .experiment import answer_from_table
 from .flags import add_flags, read_bounds, read_server, read_settings
 from .output import Output, warn
-from .sources import find_problem
+from .sources import find_problem, import_problem
 from .studies import python_source, question, study_named, study_problem
 from .summary import failures, regions_of, summarise, text
 
@@ -40,10 +43,11 @@ def add_commands(commands: Any) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     comm = args.ranks
-    output = None if args.out is None else Output(args.out, args.overwrite)
     with ExitStack() as stack:
         with together(comm):
             file = _study_file(args)
+            keeps = args.checkpoint is None and not args.no_evaluations
+            output = None if args.out is None else Output(args.out, args.overwrite, keeps)
             # Listen from the start: a signal during a slow import must also say "resume me".
             stop = Stop(args.checkpoint is not None, args.max_time)
             stack.enter_context(stop.listening())
@@ -65,7 +69,13 @@ def _run(args: argparse.Namespace) -> int:
         else:
             with _workers(args, file) as executor:
                 execution = replace(execution, executor=executor or execution.executor)
-                result = study.run(model, execution, comm, stop)
+                try:
+                    result = study.run(model, execution, comm, stop)
+                except ContourestError as error:
+                    if keeps and is_first(comm):
+                        ranks = 1 if comm is None else comm.size
+                        say_how_to_resume(error, args.words, ranks, execution.fallback)
+                    raise
         with together(comm):
             if result is not None:
                 stop.reprieve()
@@ -95,9 +105,9 @@ def _study_file(args: argparse.Namespace) -> StudyFile | None:
 def _workers(args: argparse.Namespace, file: StudyFile | None) -> AbstractContextManager[Any]:
     if args.workers is None:
         return nullcontext()
-    from .workers import local_workers
-
-    return local_workers(args.workers, args.problem if file is None else python_source(file))
+    source = args.problem if file is None else python_source(file)
+    is_python = source is not None and "://" not in source
+    return LocalWorkers(args.workers, partial(import_problem, source or "") if is_python else None)
 
 
 def _set_up(
@@ -124,7 +134,7 @@ def _set_up(
         "problem": {"name": problem.name, "options": _options(problem)},
     }
     if output is not None:
-        settings["approve"] = output.claim
+        settings |= {"approve": output.claim, "fallback": output.evaluations}
     model = Exact(problem.model) if args.pointwise else problem.model
     return model, build(Study, settings), build(Execution, settings)
 

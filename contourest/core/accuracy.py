@@ -1,6 +1,7 @@
 """The kinds of value, and how the error of each depends on what is spent on it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from .errors import InputError, real_number, real_numbers
 from .magnitude import sum_of_squares
 from .outputs import label_outputs
 from .regions import Regions
-from .request import Reply
+from .request import Reply, Request
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Accuracy:
     accumulates: ClassVar[bool] = False
     unbiased: ClassVar[bool] = True
     most_cost: ClassVar[float] = 1e300
+
+    def described(self) -> dict[str, Any]:
+        """As JSON can hold it."""
+        plain = {name: np.asarray(value).tolist() for name, value in asdict(self).items()}
+        return {"kind": self.kind} | plain
 
     def price(self, have: Floats, want: Floats) -> Floats:
         """The work that it takes to bring values from one cost to another."""
@@ -110,6 +116,54 @@ class Estimates(Accuracy):
             if (reply.spread < 0).any():
                 raise InputError("stderr must not be negative")
         return reply
+
+
+@dataclass(frozen=True)
+class Levels(Accuracy):
+    """Solves on ever finer meshes, with these `costs`.
+
+    A row is one solve on one level; or, if `random`, a block of samples of the change from the
+    level before. Its `start` is its level, plus its first sample's number times the levels.
+    """
+
+    costs: tuple[float, ...] = (1.0,)
+    random: bool = False
+
+    kind = "hierarchy"
+
+    @property
+    def row_costs(self) -> Floats:
+        """By level, of one solve or one sample."""
+        costs = np.array(self.costs, float)
+        return costs + self.random * np.r_[0, costs[:-1]]
+
+    @property
+    def of_one_level(self) -> Accuracy:
+        """In counts. A block takes no longer than the dearest sample."""
+        if not self.random:
+            return ExactValues()
+        return Samples(largest_block=self.block(0))
+
+    def block(self, level: int) -> int:
+        return int(self.row_costs[-1] / self.row_costs[level])
+
+    def rows(self, counted: Request, level: Any) -> Request:
+        """From those of one level, whose costs are counts."""
+        start, cost = counted.start * len(self.costs) + level, counted.cost * self.row_costs[level]
+        return Request(counted.key, counted.x, start, cost)
+
+    def counted(self, request: Request) -> tuple[Request, Ints]:
+        """The inverse of `rows`, and their levels."""
+        start, level = np.divmod(request.start, len(self.costs))
+        count = np.rint(request.cost / self.row_costs[level.astype(int)])
+        return Request(request.key, request.x, start, count), level.astype(int)
+
+
+def restore_accuracy(described: Mapping[str, Any]) -> Accuracy:
+    """The inverse of `Accuracy.described`."""
+    kinds: Any = {k.kind: k for k in (ExactValues, Samples, Estimates, LabelValues, Levels)}
+    given = {k: tuple(v) if isinstance(v, list) else v for k, v in described.items() if k != "kind"}
+    return kinds[described["kind"]](**given)
 
 
 def named_accuracy(kind: Any, beta: Any) -> Accuracy:

@@ -4,7 +4,9 @@ import contextlib
 import math
 import numbers
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,43 @@ import numpy as np
 from .arrays import Floats
 
 
-class ContourestError(Exception):
+class _Ending:
+    """What ends a run before its time."""
+
+    _so_far: "SoFar | None" = None
+
+    @property
+    def result(self) -> Any:
+        """The `Result` from the values that the run had by then, or None. Made on first use."""
+        return self._so_far and self._so_far.result
+
+
+@dataclass
+class SoFar:
+    """What a run had `paid` for when it ended, and how to `make` a result of that."""
+
+    make: Callable[[Any], Any]
+    paid: Any
+
+    @cached_property
+    def result(self) -> Any:
+        return self.make(self.paid)
+
+    def attach(self, error: Any) -> Any:
+        error._so_far = self
+        return error
+
+    @staticmethod
+    def of(error: BaseException) -> "SoFar | None":
+        return getattr(error, "_so_far", None)
+
+
+class ContourestError(_Ending, Exception):
     """The base of every error that the library raises."""
+
+
+class Stopped(_Ending, KeyboardInterrupt):
+    """Ctrl-C in a run with no checkpoint. Its `result` has what was paid for."""
 
 
 class InputError(ContourestError, ValueError):

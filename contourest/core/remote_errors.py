@@ -15,15 +15,16 @@ class RemoteTraceback(Exception):
 class Carried:
     """Unpickles as the error itself, caused by a `RemoteTraceback`."""
 
-    def __init__(self, error: BaseException) -> None:
-        self.error = error
+    def __init__(self, error: BaseException, stand_in: type[Exception] = ContourestError) -> None:
+        """An error that cannot be pickled arrives as a `stand_in`."""
+        self.error, self._stand_in = error, stand_in
 
     def __reduce__(self) -> tuple[Any, ...]:
         error, text = self.error, original_traceback(self.error)
         try:
             pickle.loads(pickle.dumps(error))
         except Exception:
-            error = ContourestError(describe(error))
+            error = self._stand_in(describe(error))
         return _arrive, (error, text)
 
 
@@ -38,6 +39,8 @@ def original_traceback(error: BaseException) -> str:
     if isinstance(error.__cause__, RemoteTraceback):
         return str(error.__cause__).strip()
     original = error.__cause__ if isinstance(error, ContourestError) else error
+    if original is not None and isinstance(original.__cause__, RemoteTraceback):
+        return original_traceback(original)
     if original is None or original.__traceback__ is None:  # it arose in none of the user's code
         return ""
     return "".join(traceback.format_exception(original)).strip()

@@ -11,7 +11,8 @@ from ..core.request import Request
 from ..models.monte_carlo import MonteCarlo
 from ..models.protocol import Answer
 from .bluest_sampler import share_blocks
-from .evaluator import Evaluator, Policy
+from .evaluator import Evaluator
+from .policy import Policy
 from .ranks import Comm, meet
 from .stopping import Stop
 from .work import Deliver, Piece, Work

@@ -4,19 +4,19 @@ import contextlib
 import json
 import os
 import warnings
-import weakref
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Bools, Ints, Keys
+from ..core.arrays import Bools
 from ..core.errors import ContourestError, InputError
-from ..core.outputs import Outputs, joined, selected
 from ..core.regions import Regions
-from ..core.request import Measurements, Reply, Request, row_names
+from ..core.request import Measurements, Reply, Request
+from ..methods.description import Description
 from ..methods.protocols import Method
+from .locking import locked
 from .records import (
     ADDED,
     ANSWERS,
@@ -25,18 +25,13 @@ from .records import (
     VERSION,
     Header,
     pack_record,
+    pack_run,
     read_header,
-    read_records,
 )
 from .stopping import repeating
+from .stored import Contents, as_added, as_request, latest, names_of
 
 _SYNC_SECONDS = 1.0
-
-Note = tuple[bytes, np.ndarray, Outputs]  # a record of questions or added values, with its mark
-
-_open_files: "weakref.WeakSet[Any]" = weakref.WeakSet()
-if hasattr(os, "register_at_fork"):  # a forked worker that outlives us must not hold the lock
-    os.register_at_fork(after_in_child=lambda: [file.close() for file in _open_files])
 
 
 def run_identity(
@@ -61,7 +56,9 @@ def run_identity(
 class Checkpoint:
     """An open and locked file, and a `Journal`. It keeps the format that it was begun in."""
 
-    def __init__(self, path: str | PathLike[str], identity: dict[str, Any]) -> None:
+    def __init__(
+        self, path: str | PathLike[str], identity: dict[str, Any], description: Description
+    ) -> None:
         if not isinstance(path, str | PathLike):
             raise InputError(f"checkpoint must be the path of a file, not {path!r}")
         self.path = Path(path)
@@ -71,15 +68,15 @@ class Checkpoint:
             try:
                 if not self.path.parent.exists():
                     self.path.parent.mkdir(parents=True, exist_ok=True)
-                self._file = stack.enter_context(self.path.open("a+b", buffering=0))
-                _open_files.add(self._file)
-                self._lock()
+                self._file = stack.enter_context(locked(self.path))
                 self._read(identity)
             except OSError as error:
                 message = f"cannot open the checkpoint {path}: {error.strerror}"
                 raise ContourestError(message) from None
+            self._preface = b""
             if not self._end:
                 self._write(Header.text(identity))
+            self._describe(description)
             stack.callback(self._sync)
             stack.enter_context(repeating(self._sync, _SYNC_SECONDS))
             self._resources = stack.pop_all()
@@ -88,17 +85,6 @@ class Checkpoint:
         self._resources.close()
         self._check_sync()
 
-    def _lock(self) -> None:
-        try:
-            import fcntl
-
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ContourestError(f"the checkpoint {self.path} is in use by another run") from None
-        except (ImportError, OSError):
-            message = f"{self.path} cannot be locked here: let only one run use it at a time"
-            warnings.warn(message, stacklevel=2)
-
     def _read(self, identity: dict[str, Any]) -> None:
         self._file.seek(0)
         found = read_header(self._file.read(LONGEST_HEADER), self.path)
@@ -106,11 +92,30 @@ class Checkpoint:
         self._check(identity)
         self._file.seek(0)
         data = self._file.readall() if found else b""
-        self._rows, self._outputs, self._notes, self._end = _parse(data, self._header)
-        names = _names(self._rows)
+        held = Contents.of(data, self._header)
+        self._rows, self._outputs, self._notes = held.rows, held.outputs, held.notes
+        self._runs, self._end = held.runs, held.end
+        names = names_of(self._rows)
         self._order = np.argsort(names, kind="stable")
         self._names = names[self._order]
         self._recalled, self._appended = np.zeros(len(names), bool), False
+
+    def _describe(self, description: Description) -> None:
+        """It is written with this run's first record, so a run with none changes nothing."""
+        packed, source = description.packed(), description.info.get("source")
+        if not self.predates_checks and self._runs[-1:] != [packed]:
+            self._preface = pack_run(packed)
+        earlier = [Description.info_in(each).get("source") for each in self._runs]
+        if (
+            source
+            and len(self._rows)
+            and any(e and e["digest"] != source["digest"] for e in earlier)
+        ):
+            warnings.warn(
+                f"{source['file']} has changed since values were written to {self.path}. They are "
+                "used as they are: if the model now computes something else, take a new checkpoint",
+                stacklevel=2,
+            )
 
     def _check(self, identity: dict[str, Any]) -> None:
         stored = self._header.identity
@@ -128,7 +133,9 @@ class Checkpoint:
                 "with the grid, and give Kriging that result as data"
             )
         return [
-            _request(rows, self._header.working_dim) if mark == QUESTIONS else _added(rows, outputs)
+            as_request(rows, self._header.working_dim)
+            if mark == QUESTIONS
+            else as_added(rows, outputs)
             for mark, rows, outputs in self._notes
         ]
 
@@ -143,10 +150,10 @@ class Checkpoint:
             self._write(pack_record(ADDED, rows, entry.outputs))
 
     def other_answers(self) -> tuple[Request, Reply] | None:
-        asked = [_names(rows) for mark, rows, _ in self._notes if mark == QUESTIONS]
-        rows = _latest(self._rows)
-        rows = rows[~np.isin(_names(self._rows[rows]), np.concatenate([self._names[:0], *asked]))]
-        return (_request(self._rows[rows]), self._stored[rows]) if len(rows) else None
+        asked = [names_of(rows) for mark, rows, _ in self._notes if mark == QUESTIONS]
+        rows = latest(self._rows)
+        rows = rows[~np.isin(names_of(self._rows[rows]), np.concatenate([self._names[:0], *asked]))]
+        return (as_request(self._rows[rows]), self._stored[rows]) if len(rows) else None
 
     @property
     def _stored(self) -> Reply:
@@ -159,7 +166,7 @@ class Checkpoint:
             regions.require_outputs(self._stored, source)
             for mark, rows, outputs in self._notes:
                 if mark == ADDED:
-                    regions.require_outputs(_added(rows, outputs), source)
+                    regions.require_outputs(as_added(rows, outputs), source)
         except InputError:
             self.close()
             raise
@@ -212,6 +219,7 @@ class Checkpoint:
 
     def _write(self, data: bytes) -> None:
         self._check_sync()
+        data = self._preface + data
         try:
             if not self._trimmed and os.fstat(self._file.fileno()).st_size > self._end:
                 self._file.truncate(self._end)  # a torn last record
@@ -220,7 +228,7 @@ class Checkpoint:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
             raise self._unwritable(error) from None
-        self._end += len(data)
+        self._end, self._preface = self._end + len(data), b""
         self._trimmed = self._unsynced = True
 
     def _sync(self) -> None:
@@ -241,65 +249,3 @@ class Checkpoint:
             f"cannot write the checkpoint {self.path}: {error.strerror}; what it holds is "
             "intact, and the same run resumes from it"
         )
-
-
-def begun_by(path: Any) -> str | None:
-    """The method whose checkpoint this is. What is wrong with one is reported when it is opened."""
-    with contextlib.suppress(OSError, ContourestError):
-        if not isinstance(path, str | PathLike) or not Path(path).is_file():
-            return None
-        with open(path, "rb") as file:
-            header = read_header(file.read(LONGEST_HEADER), Path(path))
-        if header is None:
-            return None
-        if header.version == 1:
-            return "grid"
-        marks = {mark for mark, *_ in read_records(Path(path).read_bytes(), header)}
-        return "kriging" if marks - {ANSWERS} else "grid" if marks else None
-    return None
-
-
-def read_answers(path: Path) -> tuple[dict[str, Any], Request, Reply, Measurements]:
-    """A checkpoint's identity, its evaluations and its added values. The file may be in use."""
-    data = path.read_bytes()
-    header = read_header(data[:LONGEST_HEADER], path)
-    if header is None or header.version == 1:
-        raise InputError(f"the checkpoint {path} holds no coordinates: give its result as data")
-    answers, outputs, notes, _ = _parse(data, header)
-    rows, added = _latest(answers), [note[1:] for note in notes if note[0] == ADDED]
-    given = _added(
-        np.concatenate([answers[:0], *(each for each, _ in added)]),
-        joined((len(each), its_outputs) for each, its_outputs in added),
-    )
-    reply = Reply(answers["value"][rows], answers["spread"][rows], selected(outputs, rows))
-    return header.identity, _request(answers[rows]), reply, given
-
-
-def _parse(data: bytes, header: Header) -> tuple[np.ndarray, Outputs, list[Note], int]:
-    """All answers and their outputs; the other records; and where the last sound record ends."""
-    answers, outputs, notes, end, size = [], [], [], header.length, header.row.itemsize
-    for mark, payload, columns, end in read_records(data, header):  # noqa: B007
-        if mark == ANSWERS:
-            answers.append(payload)
-            outputs.append((len(payload) // size, columns))
-        else:
-            notes.append((mark, np.frombuffer(payload, header.row).copy(), columns))
-    return np.frombuffer(b"".join(answers), header.row), joined(outputs), notes, end
-
-
-def _names(rows: np.ndarray) -> Keys:
-    return row_names(rows["key"], rows["start"], rows["cost"])
-
-
-def _latest(rows: np.ndarray) -> Ints:
-    """Of rows with one name the last, in an order that does not depend on who answered first."""
-    return len(rows) - 1 - np.unique(_names(rows)[::-1], return_index=True)[1]
-
-
-def _request(rows: np.ndarray, dim: int | None = None) -> Request:
-    columns = rows["key"], rows["x"][:, :dim], rows["start"], rows["cost"]
-    return Request(*map(np.ascontiguousarray, columns))
-
-
-def _added(rows: np.ndarray, outputs: Outputs) -> Measurements:
-    return Measurements(rows["x"], rows["value"], rows["spread"], outputs)

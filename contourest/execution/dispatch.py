@@ -1,8 +1,8 @@
 """Sharing work among MPI ranks: rank 0 deals it out, and evaluates too.
 
-Rank 0 sends `Work`, and at last `_END`. The others send a `Piece` as they go, `_DONE` after
-each share, their reason to stop if they get one, and at last `_END`. On each rank a thread
-keeps the messages moving while the main thread is inside the model.
+Rank 0 sends `Work` with whether it is collective, and at last `_END`. The others send a `Piece` as
+they go, `_DONE` after each share, their reason to stop if they get one, and at last `_END`. On each
+rank a thread keeps the messages moving while the main thread is inside the model.
 """
 
 import sys
@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from ..core.remote_errors import Carried
-from .evaluator import PIECE_SECONDS, Evaluator
+from .evaluator import Evaluator, piece_seconds
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
 from .stopping import Interrupted, repeating
 from .work import Backlog, Deliver, Piece, Work
@@ -31,8 +31,6 @@ class _Post:
         self._lock = threading.RLock()
         self._sending: list[Any] = []
         self._threaded = MPI.Query_thread() == MPI.THREAD_MULTIPLE
-        # With more ranks each reports less often, so that rank 0 keeps up.
-        self._piece_seconds = min(2.0, PIECE_SECONDS * max(1, comm.size / 4))
 
     def _send(self, rank: int, message: Any) -> None:
         with self._lock:
@@ -54,7 +52,7 @@ class _Post:
 
 
 class Dispatcher(_Post):
-    """Rank 0's side."""
+    """Rank 0's side. As a `Pool` it leaves all calls to the other ranks."""
 
     def __init__(self, comm: Comm, evaluator: Evaluator) -> None:
         super().__init__(comm, evaluator)
@@ -99,14 +97,44 @@ class Dispatcher(_Post):
             self.evaluator.answer(share, deliver_own)
         wait_until(lambda: self.stop.error or not any(self._held.values()), self._poll)
 
+    @property
+    def width(self) -> int:
+        return self.comm.size - 1
+
+    def add(self, work: Work, deliver: Deliver) -> None:
+        with self._lock:
+            work = Work.join(self._backlog.rest, work) if self._backlog else work
+            self._backlog, self._deliver = Backlog(work, self.width), deliver
+            self._poll()
+
+    def wait(self, enough: Callable[[], Any]) -> None:
+        wait_until(lambda: enough() or self.stop.error or self._is_idle(), self._poll)
+
+    def _is_idle(self) -> bool:
+        with self._lock:
+            return not (self._backlog or any(self._held.values()))
+
+    def on_every_rank(self, work: Work) -> list[Piece]:
+        """The answers of all ranks to the same batch. Rank 0's come first, unless the run stops."""
+        others: list[Piece] = []
+        with self._lock:
+            self._deliver = others.append
+        self._send_to_all(work, collective=False)
+        own = self.evaluator.piece(work, 0.0)
+        self.wait(lambda: False)
+        return [own, *others]
+
     def summon(self, work: Work) -> bool:
         """Send the same work to all ranks, to be done collectively, unless they have left."""
+        return self._send_to_all(work, collective=True)
+
+    def _send_to_all(self, work: Work, collective: bool) -> bool:
         with self._lock:
             if self._ending:
                 return False
             for rank in self._held:
                 self._held[rank] += 1
-                self._send(rank, work)
+                self._send(rank, (work, collective))
             return True
 
     def _poll(self) -> None:
@@ -139,7 +167,7 @@ class Dispatcher(_Post):
             for rank, held in self._held.items():
                 if held < depth and len(self._backlog) > reserve:
                     self._held[rank] += 1
-                    self._send(rank, self._backlog.take())
+                    self._send(rank, (self._backlog.take(), False))
 
     def _end(self) -> None:
         if not self._ending:
@@ -154,10 +182,10 @@ class Worker(_Post):
     def __init__(
         self, comm: Comm, evaluator: Evaluator, collective: Callable[[Work], Any] | None
     ) -> None:
-        """`collective` takes the work in place of the evaluator, if rank 0 will `summon`."""
+        """`collective` takes the work in place of the evaluator, when rank 0 does `summon`."""
         super().__init__(comm, evaluator)
         self._collective = collective
-        self._shares: deque[Work] = deque()
+        self._shares: deque[tuple[Work, bool]] = deque()
         self._ending = self._complained = False
 
     def serve(self) -> None:
@@ -166,16 +194,16 @@ class Worker(_Post):
             while not self._ending or self._shares:
                 wait_until(lambda: self._shares or self._ending, self._poll)
                 if self._shares:
-                    self._evaluate(self._shares.popleft())
+                    self._evaluate(*self._shares.popleft())
         self._poll()
         self._send(0, _END)
         wait_until(lambda: not self._sending, self._poll)
         meet(self.comm, self._poll)
 
-    def _evaluate(self, share: Work) -> None:
+    def _evaluate(self, share: Work, collective: bool) -> None:
         try:
-            if self._collective is None:
-                self.evaluator.answer(share, self._deliver, self._piece_seconds)
+            if self._collective is None or not collective:
+                self.evaluator.answer(share, self._deliver, piece_seconds(self.comm.size))
             else:
                 self._collective(share)
         except BaseException as error:
@@ -194,7 +222,7 @@ class Worker(_Post):
                 self._complained = True
                 self._send(0, Carried(self.stop.error))
             for _, message in self._received():
-                if isinstance(message, Work):
+                if isinstance(message, tuple):
                     self._shares.append(message)
                 else:
                     self._ending = self._complained = True

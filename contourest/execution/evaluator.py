@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from ..core.outputs import Outputs, place, selected
 from ..core.remote_errors import describe, users_frames
 from ..core.request import Reply, Request
 from ..models.protocol import Answer, Model, OutputsAnswer, UnseededAnswer, as_reply, with_outputs
+from .merging import Merging
+from .policy import Crash, Policy, call_name, place_of
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work
 
@@ -25,23 +27,28 @@ Call = Callable[[Request, int, int, int], Answer]
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Policy:
-    """What every process must agree on. If `tolerant`, a failure is a NaN and not an error."""
-
-    seed: int
-    tolerant: bool
-    retries: int
+def piece_seconds(workers: int) -> float:
+    """With more workers each reports less often, so that the one who hears them keeps up."""
+    return min(2.0, PIECE_SECONDS * max(1, workers / 4))
 
 
 class Evaluator:
     """Errors are not raised but given to `stop`, so that the work before them is kept."""
 
-    def __init__(self, model: Model, policy: Policy, stop: Stop, call: Call | None = None) -> None:
-        """`call` stands in for the model's own `answer`."""
+    def __init__(
+        self,
+        model: Model,
+        policy: Policy,
+        stop: Stop,
+        call: Call | None = None,
+        merging: Merging | None = None,
+    ) -> None:
+        """`call` stands in for the model's own `answer`. `merging` joins batches."""
         self.model, self.policy, self.stop = model, policy, stop
-        self._call = call or model.answer
+        self._call, self._merging = call or model.answer, merging
+        self._fatal = {name: list(reasons) for name, reasons in policy.fatal.items()}
         self._first_failure: str | None = None
+        self._spared: list[tuple[Request, Reply]] = []  # of a batch whose error ends the run
 
     def answer(self, work: Work, deliver: Deliver, seconds: float = PIECE_SECONDS) -> None:
         """Evaluate until the work is done or the run is to stop, delivering on the way."""
@@ -62,29 +69,42 @@ class Evaluator:
             nonlocal done
             start, count = 0, len(work)
             while done < count and stop.error is None:
-                end = edges.item(done + 1)
+                after = self._merging.end(edges, done) if self._merging else done + 1
+                end, began = edges.item(after), time.perf_counter()
                 answer = self._batch(request, start, end, self.policy.retries)
+                if self._merging:
+                    self._merging.learn(end - start, time.perf_counter() - began)
                 value[start:end], spread[start:end] = answer
                 if isinstance(answer, UnseededAnswer):
                     heads.append((work.rows.item(start), answer.head))
                 elif isinstance(answer, OutputsAnswer):
                     place(outputs, len(request), slice(start, end), answer.outputs)
-                start, done = end, done + 1
+                start, done = end, after
                 if time.perf_counter() > deadline:
                     return
 
+        self._spared = []
         try:
             stop.exposed(evaluate)
         except Abandoned:
             pass
         except ModelError as error:
             stop.request(error)
-        rows = slice(edges[done])
+        rows: Any = slice(edges[done])
+        if self._spared and stop.error is not None and self.model.merges:
+            rows = np.arange(len(request)) < edges[done]
+            for batch, reply in self._spared:
+                sound = np.isfinite(reply.value)
+                own = np.flatnonzero(np.isin(request.names, batch.names[sound]))
+                Reply(value, spread, outputs).put(own, reply[sound])
+                rows[own] = True
         found = work.rows[rows], value[rows], spread[rows]
         return Piece(*found, done, self._first_failure, heads, selected(outputs, rows))
 
     def _batch(self, request: Request, start: int, end: int, retries: int) -> Answer:
         try:
+            if self._fatal and (reasons := self._fatal.get(call_name(request[start:end]))):
+                raise Crash(f"in an earlier job, {reasons.pop(0)}")
             value, _ = answer = self._call(request, start, end, self.policy.seed)
         except ModelError:  # a wrong shape, or a lost server: no fault of this point
             raise
@@ -100,20 +120,22 @@ class Evaluator:
         self._drop_if_stopping()
         reply = as_reply(answer, len(batch))
         failed = np.flatnonzero(~np.isfinite(reply.value))
+        if not self.policy.tolerant:
+            self._spared.append((batch, reply))
         if retries:
-            _log.info("trying again %s", _place(batch[failed]))
+            _log.info("trying again %s", place_of(batch[failed]))
             again = self._batch(batch[failed], 0, len(failed), retries - 1)
             reply.put(failed, as_reply(again, len(failed)))
         else:
             fault = _fault(reply[failed[:1]], self.model)
-            self._fail(f"the model returned {fault} {_place(batch[failed[:1]])}", None)
+            self._fail(f"the model returned {fault} {place_of(batch[failed[:1]])}", None)
             reply.value[failed], reply.spread[failed] = np.nan, 0.0
         return with_outputs(reply.value, reply.spread, reply.outputs)
 
     def _raised(self, batch: Request, error: BaseException, retries: int) -> Answer:
         self._drop_if_stopping()
         if retries:
-            _log.info("trying again %s, after %s", _place(batch), describe(error))
+            _log.info("trying again %s, after %s", place_of(batch), describe(error))
             return self._batch(batch, 0, len(batch), retries - 1)
         if len(batch) > 1 and self.policy.tolerant:
             reply = Reply.blank(len(batch))
@@ -124,7 +146,7 @@ class Evaluator:
             return with_outputs(reply.value, reply.spread, reply.outputs)
         batch = self._culprits(batch, type(error))
         hint = self.model.advice(str(error))
-        self._fail(f"the model failed {_place(batch)}: {describe(error)}{hint}", error)
+        self._fail(f"the model failed {place_of(batch)}: {describe(error)}{hint}", error)
         return np.nan, 0.0
 
     def _culprits(self, batch: Request, kind: type[BaseException]) -> Request:
@@ -140,9 +162,10 @@ class Evaluator:
 
     def _raises(self, batch: Request, kind: type[BaseException]) -> bool:
         try:
-            self._call(batch, 0, len(batch), self.policy.seed)
+            answer = self._call(batch, 0, len(batch), self.policy.seed)
         except (Exception, SystemExit) as error:
             return isinstance(error, kind)
+        self._spared.append((batch, as_reply(answer, len(batch))))
         return False
 
     def _drop_if_stopping(self) -> None:
@@ -167,9 +190,3 @@ def _fault(row: Reply, model: Model) -> str:
     values = {name: column[0, 0] for name, column in row.outputs.items()}
     wrong = [f"{value} for {name!r}" for name, value in values.items() if not np.isfinite(value)]
     return ", ".join(wrong) or str(row.value[0])
-
-
-def _place(batch: Request) -> str:
-    if len(batch) == 1:
-        return f"at x = {batch.x[0].tolist()}"
-    return f"on {len(batch)} points from x = {batch.x[0].tolist()} to {batch.x[-1].tolist()}"

@@ -1,27 +1,34 @@
-"""Sharing work through a `concurrent.futures` executor."""
+"""Sharing work through a `concurrent.futures` executor, or one whose jobs are like its futures."""
 
-import pickle
+import logging
 import time
-import uuid
-from collections import deque
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
-from ..core.errors import ContourestError, InputError
+import numpy as np
+
+from ..core.errors import ContourestError, InputError, ModelError
 from ..core.remote_errors import Carried, describe
 from ..models.protocol import Model
-from .evaluator import Evaluator, Policy
-from .stopping import GRACE_SECONDS, Stop
+from .evaluator import Evaluator, piece_seconds
+from .policy import call_name, place_of
+from .stopping import GRACE_SECONDS
+from .tasks import Parcel, run_task
 from .threads import thread_limit, usable_cores
 from .work import Backlog, Deliver, Piece, Work
+from .workers import LocalWorkers
 
-_TASK_SECONDS = 0.1  # a task cannot report on the way, so it is kept short
+_TASK_SECONDS = 0.2  # a task cannot report on the way, so it is kept short
+_JOB_SECONDS = 60.0  # but one that waits in a batch queue should be worth that
+_LOOK_SECONDS = 0.05
 _UNKNOWN_WORKERS = 64
+_DEATHS = "KilledWorker", "UncompletedJobError"  # Dask's and submitit's, of the task at fault
 
-# In a worker: the latest run's model, so that what it sets up in its first call is kept.
-_unpacked: dict[str, Model] = {}
+_log = logging.getLogger(__name__)
 
 
 def checked_executor(executor: Any) -> Any:
@@ -34,102 +41,175 @@ def checked_executor(executor: Any) -> Any:
 
 
 class ExecutorPool:
-    """Keeps two short tasks waiting for each worker. The executor stays the user's to close."""
+    """A `Pool`. It keeps two tasks waiting for each worker. The executor is the user's to close."""
 
     def __init__(self, executor: Any, evaluator: Evaluator) -> None:
         self._executor, self._policy, self._stop = executor, evaluator.policy, evaluator.stop
-        self._threads = isinstance(executor, futures.ThreadPoolExecutor)
-        self._model = evaluator.model if self._threads else _packed(evaluator.model)
-        self._running: dict[futures.Future[Any], Work] = {}
-        self._task_cost = 0.0  # that is expected to take a task's time
+        self._model, self._resources = evaluator.model, ExitStack()
+        is_ours = isinstance(executor, LocalWorkers)
+        self._sent = self._packed(apart=is_ours or self._policy.timeout is not None)
+        self._seconds = piece_seconds(self.width) if is_ours else _TASK_SECONDS
+        self._task_cost = 0.0  # that is expected to take half of those
+        self._backlog: Backlog | None = None
+        self._returned: deque[Work] = deque()
+        self._running: dict[Any, Work] = {}
+        self._deaths: Counter[int] = Counter()
+        self._deliver: Deliver = lambda piece: None
+
+    @property
+    def width(self) -> int:
+        # The interface has no way to ask. A wrong count costs speed only.
+        executor = self._executor
+        if nthreads := getattr(getattr(executor, "_client", None), "nthreads", None):
+            return sum(nthreads().values()) or _UNKNOWN_WORKERS
+        known = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
+        return known if isinstance(known, int) else _UNKNOWN_WORKERS
+
+    def _packed(self, apart: bool) -> Model | Parcel:
+        executor, model = self._executor, self._model
+        if isinstance(executor, futures.ThreadPoolExecutor):
+            return model
+        is_local = isinstance(executor, futures.ProcessPoolExecutor)
+        cores = len(usable_cores()) // self.width if is_local else None
+        prepare = executor.prepare if isinstance(executor, LocalWorkers) else None
+        return Parcel.of(model, prepare, cores, apart and not model.is_external)
 
     @contextmanager
     def session(self) -> Iterator[None]:
-        cores = len(usable_cores()) // _count_workers(self._executor)
-        try:
-            with thread_limit(cores) if self._threads else nullcontext():
+        with self._resources:
+            if not isinstance(self._sent, Parcel):
+                self._resources.enter_context(thread_limit(len(usable_cores()) // self.width))
+            try:
                 yield
-        finally:
-            for future in self._running:
-                future.cancel()
+            finally:
+                for future in self._running:
+                    _cancel(future)
 
     def answer(self, work: Work, deliver: Deliver) -> None:
-        workers, stop = _count_workers(self._executor), self._stop
-        backlog, returned = Backlog(work, workers), deque[Work]()
-        while (backlog or returned or self._running) and stop.seconds < GRACE_SECONDS:
+        self.add(work, deliver)
+        self.wait(lambda: False)
+
+    def add(self, work: Work, deliver: Deliver) -> None:
+        work = Work.join(self._backlog.rest, work) if self._backlog else work
+        self._backlog, self._deliver = Backlog(work, self.width), deliver
+
+    def wait(self, enough: Callable[[], Any]) -> None:
+        most, stop, returned = 2 * self.width, self._stop, self._returned
+        while (self._backlog or returned or self._running) and stop.seconds < GRACE_SECONDS:
             if stop.error is not None:
-                self._running = {f: share for f, share in self._running.items() if not f.cancel()}
+                self._running = {f: share for f, share in self._running.items() if not _waits(f)}
                 if not self._running:
                     return
-            while (backlog or returned) and len(self._running) < 2 * workers and not stop.error:
-                self._submit(returned.popleft() if returned else backlog.take(self._task_cost))
-            for future in futures.wait(self._running, 0.05, futures.FIRST_COMPLETED).done:
-                rest = self._collect(future, deliver)
-                # It was slower than expected, so let two workers share what is left.
-                returned.extend(filter(len, (rest[: len(rest) // 2], rest[len(rest) // 2 :])))
+            while len(self._running) < most and stop.error is None:
+                if returned:
+                    self._submit(returned.popleft())
+                elif self._backlog:
+                    self._submit(self._backlog.take(self._task_cost))
+                else:
+                    break
+            if enough() and stop.error is None:
+                return
+            for future in self._finished():
+                if future in self._running:
+                    rest = self._collect(future)
+                    # It was slower than expected, so let two workers share what is left.
+                    returned.extend(filter(len, (rest[: len(rest) // 2], rest[len(rest) // 2 :])))
 
     def _submit(self, share: Work) -> None:
-        local = isinstance(self._executor, futures.ProcessPoolExecutor)
-        cores = len(usable_cores()) // _count_workers(self._executor) if local else None
         try:
-            future = self._executor.submit(_task, self._model, self._policy, share, cores)
+            task = self._sent, self._policy, share, self._seconds
+            future = self._executor.submit(run_task, *task)
         except RuntimeError as error:
-            self._stop.request(ContourestError(f"the executor takes no work: {describe(error)}"))
-        else:
-            self._running[future] = share
+            if isinstance(error, futures.BrokenExecutor) and self._renew():
+                self._returned.append(share)
+            else:
+                self._stop.request(
+                    ContourestError(f"the executor takes no work: {describe(error)}")
+                )
+            return
+        if not all(callable(getattr(future, name, None)) for name in ("done", "result")):
+            kind = type(future).__name__
+            raise InputError(f"executor must return futures from submit, not {kind}")
+        self._running[future] = share
+        self._seconds = self._seconds if isinstance(future, futures.Future) else _JOB_SECONDS
 
-    def _collect(self, future: "futures.Future[Any]", deliver: Deliver) -> Work:
+    def _finished(self) -> list[Any]:
+        if all(isinstance(future, futures.Future) for future in self._running):
+            return list(futures.wait(self._running, _LOOK_SECONDS, futures.FIRST_COMPLETED).done)
+        time.sleep(_LOOK_SECONDS)
+        return [job for job in self._running if job.done()]
+
+    def _collect(self, future: Any) -> Work:
         """Deliver what a task did, and return what it left."""
         share = self._running.pop(future)
         try:
             piece, seconds, failure = future.result()
         except (Exception, KeyboardInterrupt) as error:
-            near = share.request.x[0].tolist()
-            lost = ContourestError(f"the executor lost the task at x = {near}: {describe(error)}")
-            lost.__cause__ = None if isinstance(error, futures.BrokenExecutor) else error
-            self._stop.request(lost)
-            return share
+            return self._lost(share, error)
         # A failure during a stop may be the signal's doing, which the worker cannot know.
         if self._stop.error is None or piece.first_failure is None:
-            deliver(piece)
+            self._deliver(piece)
         if failure is not None:
             self._stop.request(failure.error if isinstance(failure, Carried) else failure)
         cost = float(share.request.cost[: len(piece.rows)].sum())
-        self._task_cost = cost * _TASK_SECONDS / max(seconds, 1e-6)
+        self._task_cost = cost * self._seconds / 2 / max(seconds, 1e-6)
         return share[piece.batches :]
 
+    def _lost(self, share: Work, error: BaseException) -> Work:
+        if self._stop.error is not None:
+            return share
+        if type(error).__name__ in _DEATHS:
+            return self._after_death(share, error)
+        if not isinstance(error, futures.BrokenExecutor):
+            lost = ContourestError(f"the executor lost a task: {describe(error)}")
+            lost.__cause__ = error
+            self._stop.request(lost)
+        elif not self._renew():  # all its tasks fail alike, so none can be blamed
+            self._stop.request(ContourestError(f"the executor is broken: {describe(error)}"))
+        return share
 
-def _count_workers(executor: Any) -> int:
-    # The interface has no way to ask. A wrong count costs speed only.
-    if nthreads := getattr(getattr(executor, "_client", None), "nthreads", None):
-        return sum(nthreads().values()) or _UNKNOWN_WORKERS
-    known = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
-    return known if isinstance(known, int) else _UNKNOWN_WORKERS
+    def _renew(self) -> bool:
+        """Go on in a copy of a broken process pool, with guards that find the point at fault."""
+        old, sent = self._executor, self._sent
+        if type(old) is not futures.ProcessPoolExecutor or not isinstance(sent, Parcel):
+            return False
+        if sent.apart or self._model.is_external:
+            return False
+        _log.warning("a worker has died and broken the executor; going on in a new one")
+        for future in [each for each in self._running if each.done() and not each.exception()]:
+            self._returned.extend(filter(len, [self._collect(future)]))
+        self._returned.extend(self._running.values())
+        self._running.clear()
+        settings = (getattr(old, name) for name in ("_mp_context", "_initializer", "_initargs"))
+        self._executor = futures.ProcessPoolExecutor(self.width, *settings)
+        self._resources.callback(self._executor.shutdown, wait=False, cancel_futures=True)
+        self._sent = replace(sent, apart=True)
+        return True
+
+    def _after_death(self, share: Work, error: BaseException) -> Work:
+        """This task has killed its worker. Halve it down to one row, which has then failed."""
+        rows, policy = len(share.rows), self._policy
+        if rows > 1:
+            return share if len(share) > 1 else replace(share, edges=np.array([0, rows // 2, rows]))
+        self._deaths[name := call_name(share.request)] += 1
+        if self._deaths[name] <= policy.retries:
+            return share
+        message = f"the model failed {place_of(share.request)}: {describe(error)}"
+        if policy.tolerant:
+            _log.warning("%s; tolerated", message)
+            self._deliver(Piece(share.rows, np.full(1, np.nan), np.zeros(1), 1, message))
+        else:
+            self._stop.request(ModelError(message))
+        return share[:0]
 
 
-def _packed(model: Model) -> tuple[str, bytes]:
-    import cloudpickle
-
-    # cloudpickle takes lambdas; pickle takes a script's function whose globals cannot travel.
-    for pickler in (cloudpickle, pickle):
-        try:
-            return uuid.uuid4().hex, pickler.dumps(model)
-        except Exception as error:
-            reason = describe(error)
-    raise InputError(f"the model cannot be sent to the executor's workers ({reason})")
+def _waits(future: Any) -> bool:
+    """Withdraw a task that has not begun, and say whether it was one."""
+    return isinstance(future, futures.Future) and future.cancel()
 
 
-def _task(
-    model: Model | tuple[str, bytes], policy: Policy, share: Work, cores: int | None
-) -> tuple[Piece, float, Any]:
-    if isinstance(model, tuple):
-        name, packed = model
-        if (unpacked := _unpacked.get(name)) is None:
-            _unpacked.clear()
-            unpacked = _unpacked[name] = pickle.loads(packed)
-        model = unpacked
-    stop = Stop()
-    with nullcontext() if cores is None else thread_limit(cores):
-        began = time.perf_counter()
-        piece = Evaluator(model, policy, stop).piece(share, 2 * _TASK_SECONDS)
-        return piece, time.perf_counter() - began, stop.error and Carried(stop.error)
+def _cancel(future: Any) -> None:
+    try:
+        future.cancel()
+    except Exception as error:
+        _log.warning("a job was not cancelled (%s)", describe(error))

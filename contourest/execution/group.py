@@ -8,8 +8,17 @@ from typing import Any
 from ..core.errors import InputError, ModelError
 from ..core.remote_errors import Carried, describe
 from ..core.request import Request
-from ..models.protocol import Answer, Model
+from ..models.protocol import Answer, Model, as_reply
+from .agreement import agree
+from .guards.watchdog import note_fatal
+from .guards.watched import described
+from .policy import Policy, place_of
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
+
+_PARTIAL = (
+    "the model works on MPI.COMM_WORLD, and its ranks returned different values {}: combine them "
+    "with allreduce, or build the mesh on MPI.COMM_SELF. For rank 0's, give group=MPI.COMM_WORLD"
+)
 
 
 def require_within(group: Comm, comm: Comm) -> None:
@@ -27,8 +36,9 @@ def require_within(group: Comm, comm: Comm) -> None:
 class Group:
     """Rank 0 of `comm` leads: it announces each call. The others only `follow`."""
 
-    def __init__(self, comm: Comm, model: Model, seed: int) -> None:
-        self.comm, self._model, self._seed = comm, model, seed
+    def __init__(self, comm: Comm, model: Model, policy: Policy, must_agree: bool) -> None:
+        """If they `must_agree`, every rank that returns a value must return the leader's."""
+        self.comm, self._model, self._policy, self._must_agree = comm, model, policy, must_agree
 
     @contextmanager
     def leading(self) -> Iterator[None]:
@@ -56,7 +66,7 @@ class Group:
         answer = None
         failure: BaseException | None = None
         try:
-            answer = self._model.answer(batch, 0, len(batch), self._seed)
+            answer = self._model.answer(batch, 0, len(batch), self._policy.seed)
         except ModelError as error:  # only the leader's value counts: others may return anything
             failure = error if self.comm.rank == 0 else None
         except (Exception, SystemExit) as error:
@@ -64,10 +74,16 @@ class Group:
         barrier, deadline = self.comm.Ibarrier(), time.monotonic() + ABORT_SECONDS
         wait_until(lambda: barrier.Test() or (failure and time.monotonic() > deadline))
         if failure is not None and not barrier.Test():
-            stuck = ModelError(
-                f"the model failed at x = {batch.x[0].tolist()}: {describe(failure)}"
-            )
+            advice = note_fatal(described(batch, self._policy), describe(failure))
+            stuck = ModelError(f"the model failed {place_of(batch)}: {describe(failure)}; {advice}")
             stuck.__cause__ = failure
             abort(self.comm, stuck)
-        errors = self.comm.gather(failure and Carried(failure)) or []
-        return answer, [error for error in (failure, *errors) if error is not None]
+        news = failure and Carried(failure, RuntimeError), answer if self._must_agree else None
+        gathered = self.comm.gather(news) or []
+        errors = [
+            error for error in (failure, *(each for each, _ in gathered)) if error is not None
+        ]
+        replies = [as_reply(each, len(batch)) for _, each in gathered if each is not None]
+        if not errors and not agree(replies):
+            errors.append(ModelError(_PARTIAL.format(place_of(batch))))
+        return answer, errors

@@ -1,37 +1,40 @@
 """One run from start to end, on every rank: set up, ask and answer, share the outcome."""
 
 import logging
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, TypeGuard
+from typing import Any
 
-from ..core.errors import InputError, whole_number
+from ..core.errors import ContourestError, InputError, SoFar, Stopped, real_number, whole_number
 from ..core.launcher import isolate_petsc
 from ..core.regions import read_limits
 from ..core.remote_errors import describe
-from ..methods.protocols import Approximation, Journal, Level, Method, NoJournal, Report
+from ..methods.description import Description
+from ..methods.kriging.method import KrigingMethod
+from ..methods.protocols import Approximation, Journal, Level, Method, Report
 from ..models import bluest
 from ..models.adoption import adopted, as_model
 from ..models.labels import Labels
 from ..models.limited import Limited
-from ..models.monte_carlo import MonteCarlo
 from ..models.protocol import Axes, Model
 from ..space.axes import axis_names
 from ..space.domain import Domain
-from .bluest_pool import BluestPool
+from .agreement import Findings, compare_ranks
 from .checkpoint import Checkpoint, run_identity
-from .dispatch import Dispatcher, Worker
-from .evaluator import Evaluator, Policy
-from .executor import ExecutorPool, checked_executor
-from .group import Group, require_within
+from .conversation import as_they_come, in_rounds
+from .evaluator import Evaluator
+from .executor import checked_executor
+from .group import require_within
+from .guards.watched import with_fatal_calls
 from .ledger import Ledger
+from .paid import Paid, Receipts, source_of
+from .policy import Policy
 from .progress import Progress, as_progress, describe_pass
-from .ranks import Comm, checked_comm, is_first, meet, together
+from .ranks import Comm, checked_comm, is_first, meet, shared, together
+from .roles import Crew, local_crew, take_role, uses_bluest
 from .stopping import Stop
 from .threads import cores_of_rank, thread_limit
-from .work import Deliver, Work
 
 _log = logging.getLogger(__name__)
 
@@ -42,32 +45,43 @@ class Execution:
 
     `problem` is the "name" and "options" of a named problem, which a checkpoint must match.
     `approve` sees the checked run and its identity before any work, and may refuse it.
+    `fallback` is a file to keep the evaluations in if there is no `checkpoint`.
     """
 
     retries: int = 0
+    timeout: float | None = None
     executor: Any = None
     group: Any = None
     checkpoint: Any = None
     progress: Any = None
     problem: dict[str, Any] | None = None
     approve: Callable[[Method, dict[str, Any]], None] = field(default=lambda run, identity: None)
+    fallback: Any = None
 
 
 @dataclass(frozen=True)
 class Job:
-    """A model and its `Execution`. `plan` makes the method, and is called on rank 0 alone."""
+    """A model and its `Execution`.
+
+    Attributes:
+        study: arguments that all ranks should agree on, with the "limits" and the "seed".
+        plan: makes the method, and is called on rank 0 alone.
+        result_so_far: makes what an error gives as its `result`.
+    """
 
     model: Any
-    limits: Any
+    study: Mapping[str, Any]
     plan: Callable[[Model], Method]
-    seed: int
     tolerant: bool
     execution: Execution
+    result_so_far: Callable[[Paid], Any]
 
 
 def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | None:
     """Collective. Rank 0 returns the outcome and the others None, or all raise the same error."""
     ranks, checkpoint, execution = 1 if comm is None else comm.size, None, job.execution
+    axes: Axes = {}
+    receipts: Receipts | None = None
     with ExitStack() as resources:
         if comm is not None:
             meet(comm)
@@ -75,7 +89,7 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
             resources.callback(comm.Free)
         with together(comm):
             model, policy, group = _check(job, comm)
-        axes: Axes = {}
+        findings = _compare(job, model, comm, group)
         with together(comm):
             if is_first(comm):
                 method = stop.unless_stopped(job.plan, model)
@@ -84,24 +98,35 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 progress = as_progress(execution.progress)
                 identity = run_identity(method, policy.seed, execution.problem) | model.identity
                 execution.approve(method, identity)
-                if execution.checkpoint is not None:
-                    checkpoint = Checkpoint(execution.checkpoint, identity)
+                info = {"seed": policy.seed, "ranks": ranks, "problem": identity["problem"]}
+                description = Description.of(method, info | {"source": source_of(model)})
+                receipts = Receipts(identity, description)
+                path = execution.fallback if execution.checkpoint is None else execution.checkpoint
+                if path is not None:
+                    checkpoint = Checkpoint(path, identity, description)
                     resources.callback(checkpoint.close)
                     checkpoint.seek(method.goal.sought)
+                    policy = with_fatal_calls(policy, checkpoint.path)
         if comm is not None:
             policy, axes = comm.bcast((policy, axes))
             resources.enter_context(thread_limit(cores_of_rank(comm)))
-        with together(comm), ExitStack() as session:
+        with _leaving_result(job, receipts, comm), together(comm), ExitStack() as session:
             if checkpoint is not None:  # its last sync can fail, and all ranks must hear of that
                 session.callback(checkpoint.close)
             evaluator = Evaluator(session.enter_context(closing(model.bound(axes))), policy, stop)
-            answer = _take_role(execution, evaluator, comm, group, session)
-            if answer is None:
+            if comm is None:
+                crew: Crew | None = local_crew(
+                    evaluator.model, policy, stop, execution.executor, session
+                )
+            else:
+                crew = take_role(evaluator, comm, group, findings, session)
+            if crew is None:
                 return None
-            ledger = Ledger(evaluator, answer, checkpoint, progress, method)
+            assert receipts is not None
+            ledger = Ledger(evaluator, crew.trial, checkpoint, receipts, progress, method)
             session.enter_context(closing(progress))
             report, approximation = _converse(
-                method, checkpoint or NoJournal(), ledger, progress, stop
+                method, checkpoint or receipts, ledger, crew, progress
             )
     report.info.update(
         seed=policy.seed, ranks=ranks, reused_work=ledger.reused, first_failure=ledger.first_failure
@@ -111,8 +136,13 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
 
 def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
     model, execution = as_model(adopted(job.model)), job.execution
-    seed = whole_number("seed", job.seed, 0)
+    seed = whole_number("seed", job.study["seed"], 0)
     retries = whole_number("retries", execution.retries, 0)
+    timeout = execution.timeout
+    if timeout is not None:
+        timeout = real_number("timeout", timeout, above=0)
+        if model.is_external:
+            model, timeout = model.with_timeout(timeout), None
     group = None if execution.group is None else checked_comm("group", execution.group)
     if group is not None:
         require_within(group, comm)
@@ -120,16 +150,31 @@ def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
         raise InputError("use either several MPI ranks or an executor (--workers), not both")
     if execution.executor is not None:
         checked_executor(execution.executor)
-    if _uses_bluest(model):
+    if uses_bluest(model):
         if execution.executor is not None or group is not None:
             raise InputError("sampler='bluest' shares work over single ranks: no executor or group")
-        bluest.require()
-    if job.limits is not None and not isinstance(model, Labels):
-        if _uses_bluest(model):
+        if job.study["limits"] is not None:
             raise InputError("sampler='bluest' takes one output and a threshold, not limits")
-        model = Limited(model, read_limits(job.limits))
+        if timeout is not None:
+            raise InputError("timeout needs the built-in sampler, which gives the same samples")
+        bluest.require()
+    if job.study["limits"] is not None and not isinstance(model, Labels):
+        model = Limited(model, read_limits(job.study["limits"]))
     isolate_petsc()
-    return model, Policy(seed, job.tolerant, retries), group
+    return model, Policy(seed, job.tolerant, retries, timeout), group
+
+
+def _compare(job: Job, model: Model, comm: Comm, group: Comm) -> Findings:
+    if comm is None:
+        return Findings()
+    size = None if job.execution.group is None else 1 if group is None else group.size
+    with together(comm):  # a warning on one rank may be an error
+        findings = compare_ranks(comm, model, job.study, size)
+    if findings.together and uses_bluest(model):
+        raise InputError(
+            "sampler='bluest' needs a serial model: if it is, give group=MPI.COMM_SELF"
+        )
+    return findings
 
 
 def _axes(domain: Domain) -> Axes:
@@ -139,60 +184,37 @@ def _axes(domain: Domain) -> Axes:
     return {name: a.low if a.fixed else None for name, a in zip(names, axes, strict=True)}
 
 
-def _uses_bluest(model: Model) -> TypeGuard[MonteCarlo]:
-    return isinstance(model, MonteCarlo) and model.sampler == "bluest"
-
-
-def _take_role(
-    execution: Execution, evaluator: Evaluator, comm: Comm, group: Comm, session: ExitStack
-) -> Callable[[Work, Deliver], None] | None:
-    """On rank 0, what answers work. The other ranks serve here until the run ends."""
-    model, policy, stop = evaluator.model, evaluator.policy, evaluator.stop
-    if execution.executor is not None:
-        pool = ExecutorPool(checked_executor(execution.executor), evaluator)
-        session.enter_context(pool.session())
-        return pool.answer
-    sampler = BluestPool(model, policy, stop, comm) if _uses_bluest(model) else None
-    if comm is None:
-        return (sampler or evaluator).answer
-    leads = True
-    if group is not None:
-        members = Group(group.Split(0, comm.rank), model, policy.seed)
-        session.callback(members.comm.Free)
-        # A rank pulled out of a call would leave the others waiting in the model's own messages.
-        stop.may_abandon = False
-        leads, evaluator = members.comm.rank == 0, Evaluator(model, policy, stop, members.lead)
-    leaders = comm.Split(0 if leads else 1, comm.rank)
-    session.callback(leaders.Free)
-    if not leads:
-        members.follow()
-        return None
-    if group is not None:
-        session.enter_context(members.leading())
-    if comm.rank > 0:
-        Worker(leaders, evaluator, sampler.sample if sampler else None).serve()
-        return None
-    dispatcher = Dispatcher(leaders, evaluator)
-    session.enter_context(dispatcher.session())
-    return partial(sampler.answer, summon=dispatcher.summon) if sampler else dispatcher.answer
+@contextmanager
+def _leaving_result(job: Job, receipts: Receipts | None, comm: Comm) -> Iterator[None]:
+    """For a block that raises on all ranks or on none."""
+    try:
+        yield
+    except BaseException as error:
+        if (paid := shared(comm, receipts and receipts.paid())) is None:
+            raise
+        so_far = SoFar(job.result_so_far, paid)
+        if isinstance(error, ContourestError):
+            so_far.attach(error)
+        elif type(error) is KeyboardInterrupt:
+            raise so_far.attach(Stopped(*error.args)).with_traceback(error.__traceback__) from None
+        raise
 
 
 def _converse(
-    method: Method, journal: Journal, ledger: Ledger, progress: Progress, stop: Stop
+    method: Method, journal: Journal, ledger: Ledger, crew: Crew, progress: Progress
 ) -> tuple[Report, Approximation]:
     def on_pass(level: Level) -> None:
         _log.info("%s", describe_pass(level))
         progress.level(level)
 
     _log.info("starting, with %s", method.settings)
-    steps = method.steps(on_pass, journal)
     try:
-        request = stop.unless_stopped(next, steps)
-        while True:
-            request = stop.unless_stopped(steps.send, ledger.reply(request))
-    except StopIteration as end:
-        _log.info("finished: %s", end.value[0].message)
-        return end.value
+        if isinstance(method, KrigingMethod) and method.criterion.asynchronous and crew.pool:
+            outcome = as_they_come(method, journal, ledger, crew.pool, on_pass)
+        else:
+            outcome = in_rounds(method, journal, ledger, crew.answer, on_pass)
     except BaseException as error:
         _log.info("stopped: %s", describe(error))
         raise
+    _log.info("finished: %s", outcome[0].message)
+    return outcome

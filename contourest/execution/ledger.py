@@ -1,19 +1,21 @@
 """Assembles the reply to each request from the checkpoint and from fresh pieces."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ..core.arrays import Bools
 from ..core.errors import InputError
 from ..core.request import Reply, Request
 from ..methods.protocols import Method
+from .agreement import Trial
 from .checkpoint import Checkpoint
 from .evaluator import Evaluator
+from .paid import Receipts
 from .progress import Progress
 from .repeats import RepeatWatch
-from .work import Deliver, Piece, Work
+from .work import Answerer, Deliver, Piece, Work
 
 _log = logging.getLogger(__name__)
 
@@ -24,49 +26,67 @@ class Ledger:
     def __init__(
         self,
         evaluator: Evaluator,
-        answer: Callable[[Work, Deliver], None],
+        trial: Trial | None,
         checkpoint: Checkpoint | None,
+        receipts: Receipts,
         progress: Progress,
         method: Method,
     ) -> None:
         self._space, self._regions = method.domain.space, method.goal.sought
-        self._evaluator, self._answer = evaluator, answer
-        self._checkpoint, self._progress = checkpoint, progress
+        self._evaluator, self._trial, self.stop = evaluator, trial, evaluator.stop
+        self._checkpoint, self._receipts, self._progress = checkpoint, receipts, progress
         self._repeats = RepeatWatch()
         self.reused = 0.0
         self.first_failure: str | None = None
 
-    def reply(self, request: Request) -> Reply:
+    def reply(self, request: Request, answer: Answerer) -> Reply:
         """Answer every row, or raise the reason to stop."""
-        evaluator, checkpoint = self._evaluator, self._checkpoint
-        evaluator.stop.check()
-        request = replace(request, x=self._space.to_user(request.x))
-        reply = Reply.blank(len(request))
-        known = np.zeros(len(request), bool)
-        if checkpoint is not None:
-            known = checkpoint.recall(request, reply, failures=evaluator.policy.tolerant)
-            self.reused += float(request.cost[known].sum())
-
-        _log.debug("asked for %d rows, of which the checkpoint has %d", len(request), known.sum())
+        request, reply, known = self.recall(request)
 
         def deliver(piece: Piece) -> None:
-            if not piece.batches:
-                return
             reply.put(piece.rows, piece.reply)
-            self.first_failure = self.first_failure or piece.first_failure
-            self._repeats.see(request, piece.heads)
-            if checkpoint is not None:
-                checkpoint.append(request, piece.rows, piece.reply)
-            self._progress.advance(float(request.cost[piece.rows].sum()))
-            try:  # only now, so that a misspelt limit loses no call
-                self._regions.require_outputs(piece.reply, "the model")
-            except InputError as error:
-                evaluator.stop.request(error)
+            self.record(request, piece)
 
         if not known.all():
-            work = Work.of(evaluator.model, request, ~known)
-            self._progress.begin(float(work.request.cost.sum()))
-            self._answer(work, deliver)
-            self._repeats.warn()  # here, as pieces may be delivered in another thread
-            evaluator.stop.check()
+            self._progress.begin(float(request.cost[~known].sum()))
+            if len(work := self.work(request, ~known, deliver)):
+                answer(work, deliver)
+            self.check()
         return reply
+
+    def recall(self, request: Request) -> tuple[Request, Reply, Bools]:
+        """The request at the user's points, what the checkpoint has for it, and in which rows."""
+        self.stop.check()
+        request = replace(request, x=self._space.to_user(request.x))
+        reply, known = Reply.blank(len(request)), np.zeros(len(request), bool)
+        if self._checkpoint is not None:
+            known = self._checkpoint.recall(request, reply, self._evaluator.policy.tolerant)
+            self.reused += float(request.cost[known].sum())
+            self._receipts.keep(request, np.flatnonzero(known), reply[known])
+        _log.debug("asked for %d rows, of which the checkpoint has %d", len(request), known.sum())
+        return request, reply, known
+
+    def work(self, request: Request, missing: Bools, deliver: Deliver) -> Work:
+        """What is left to share out of these rows. The run's first may be tried on every rank."""
+        work = Work.of(self._evaluator.model, request, missing)
+        return work if self._trial is None else self._trial.rest_of(work, deliver)
+
+    def record(self, request: Request, piece: Piece) -> None:
+        """Keep fresh answers to some rows of a request. It may be called in another thread."""
+        if not len(piece.rows):
+            return
+        self._receipts.keep(request, piece.rows, piece.reply)
+        self.first_failure = self.first_failure or piece.first_failure
+        self._repeats.see(request, piece.heads)
+        if self._checkpoint is not None:
+            self._checkpoint.append(request, piece.rows, piece.reply)
+        self._progress.advance(float(request.cost[piece.rows].sum()))
+        try:  # only now, so that a misspelt limit loses no call
+            self._regions.require_outputs(piece.reply, "the model")
+        except InputError as error:
+            self.stop.request(error)
+
+    def check(self) -> None:
+        """In the main thread: give the warnings, and raise the reason to stop."""
+        self._repeats.warn()
+        self.stop.check()

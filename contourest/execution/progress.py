@@ -47,7 +47,9 @@ class PrintedProgress(Progress):
 
     def advance(self, work: float) -> None:
         self._done, now = self._done + work, time.monotonic()
-        if now - self._shown > (_TERMINAL_SECONDS if self._terminal else _LOG_SECONDS):
+        if self._total and now - self._shown > (
+            _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS
+        ):
             self._shown, share = now, min(1.0, self._done / self._total)
             left = duration((now - self._began) * (1 - share) / share)
             text = f"  evaluating: {share:.0%} of work {self._total:.4g}, about {left} left"

@@ -89,6 +89,16 @@ def is_first(comm: Comm) -> bool:
     return comm is None or comm.rank == 0
 
 
+def shared(comm: Comm, value: Any) -> Any:
+    """Rank 0's value, on every rank."""
+    if comm is None:
+        return value
+    from mpi4py.util import pkl5  # which has no limit of 2 GB
+
+    copy = pkl5.Intracomm(comm).bcast(value)
+    return value if comm.rank == 0 else copy
+
+
 def wait_until(ready: Callable[[], Any], meanwhile: Callable[[], None] = lambda: None) -> None:
     """Poll, ever more slowly. MPI's own waits would spin on a core."""
     began = time.perf_counter()

@@ -16,6 +16,7 @@ from ..core.outputs import Outputs
 MAGIC, VERSION = b"contourest-checkpoint ", 2
 # What a record holds: answers; questions, before they are evaluated; values that a user added.
 ANSWERS, QUESTIONS, ADDED = b"\xffREC", b"\xffASK", b"\xffADD"
+RUN = b"\xffRUN"  # no rows, but a description of the run that wrote what follows
 # The marks of records whose rows have outputs, and what they hold.
 _WITH_OUTPUTS = {b"\xffOUT": ANSWERS, b"\xffADO": ADDED}
 LONGEST_HEADER = 2**20
@@ -77,14 +78,19 @@ def pack_record(mark: bytes, rows: np.ndarray, outputs: Outputs) -> bytes:
     return _RECORD.pack(mark, count, zlib.crc32(payload)) + payload
 
 
+def pack_run(payload: bytes) -> bytes:
+    return _RECORD.pack(RUN, len(payload), zlib.crc32(payload)) + payload
+
+
 def read_records(data: bytes, header: Header) -> Iterator[tuple[bytes, memoryview, Outputs, int]]:
     """The mark, rows, outputs and end of each sound record. Damage costs only its own record."""
     view, position, size = memoryview(data), header.length, header.row.itemsize
     while 0 <= (position := data.find(b"\xff", position)) <= len(data) - _RECORD.size:
         mark, count, checksum = _RECORD.unpack_from(data, position)
         start = position + _RECORD.size
-        end = start + count * (1 if mark in _WITH_OUTPUTS else size)
-        whole = mark in (ANSWERS, QUESTIONS, ADDED, *_WITH_OUTPUTS) and count and end <= len(data)
+        end = start + count * (1 if mark in (RUN, *_WITH_OUTPUTS) else size)
+        is_known = mark in (ANSWERS, QUESTIONS, ADDED, RUN, *_WITH_OUTPUTS)
+        whole = is_known and count and end <= len(data)
         if not whole or zlib.crc32(view[start:end]) != checksum:
             position += 1
             continue

@@ -125,7 +125,7 @@ class Stop:
             message = "the checkpoint is complete, and the same run resumes from it"
             self.request(Interrupted(f"stopped by {cause}; {message}"))
         else:
-            self.request(Interrupted(f"stopped by {cause}, with no checkpoint", 128 + number))
+            self.request(Interrupted(f"stopped by {cause}", 128 + number))
 
     def _watch(self) -> None:
         if time.monotonic() > self._deadline:
@@ -153,3 +153,9 @@ def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
     finally:
         ended.set()
         thread.join()
+
+
+def ignore_stop_signals() -> None:
+    """In a worker. A terminal or a scheduler signals all processes, but the run stops them."""
+    for number in _SIGNALS:  # programs that the model starts would inherit SIG_IGN, but no handler
+        signal.signal(number, lambda number, frame: None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class Work:
             return Work(rows, request, edges)
         return Work(rows, request[rows], edges)
 
+    @staticmethod
+    def join(first: "Work", second: "Work") -> "Work":
+        edges = np.r_[first.edges, first.edges[-1] + second.edges[1:]]
+        rows = np.r_[first.rows, second.rows]
+        return Work(rows, Request.join(first.request, second.request), edges)
+
     def __len__(self) -> int:
         return len(self.edges) - 1
 
@@ -67,6 +74,10 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._work) - self._next
 
+    @property
+    def rest(self) -> Work:
+        return self._work[self._next :]
+
     def take(self, most: float = np.inf) -> Work:
         """The next share: at least one batch, and beyond that at most this cost."""
         start, spent = self._next, self._cost_before[self._next]
@@ -78,7 +89,7 @@ class Backlog:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The answers to the first `batches` of some work.
+    """The answers to the first `batches` of some work; before an error, to further rows too.
 
     `first_failure` is a tolerated one's message. `heads` are rows whose samples left `rng` alone,
     each with the first of them.
@@ -98,3 +109,17 @@ class Piece:
 
 
 Deliver = Callable[[Piece], None]
+Answerer = Callable[[Work, Deliver], None]
+
+
+class Pool(Protocol):
+    """Workers that can be given more while they work. All of it goes to the last `deliver`."""
+
+    @property
+    def width(self) -> int:
+        """How many calls it makes at once."""
+
+    def add(self, work: Work, deliver: Deliver) -> None: ...
+
+    def wait(self, enough: Callable[[], Any]) -> None:
+        """Until that holds, all work is done, or the run is to stop."""

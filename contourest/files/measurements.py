@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.accuracy import Accuracy, named_accuracy
+from ..core.accuracy import Accuracy, Levels, named_accuracy
 from ..core.errors import InputError, real_numbers
 from ..core.outputs import error_columns, label_outputs, split_columns
 from ..core.regions import Regions
 from ..core.request import Measurements, require_consistent
-from ..execution.checkpoint import read_answers
 from ..execution.records import MAGIC
+from ..execution.stored import read_contents
 from ..methods.kriging.table import Table
 from ..methods.protocols import Approximation
 from ..space.box import Box
@@ -133,7 +133,14 @@ def _from_file(path: Path) -> tuple[Measurements, Any]:
 
 
 def _from_checkpoint(path: Path) -> tuple[Measurements, Any]:
-    identity, request, reply, added = read_answers(path)
+    contents = read_contents(path)
+    identity, (request, reply), added = (
+        contents.header.identity,
+        contents.answers(),
+        contents.added(),
+    )
+    if identity.get("model") == Levels.kind:
+        raise InputError(f"the checkpoint {path} is a Hierarchy's: give its result as data")
     accuracy = named_accuracy(identity.get("model"), Accuracy.beta)
     # The box only says which points are neighbours.
     x = np.concatenate([request.x, added.x, np.array(identity["domain"], float).T])

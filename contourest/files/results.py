@@ -14,6 +14,8 @@ import numpy as np
 
 from ..core.atomic import replacing
 from ..core.errors import ContourestError, InputError, real_number, require_shape
+from ..execution.locking import owner_file
+from ..execution.stored import is_checkpoint
 from ..methods.catalogue import restore_approximation
 from ..methods.protocols import Approximation, Level, Report
 from ..space.reading import restore_domain
@@ -61,6 +63,21 @@ def read_header(path: str | PathLike[str]) -> dict[str, Any]:
     """The JSON header of a result file, without its arrays."""
     with _opened(path) as (header, _):
         return header
+
+
+def checkpoint_at(path: Any) -> Path | None:
+    """The checkpoint that a path names, or that holds the latest values in a folder of `--out`."""
+    if not isinstance(path, str | PathLike):
+        return None
+    if not (path := Path(path)).is_dir():
+        return path if is_checkpoint(path) else None
+    try:
+        found = list(filter(is_checkpoint, path.iterdir()))
+        if (path / "result.npz").exists():  # which is the latest, unless a run has not ended well
+            found = [each for each in found if owner_file(each).exists()]
+        return max(found, key=lambda each: each.stat().st_mtime, default=None)
+    except OSError:
+        return None
 
 
 def read_result(path: str | PathLike[str]) -> tuple[Report, Approximation]:

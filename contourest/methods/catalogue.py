@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..core.accuracy import Accuracy
+from ..core.accuracy import Accuracy, Levels
 from ..core.errors import InputError
 from ..core.request import Measurements
 from ..space.domain import Domain
@@ -66,6 +66,11 @@ def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices
         raise InputError(
             f"criterion must be APriori(...), APosteriori(...) or Kriging(...), not {criterion!r}"
         )
+    if isinstance(accuracy, Levels):
+        raise InputError(
+            "a Hierarchy needs Kriging, which learns how its meshes differ: leave out criterion, "
+            "base and degree, or give a grid the finest mesh alone"
+        )
     if given.data is not None:
         raise InputError("data needs Kriging: a grid cannot use scattered points")
     options: dict[str, Any] = {"degree": given.degree, "engine": given.engine}
@@ -78,6 +83,8 @@ def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices
 def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> Criterion:
     if given.has_base or given.degree is not None:
         return APosteriori()
+    if isinstance(accuracy, Levels):
+        return Kriging()
     if given.data is not None or domain.dim > MOST_AXES or given.begun_by == "kriging":
         return Kriging()
     if not domain.rectangular or given.begun_by == "grid":

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.accuracy import Accuracy, Estimates, ExactValues, named_accuracy
+from ..core.accuracy import Accuracy, Estimates, ExactValues, Levels, named_accuracy
 from ..core.errors import InputError
 from ..core.regions import Regions
 from ..core.request import Measurements, Reply, Request
@@ -42,7 +42,9 @@ def reassess(
         if grids[0].has_band and np.isnan(np.array(errors)[:, np.isfinite(table.value)]).any():
             raise InputError("other limits on a grid need the estimator's standard errors")
     else:
-        accuracy = named_accuracy(settings.get("model", "exact"), settings.get("beta") or 0.5)
+        kind = settings.get("model", "exact")
+        kind = Estimates.kind if kind == Levels.kind else kind  # its values have standard errors
+        accuracy = named_accuracy(kind, settings.get("beta") or 0.5)
         data = replace(table, x=domain.space.to_user(table.x))
         choices = Choices(Kriging(), False, None, "auto", 0, data, True, None)
     method = choose_method(domain, accuracy, goal, choices)

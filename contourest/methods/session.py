@@ -37,6 +37,11 @@ class Session(ABC):
     def done(self) -> bool:
         """After `advance`, whether there is nothing more to ask."""
 
+    @property
+    def is_decided(self) -> bool:
+        """After `advance`, whether it has its answer, though questions may be open."""
+        return self.done
+
     @abstractmethod
     def advance(self, count: int | None) -> bool:
         """Go on, if that is possible and needed, and say whether there are new rows.

@@ -49,6 +49,10 @@ class Estimator(Model):
     def accuracy(self) -> Accuracy:
         return Estimates(self.beta)
 
+    @property
+    def function(self) -> Any:
+        return self.fn
+
     def batches(self, request: Request) -> Batches:
         # A batch shares one random stream, so the cuts depend on the request alone.
         if self.batch_axis is None:

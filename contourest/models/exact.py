@@ -64,6 +64,14 @@ class Exact(Model):
     def pointwise(self) -> bool:
         return not self.vectorized
 
+    @property
+    def merges(self) -> bool:
+        return self.vectorized
+
+    @property
+    def function(self) -> Any:
+        return self.f
+
     def values(self, x: Floats) -> Floats:
         if self.vectorized:
             return checked_values(

@@ -31,6 +31,14 @@ class Labels(Model):
     def pointwise(self) -> bool:
         return not self.vectorized
 
+    @property
+    def merges(self) -> bool:
+        return self.vectorized
+
+    @property
+    def function(self) -> Any:
+        return self.f
+
     def batches(self, request: Request) -> Batches:
         return even_batches(request) if self.vectorized else super().batches(request)
 

@@ -56,6 +56,10 @@ class MonteCarlo(Model):
     def pointwise(self) -> bool:
         return True
 
+    @property
+    def function(self) -> Any:
+        return self.g
+
     def samples(self, request: Request, row: int, seed: int) -> tuple[Floats, Floats | None]:
         """A block; and its first samples, if it has several and `rng` was not drawn from."""
         rng = _stream(request, row, seed)

@@ -14,7 +14,7 @@ from ..core.outputs import Name, Outputs, split_columns
 from ..core.request import Reply, Request
 
 _BATCHES = 256  # of one request to an estimator: enough to share, few enough to vectorise
-_LARGEST_BATCH = 2**16
+LARGEST_BATCH = 2**16
 
 # Batch i is the rows `order[edges[i]:edges[i + 1]]`. No order means the request's own.
 Batches = tuple[Ints | None, Ints]
@@ -74,6 +74,24 @@ class Model(ABC):
         return False
 
     @property
+    def merges(self) -> bool:
+        """Whether batches may be joined and cut at will: a row's value is that of its point."""
+        return False
+
+    @property
+    def is_external(self) -> bool:
+        """Whether its calls run outside this process. It then has `with_timeout`."""
+        return False
+
+    def with_timeout(self, seconds: float) -> "Model":
+        raise NotImplementedError
+
+    @property
+    def function(self) -> Any:
+        """The user's code that it calls, if any."""
+        return None
+
+    @property
     def identity(self) -> dict[str, Any]:
         """What it knows of itself that decides its values, for a checkpoint to compare."""
         return {}
@@ -94,7 +112,7 @@ class Model(ABC):
 
 def even_batches(request: Request) -> Batches:
     count, dim = request.x.shape
-    size = min(-(-count // _BATCHES), _LARGEST_BATCH)
+    size = min(-(-count // _BATCHES), LARGEST_BATCH)
     # A function of one point, mistaken for a vectorised one, returns the right shape for d
     # rows and may for one row. Other sizes expose it, in the very first call.
     if size == dim > 1:

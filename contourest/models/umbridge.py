@@ -1,5 +1,6 @@
 """Models that an UM-Bridge server evaluates."""
 
+import copy
 import json
 import re
 import threading
@@ -58,6 +59,19 @@ class UMBridge(Exact):
     def __call__(self, x: ArrayLike, **config: Any) -> float:
         return self.f(x, **config)
 
+    @property
+    def is_external(self) -> bool:
+        return True
+
+    def with_timeout(self, seconds: float) -> "UMBridge":
+        own: Any = copy.deepcopy(self)
+        own.f.timeout = seconds
+        return own
+
+    @property
+    def function(self) -> None:
+        return None
+
     def outputs(self, request: Request, start: int, stop: int, seed: int) -> Outputs:
         client: Any = self.f
         return {k: np.array([[v, 0.0]]) for k, v in enumerate(client.numbers(request.x[start]))}
@@ -76,7 +90,7 @@ class _Client:
                 f"config must be a mapping that JSON can hold, not {config!r}"
             ) from None
         self.url = url.rstrip("/")
-        self._timeout = real_number("timeout", timeout, above=0)
+        self.timeout = real_number("timeout", timeout, above=0)
         self._reconnects = whole_number("reconnects", reconnects, 0)
         try:
             import umbridge
@@ -108,7 +122,7 @@ class _Client:
             )
         vectors = [part.tolist() for part in np.split(point, np.cumsum(self._sizes)[:-1])]
         config = self.config | {name: np.asarray(value).tolist() for name, value in config.items()}
-        outputs = self._ask(self._timeout, self._evaluate, vectors, config)
+        outputs = self._ask(self.timeout, self._evaluate, vectors, config)
         # Strict JSON writes NaN as null.
         return [np.nan if each is None else float(each) for vector in outputs for each in vector]
 
@@ -128,11 +142,11 @@ class _Client:
         return answer["output"]
 
     def _greet(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        message = f"{self.url} has not answered yet; waiting up to {self._timeout:g} s"
+        message = f"{self.url} has not answered yet; waiting up to {self.timeout:g} s"
         notice = threading.Timer(_NOTICE_SECONDS, warnings.warn, [message])
         notice.start()
         try:
-            return self._ask(self._timeout, function, *arguments)
+            return self._ask(self.timeout, function, *arguments)
         except ContourestError:
             raise
         except Exception as error:

@@ -25,6 +25,21 @@ class Wrapper(Model):
         return self.model.pointwise
 
     @property
+    def merges(self) -> bool:
+        return self.model.merges
+
+    @property
+    def is_external(self) -> bool:
+        return self.model.is_external
+
+    def with_timeout(self, seconds: float) -> Model:
+        return replace(self, model=self.model.with_timeout(seconds))
+
+    @property
+    def function(self) -> Any:
+        return self.model.function
+
+    @property
     def identity(self) -> dict[str, Any]:
         return self.model.identity
 

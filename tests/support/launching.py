@@ -135,10 +135,12 @@ def stored_rows(path):
     data, rows, position = lines[2], [], 0
     while position + 12 <= len(data):
         mark, count, checksum = struct.unpack_from("<4sII", data, position)
-        payload = data[position + 12 : (position := position + 12 + row.size * count)]
-        if len(payload) == row.size * count:
+        size = count * (1 if mark == b"\xffRUN" else row.size)
+        payload = data[position + 12 : (position := position + 12 + size)]
+        if len(payload) == size:
             assert checksum == zlib.crc32(payload)
-            rows += [each[:5] for each in row.iter_unpack(payload) if mark == b"\xffREC"]
+            if mark == b"\xffREC":
+                rows += [each[:5] for each in row.iter_unpack(payload)]
     return rows
 
 

@@ -23,14 +23,14 @@ _SETTINGS = (
 _OTHERS = (
     dict.fromkeys(("data", "sheet", "decimal", "checkpoint"), TEXT)
     | dict.fromkeys(("parameters", "outputs", "model"), TABLE)
-    | {"max_time": NUMBER + TEXT, "correlation": LIST}
+    | {"max_time": NUMBER + TEXT, "timeout": NUMBER + TEXT, "correlation": LIST}
 )
 _OUTPUT = dict.fromkeys(("min", "max"), NUMBER) | dict.fromkeys(
     ("must", "unit", "pattern", "file"), TEXT
 )
 _MODELS: dict[str, dict[str, tuple[type, ...]]] = {
     "command": {"command": LIST + TEXT, "templates": LIST + TEXT, "timeout": NUMBER + TEXT},
-    "python": {"python": TEXT, "vectorized": FLAG},
+    "python": {"python": TEXT, "vectorized": FLAG, "timeout": NUMBER + TEXT},
     "url": {"url": TEXT, "name": TEXT, "config": TABLE, "timeout": NUMBER + TEXT},
 }
 _MUST = {"pass": (0.5, None), "fail": (None, 0.5)}
@@ -84,6 +84,9 @@ def read_study(path: Path) -> StudyFile:
         raise top.fault(f"{min(both)!r} is both a parameter and an output")
     settings = {name: entries[name] for name in _SETTINGS if name in entries}
     settings |= {"limits": _limits(top, outputs), "data": _data(top, path.parent, outputs)}
+    model = _model(top.part("model")) if "model" in entries else {}
+    if "timeout" in entries or ("timeout" in model and "python" in model):
+        settings["timeout"] = model.pop("timeout", top.seconds("timeout"))
     if "correlation" in entries and (plain := [n for n in axes if isinstance(axes[n], Axis)]):
         raise top.fault(f"correlation needs distributions throughout, and {plain[0]!r} has none")
     with top.blamed():
@@ -95,7 +98,7 @@ def read_study(path: Path) -> StudyFile:
         steps={name: step for name, (_, step) in read.items() if step is not None},
         outputs=outputs,
         settings=settings,
-        model=_model(top.part("model")) if "model" in entries else {},
+        model=model,
         checkpoint=_beside(path.parent, entries["checkpoint"]) if "checkpoint" in entries else None,
         max_time=top.seconds("max_time"),
     )
@@ -109,7 +112,8 @@ def _refuse_misplaced(top: Section) -> None:
     """TOML gives a key at the end of a file to the last table, which few expect."""
     for table in ("parameters", "outputs", "model"):
         for key, value in top.part(table).entries.items():
-            if key in _SETTINGS | _OTHERS and not isinstance(value, dict | list):
+            is_plain = not isinstance(value, dict | list) and (table, key) != ("model", "timeout")
+            if key in _SETTINGS | _OTHERS and is_plain:
                 raise top.fault(f"{key} stands under [{table}]: move it above the first table")
 
 

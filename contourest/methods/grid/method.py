@@ -13,6 +13,7 @@ from ...space.basis import MAX_DEGREE
 from ...space.domain import Domain
 from ..piecewise import Piecewise
 from ..protocols import Goal, Journal, Level, Report, Steps, describe_run
+from .cut_short import CutShort
 from .engines import bytes_per_cell, choose_engine, make_engine
 from .loop import refine
 from .nodes import Nodes
@@ -23,7 +24,10 @@ MOST_AXES = 6
 
 @dataclass(frozen=True)
 class GridMethod:
-    """A rule at work on a first grid, with the name of the engine that will hold the cells."""
+    """A rule at work on a first grid, with the name of the engine that will hold the cells.
+
+    If it is given a number of `passes`, it ends after those.
+    """
 
     domain: Domain
     accuracy: Accuracy
@@ -33,6 +37,7 @@ class GridMethod:
     rule: Rule
     engine: str
     name: str
+    passes: int | None = None
 
     @staticmethod
     def plan(
@@ -74,7 +79,8 @@ class GridMethod:
             on_pass(level)
 
         self.rule.resume(journal)
-        leaves, verdict = yield from refine(engine, self.rule, nodes, self.degree, record)
+        rule = self.rule if self.passes is None else CutShort(self.rule, self.passes)
+        leaves, verdict = yield from refine(engine, rule, nodes, self.degree, record)
         final = self.rule.conclude(leaves, nodes)
         if nodes.failed.all():
             verdict = Verdict(message="the model failed at every point")

@@ -48,7 +48,7 @@ class BoundaryFit:
             evidence = self.evidence
             share = precision / np.maximum(self.sites.precision[rows], precision).clip(1e-300)
             with np.errstate(over="ignore"):
-                offset = np.nan_to_num(value - self.boundary.threshold)
+                offset = np.nan_to_num(value + self.sites.shift[rows] - self.boundary.threshold)
                 offset = np.where(share < 1, offset, evidence.offset[rows])
                 surprise = self.surrogate.test(evidence, rows, offset, share)
             self.surprise = max(self.surprise, surprise)

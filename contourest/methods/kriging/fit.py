@@ -30,6 +30,7 @@ class Fit:
         floor: 0 if f rests on the threshold and never falls below it.
         noise: the nugget for each unit of `Training.unknown`.
         rotation: (d, d) if the lengths lie along its columns, and not along the axes.
+        bias: (n,) the deviation of an error in f that each value shares with its neighbours.
         sharpness: how much surer the side is than those errors suggest. Beside a jump the value
             is far off, and yet on the right side.
     """
@@ -51,6 +52,7 @@ class Fit:
     leverage: Floats | None = None
     anomaly: Floats | None = None
     rotation: Floats | None = None
+    bias: Floats | None = None
 
     @property
     def rough(self) -> bool:
@@ -135,7 +137,12 @@ class Posterior:
         explained, returned = self._explained(correlation)
         left = 1 - np.einsum("nq,nq->q", explained, explained) + returned**2
         deviation = fit.deviation * np.sqrt(np.maximum(left, JITTER / 10))
-        return fit.mean + fit.weights @ correlation, deviation * fit.inflation[fit.nearest(x)]
+        mean, nearest = fit.mean + fit.weights @ correlation, fit.nearest(x)
+        deviation *= fit.inflation[nearest]
+        if fit.bias is not None:  # which moves the contour, however sharp the fit is
+            bias = fit.bias[nearest] * fit.sharpness * fit.scaling.mean_slope(mean)
+            deviation = np.hypot(deviation, bias)
+        return mean, deviation
 
     def sides(self, x: Floats) -> tuple[Floats, Floats]:
         """At any number of points, the mean, and the deviation as far as its sign goes."""

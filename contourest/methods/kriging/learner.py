@@ -84,6 +84,35 @@ class Learner:
         return barred or all(fit.all_equal for fit in self.fits)
 
     @property
+    def unverified(self) -> int:
+        """Answers that a check needs, besides those at new points."""
+        return 0
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """What it adds to `Result.info`."""
+        return {}
+
+    def measurements(self) -> Measurements:
+        return self.table.measurements()
+
+    def revise(self) -> None:
+        """The sites' shifts have changed."""
+        self._news = True
+        for fit in self.fits:
+            fit.surrogate.outdate()
+
+    def weighted_fits(self) -> list[tuple[BoundaryFit, float]]:
+        """Those that have anything to fit, each with the weight of its mismatch."""
+        return [
+            (
+                self.fits[k],
+                self._needs[k] / max(self.fits[k].estimate, 1e-300) if self.goal.rtol else 1.0,
+            )
+            for k in self._fitted()
+        ]
+
+    @property
     def has_news(self) -> bool:
         return self._news
 
@@ -192,7 +221,7 @@ class Learner:
         if fitted and self.stopping.is_near(self.estimate):
             cover, clear = self._covers()
             gaps = len(self.stopping.coverage.gaps(self.sites.unit[self._searched]))
-            gaps += self._void() > 0
+            gaps += (self._void() > 0) + (self.unverified > 0)
             crossed = any(fit.is_crossed(own) for fit, own in fitted)
             if not (self.sites.accuracy.noisy or self.domain.space.normal.all()):
                 patches = [patch for fit, _ in fitted for patch in fit.surrogate.patches]
@@ -276,17 +305,20 @@ class Learner:
         """Fitting and choosing draw apart, so that a replay can leave the choosing out."""
         return np.random.default_rng([self._seed, *step])
 
-    def propose(self, count: int | None, work: float | None = None) -> Request:
-        """The next rows, at so many points or else a whole round's, and for at most this work."""
-        stopping, fitted = self.stopping, self._fitted()
-        needs = [self._needs[k] / max(self.fits[k].estimate, 1e-300) for k in fitted]
+    def propose(self, count: int | None, work: float | None = None, share: float = 1.0) -> Request:
+        """The next rows, at so many points or else a whole round's, and for at most this work.
+
+        With noise, they get this `share` of a round's work.
+        """
+        stopping, fitted = self.stopping, self.weighted_fits()
         plan = Round(
             sites=self.sites,
-            fits=[self.fits[k] for k in fitted],
-            weights=np.array(needs) if self.goal.rtol else np.ones(len(needs)),
+            fits=[fit for fit, _ in fitted],
+            weights=np.array([weight for _, weight in fitted]),
             coverage=stopping.coverage,
             rng=self._rng(self._requests, 1),
             count=count,
+            share=share,
             budget=work or self.goal.budget,
             left=work or self.goal.budget - self.asked,
             excess=self.estimate / stopping.target,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.accuracy import Accuracy
+from ...core.accuracy import Accuracy, Levels
 from ...core.errors import ContourestError, InputError, whole_number
 from ...core.request import Measurements, require_consistent
 from ...space.domain import Domain
@@ -30,6 +30,7 @@ from .boundary_fit import BoundaryFit
 from .calibration import band_inflation
 from .fit import Fit
 from .learner import Learner
+from .multilevel.learner import MultilevelLearner
 from .patchwork import Patchwork
 from .planning import least_cost
 from .sites import to_unit
@@ -44,13 +45,19 @@ class Kriging:
     Args:
         batch: how many points are asked at once; for instance the number of workers. By default a
             seventh of those so far, and at least 5.
+        asynchronous: with ranks or an executor, ask again as each answer arrives, so that no worker
+            waits for a slow call. `batch` points are then kept open: by default one for each
+            worker. The result depends on the order of the answers, and so on timing.
     """
 
     batch: int | None = None
+    asynchronous: bool = False
 
     def __post_init__(self) -> None:
         if self.batch is not None:
             whole_number("batch", self.batch, 1)
+        if not isinstance(self.asynchronous, bool | np.bool_):
+            raise InputError(f"asynchronous must be True or False, not {self.asynchronous!r}")
 
 
 @dataclass(frozen=True)
@@ -94,7 +101,7 @@ class _Session(Session):
     ) -> None:
         super().__init__(method.domain.dim)
         self._method, self._on_pass, self._journal = method, on_pass, journal
-        self._learner = Learner(method.domain, method.accuracy, method.goal, method.seed)
+        self._learner = new_learner(method)
         self._past = journal.entries()[::-1]
         self._unclaimed: Counter[bytes] = Counter()
         self._cut_short = False  # earlier runs asked more than this one's budget
@@ -110,6 +117,10 @@ class _Session(Session):
     @property
     def done(self) -> bool:
         return self._ended and not self.open.any()
+
+    @property
+    def is_decided(self) -> bool:
+        return self._learner.stopping.message is not None
 
     @property
     def _ended(self) -> bool:
@@ -156,7 +167,11 @@ class _Session(Session):
         self._absorb()
         if count == 0 or self._ended:
             return False
-        request = learner.propose(count - waiting if count else self._method.criterion.batch)
+        criterion = self._method.criterion
+        share = 1 - waiting / count if count and criterion.asynchronous else 1.0
+        request = learner.propose(count - waiting if count else criterion.batch, share=share)
+        if not len(request) and waiting:
+            return False
         self._journal.note(request)
         learner.expect(request)
         self.append(request)
@@ -183,6 +198,12 @@ class _Session(Session):
         return outcome_of(self._method, learner, spent if self.done else "the study is still open")
 
 
+def new_learner(method: KrigingMethod) -> Learner:
+    if isinstance(method.accuracy, Levels):
+        return MultilevelLearner(method.domain, method.accuracy, method.goal, method.seed)
+    return Learner(method.domain, method.accuracy, method.goal, method.seed)
+
+
 def outcome_of(
     method: KrigingMethod, learner: Learner, reason: str
 ) -> tuple[Report, Approximation]:
@@ -201,7 +222,8 @@ def outcome_of(
         converged=learner.stopping.converged,
         message=_message(learner, reason),
         history=tuple(learner.history),
-        info={"method": "kriging", "engine": method.engine, "settings": method.settings},
+        info={"method": "kriging", "engine": method.engine, "settings": method.settings}
+        | learner.info,
     )
     return report, found
 
@@ -244,7 +266,7 @@ def _approximation(method: KrigingMethod, learner: Learner) -> Approximation:
     if method.goal.regions is None:
         return parts[0]
     errors = tuple(learner.error_of(fit) for fit in learner.fits)
-    table = learner.table.measurements()
+    table = learner.measurements()
     return Joint(method.domain, learner.regions, parts, errors, table, method.engine)
 
 

@@ -25,11 +25,14 @@ def pack_fits(name: str, fits: Sequence[Fit | None], dim: int) -> dict[str, Any]
         for fit in kept
     ]
     by_site = [np.column_stack([getattr(fit, each) for each in _BY_SITE]) for fit in kept]
-    rotations = {}
+    optional = {}
+    if any(fit.bias is not None for fit in kept):
+        biases = [0 * fit.nugget if fit.bias is None else fit.bias for fit in kept]
+        optional[f"{name}_bias"] = np.concatenate(biases)
     if any(fit.rotation is not None for fit in kept):
         turned = [np.eye(dim) if fit.rotation is None else fit.rotation for fit in kept]
-        rotations[f"{name}_rotations"] = np.array(turned)
-    return rotations | {
+        optional[f"{name}_rotations"] = np.array(turned)
+    return optional | {
         f"{name}_sizes": np.array([0 if fit is None else len(fit.rows) for fit in fits]),
         f"{name}_numbers": np.reshape(numbers, (len(kept), _LENGTHS + dim)).astype(float),
         f"{name}_rows": np.concatenate([np.empty(0, int), *(fit.rows for fit in kept)]),
@@ -63,6 +66,8 @@ def unpack_fits(
         require_shape(arrays, "f", (len(numbers), *unit.shape[1:] * 2), f"{name}_rotations")
         if not (np.abs(rotations) <= 2).all():
             raise ValueError(f"{name}_rotations is out of range")
+    if (bias := arrays.get(f"{name}_bias")) is not None:
+        require_shape(arrays, "f", (sizes.sum(),), f"{name}_bias")
     for patch, row, rotation in zip(np.flatnonzero(sizes), numbers, rotations, strict=True):
         own = slice(ends[patch] - sizes[patch], ends[patch])
         if len(np.unique(rows[own])) < sizes[patch]:
@@ -70,6 +75,7 @@ def unpack_fits(
         given: dict[str, Any] = dict(zip(_NUMBERS, row.tolist(), strict=False))
         given |= dict(zip(_BY_SITE, terms[own].T.copy(), strict=True)) | {"kernel": int(row[0])}
         given["scaling"] = Scaling(int(row[_LENGTHS - 2]), float(row[_LENGTHS - 1]))
+        given["bias"] = None if bias is None else bias[own]
         fits[patch] = Fit(
             rows[own], unit[rows[own]], lengths=row[_LENGTHS:], rotation=rotation, **given
         )

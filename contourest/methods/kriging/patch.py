@@ -40,6 +40,7 @@ class Evidence:
     Attributes:
         offset: f - threshold.
         known, unknown, noise_unit: as in `Training`.
+        bias: as in `Sites`.
         work: what each has cost, or 1 for a measurement that was given.
         usable: whether it lies in or near the domain.
         good: whether it has a value that the fits can use.
@@ -52,6 +53,7 @@ class Evidence:
     x: Floats
     offset: Floats
     known: Floats
+    bias: Floats
     unknown: Floats
     noise_unit: float
     work: Floats
@@ -143,7 +145,7 @@ class Patch:
         """In deviations, how far values with this noise lie from what was predicted."""
         fit = self.value
         assert fit is not None
-        mean, deviation = Posterior(fit).predict(x)
+        mean, deviation = Posterior(replace(fit, bias=None)).predict(x)  # new values share that
         noise = np.hypot(stderr / fit.scaling.unit, np.sqrt(unknown * fit.noise) * fit.deviation)
         with np.errstate(over="ignore"):
             return np.abs(fit.scaling.apply(offset) - mean) / np.maximum(
@@ -189,9 +191,10 @@ class Patch:
             evidence.noise_unit,
         )
         fit = (learn_rotated if evidence.rotates else learn)(data, self.value, search)
+        bias = evidence.bias[rows]
         return replace(
             self,
-            value=replace(fit, floor=floor),
+            value=replace(fit, floor=floor, bias=bias if bias.any() else None),
             failure=self._failure_fit(evidence, search),
             work=work,
             searched=work if search else self.searched,

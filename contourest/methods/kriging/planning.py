@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.accuracy import Accuracy
+from ...core.accuracy import Accuracy, Levels
 from ...core.arrays import Floats
 from .allocation import shared_work, whole_shares
 from .boundary_fit import BoundaryFit
@@ -42,6 +42,8 @@ Questions = tuple[Floats, Floats]
 
 def least_cost(accuracy: Accuracy, budget: float) -> float:
     """Of one value."""
+    if isinstance(accuracy, Levels):
+        return float(accuracy.costs[0])
     estimator = accuracy.noisy and not accuracy.accumulates
     return _AMPLE_COST if estimator and budget >= _AMPLE_BUDGET else float(accuracy.least_cost)
 
@@ -63,6 +65,7 @@ class Round:
     Attributes:
         fits: of the boundaries that have any, with the `weights` of their mismatches.
         count: the points to ask, if the user has chosen that.
+        share: of a round's work that they stand for, while other questions are open.
         left: what the `budget` leaves.
         excess: the estimated mismatch over its target.
         to_check, is_blurred: as in `Stopping`.
@@ -75,6 +78,7 @@ class Round:
     coverage: Coverage
     rng: np.random.Generator
     count: int | None
+    share: float
     budget: float
     left: float
     excess: float
@@ -117,7 +121,9 @@ class Round:
         else:
             x = self.coverage.first(count, self.rng)
         first_cost = 1 + self.sites.accuracy.accumulates  # two samples show the noise
-        return self._afforded(x, np.full(count, max(noisy * self._spent / count, first_cost)))
+        return self._afforded(
+            x, np.full(count, max(noisy * self._spent * self.share / count, first_cost))
+        )
 
     def informed(self) -> Questions:
         """Most go where the fits are in doubt. In a check, the less doubt, the more explore."""
@@ -166,7 +172,7 @@ class Round:
         growth = float(np.clip(needed ** (1 / _ROUNDS_TO_GO) - 1, *_WORK_GROWTH))
         if self.to_check:
             growth = _BLURRED_GROWTH if self.is_blurred else _CHECK_GROWTH
-        work = self._spent * growth
+        work = self._spent * growth * self.share
         work = max(work, (self.count or _LEAST_BATCH) * self._least_cost)
         return self.left if _LAST_ROUND * work > self.left else work
 

@@ -50,6 +50,11 @@ class Scaling:
                 u = self._side * np.expm1(self._side * value)
             return np.nan_to_num(self.unit * u)
 
+    def mean_slope(self, value: Floats) -> Floats:
+        """Between the threshold and the offsets that have these values."""
+        offset = self.invert(value)
+        return np.divide(value, offset, np.full(len(value), 1 / self.unit), where=offset != 0)
+
     def log_slope(self, offset: Floats) -> Floats:
         """The logarithm of its derivative. Halves keep the largest floats from overflowing."""
         if self.shape == LINEAR:

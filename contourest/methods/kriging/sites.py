@@ -23,6 +23,9 @@ _COLUMNS = [
     "freedom",
     "failed",
     "given",
+    "shift",
+    "bias",
+    "scatter",
 ]
 # A site's variance is blended with that of so many neighbours, which count as so many samples. A
 # variance from a few events is low just where their mean is low, and would bias the fit.
@@ -40,6 +43,8 @@ class Sites:
         spread: over `freedom`, the variance of a value of cost 1.
         noise_unit: in which values are measured for `spread` and all variances.
         given: whether it is a measurement that the user brought, and not an answer.
+        shift: from a coarse mesh's `value` to the finest's. Its error has two parts, as deviations:
+            the `bias` that neighbours share, and the site's own `scatter`.
     """
 
     def __init__(self, domain: Domain, accuracy: Accuracy) -> None:
@@ -48,6 +53,7 @@ class Sites:
         self.key = np.empty(0, np.uint64)
         self.asked, self.repeats, self.pending, self.precision = np.empty((4, 0))
         self.value, self.spread, self.freedom = np.empty((3, 0))
+        self.shift, self.bias, self.scatter = np.empty((3, 0))
         self.failed, self.given = np.empty((2, 0), bool)
         self.noise_unit = 1.0
         self._rows: dict[bytes, int] = {}
@@ -237,8 +243,9 @@ class Sites:
         """Every site that has an answer."""
         rows = self.answered
         stderr = np.sqrt(self.unit_variance()[rows] / np.maximum(self.precision[rows], 1e-300))
-        value = np.where(self.failed, np.nan, self.value)[rows]
-        return Measurements(self.x[rows], value, self.noise_unit * stderr)
+        value = np.where(self.failed, np.nan, self.value + self.shift)[rows]
+        of_shift = np.hypot(self.bias * ~self.given, self.scatter * ~self.given)[rows]
+        return Measurements(self.x[rows], value, np.hypot(self.noise_unit * stderr, of_shift))
 
 
 def _given_name(point: Floats, has_stderr: bool) -> bytes:

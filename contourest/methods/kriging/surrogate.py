@@ -92,11 +92,14 @@ class Surrogate:
         usable, precision = is_usable(unit), np.maximum(sites.precision, 1e-300)
         sizes = [np.exp(np.log(patch.sides).mean()) for patch in self.patches]
         with np.errstate(over="ignore"):
-            offset = without_sentinels(np.nan_to_num(sites.value - self.goal.threshold))
+            offset = without_sentinels(
+                np.nan_to_num(sites.value + sites.shift - self.goal.threshold)
+            )
         return Evidence(
             x=unit,
             offset=offset,
-            known=np.nan_to_num(variance) / precision,
+            known=np.nan_to_num(variance) / precision + (sites.scatter / sites.noise_unit) ** 2,
+            bias=sites.bias,
             unknown=np.isnan(variance) / precision,
             noise_unit=sites.noise_unit,
             work=sites.work,
@@ -138,6 +141,10 @@ class Surrogate:
             self.patches[number] = replace(patch, unseen=unseen)
         self._halve_full(evidence)
         return self._refit(evidence, _STALE_SHARE)
+
+    def outdate(self) -> None:
+        """Values that the patches have seen have changed."""
+        self.patches = [replace(patch, unseen=np.inf) for patch in self.patches]
 
     def refresh(self, evidence: Evidence) -> Bools:
         """Let every patch see every value, and say that all should be assessed again.

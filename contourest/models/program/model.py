@@ -112,6 +112,15 @@ class Program(Model):
         return True
 
     @property
+    def is_external(self) -> bool:
+        return True
+
+    def with_timeout(self, seconds: float) -> "Program":
+        own = copy.copy(self)
+        own._timeout = seconds
+        return own
+
+    @property
     def identity(self) -> dict[str, Any]:
         return {
             "command": self._given,

@@ -1,0 +1,89 @@
+"""The evaluations of a run that has not ended, from its memory or from its checkpoint."""
+
+import hashlib
+import inspect
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import ContourestError
+from ..core.request import Measurements, Reply, Request
+from ..methods.description import Description
+from ..methods.protocols import NoJournal
+from ..models.protocol import Model
+from .checkpoint import Checkpoint
+from .stored import read_contents
+
+_MOST_ROWS = 2**20  # kept in memory, some 60 MB. A run with more has a cheap model.
+
+
+@dataclass(frozen=True)
+class Paid:
+    """Points are the user's, but for the questions among the `entries` of its `Journal`."""
+
+    identity: dict[str, Any]
+    description: Description
+    request: Request
+    reply: Reply
+    entries: list[Request | Measurements] = field(default_factory=list)
+
+    @staticmethod
+    def read(path: Path) -> "Paid":
+        contents = read_contents(path)
+        if not contents.runs or not len(contents.rows) + len(contents.added()):
+            raise ContourestError(f"the checkpoint {path} holds no value yet")
+        try:
+            description = Description.unpacked(contents.runs[-1])
+        except Exception as error:
+            raise ContourestError(f"the checkpoint {path} is damaged ({error})") from None
+        return Paid(contents.header.identity, description, *contents.answers(), [contents.added()])
+
+    def save(self, path: Path) -> None:
+        """As the checkpoint that the run would have written."""
+        with closing(Checkpoint(path, self.identity, self.description)) as checkpoint:
+            for entry in self.entries:
+                checkpoint.note(entry)
+            checkpoint.append(self.request, slice(None), self.reply)
+
+
+class Receipts(NoJournal):
+    """Keeps a run's first million answers. It is also the journal of a run with no checkpoint."""
+
+    def __init__(self, identity: dict[str, Any], description: Description) -> None:
+        self._identity, self._description = identity, description
+        self._noted: list[Request | Measurements] = []
+        self._parts: list[tuple[Request, Reply]] = []
+        self._room = _MOST_ROWS
+
+    def note(self, entry: Request | Measurements) -> None:
+        self._noted.append(entry)
+
+    def keep(self, request: Request, rows: Any, reply: Reply) -> None:
+        if (count := min(len(rows), self._room)) > 0:
+            self._parts.append((request[rows[:count]], reply[np.arange(count)]))
+            self._room -= count
+
+    def paid(self) -> Paid | None:
+        if not self._parts:
+            return None
+        requests, replies = zip(*self._parts, strict=True)
+        found = Request.join(*requests), Reply.join(*replies)
+        return Paid(self._identity, self._description, *found, self._noted)
+
+
+def source_of(model: Model) -> dict[str, str] | None:
+    """The name and a digest of the file that defines the user's function, if there is one."""
+    function = model.function
+    while isinstance(function, partial):
+        function = function.func
+    with suppress(TypeError, OSError, ValueError):
+        function = inspect.unwrap(function)
+        is_code = inspect.isfunction(function) or inspect.ismethod(function)
+        path = Path(inspect.getfile(function if is_code else type(function).__call__))
+        text = path.read_bytes().replace(b"\r\n", b"\n")
+        return {"file": path.name, "digest": hashlib.sha256(text).hexdigest()[:16]}
+    return None

@@ -1,0 +1,85 @@
+"""From one output's values on coarse meshes to those on the finest."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ....core.outputs import Name
+from .change import Change, Values
+from .solves import Solves
+
+_SCATTER_DECAY = 1 / 4  # from one level to the next, at the most
+
+
+class Correction:
+    """The changes to all levels but the first, as they were known when it was made.
+
+    Attributes:
+        scatters: (levels - 1,) the deviation of each change that no two points share.
+    """
+
+    def __init__(
+        self, solves: Solves, output: Name, to_unit: Callable[[Floats], Floats], stretch: Floats
+    ) -> None:
+        self._solves, self.output, self._to_unit = solves, output, to_unit
+        self.changes: list[Change] = []
+        unit, before, belief = to_unit(solves.x), np.zeros(len(solves)), None
+        coarse = solves.mean[output][solves.count[:, 0] > 0, 0]
+        size = (
+            _size(coarse - np.nanmedian(coarse)) or _size(coarse)
+            if np.isfinite(coarse).any()
+            else 0
+        )
+        for level in range(1, solves.depth):
+            rows, change, variance = solves.changes(output, level)
+            # Between poor meshes, a change may be larger than the one before.
+            size = max(size, _size(change)) or 1.0
+            found = Change(
+                Values(unit[rows], change, variance, before[rows]), size, stretch, belief
+            )
+            before, doubt = found.predict(unit, before)
+            size, belief = _size(np.hypot(before, np.sqrt(doubt))), found.belief
+            self.changes.append(found)
+        # An error in one change carries over into those that are multiples of it.
+        self._weights = np.ones(len(self.changes))
+        for k in range(len(self.changes) - 1)[::-1]:
+            self._weights[k] += abs(self.changes[k + 1].ratio) * self._weights[k + 1]
+        # A level's scatter is in the changes to it and from it, though few values may hide that.
+        self.scatters = np.array([change.scatter for change in self.changes])
+        for k in range(1, len(self.changes)):
+            self.scatters[k] = max(self.scatters[k], _SCATTER_DECAY * self.scatters[k - 1])
+
+    def _each(self, x: Floats, joint: bool) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """By level: where its change counts, since no solve has shown it; its mean; its doubt."""
+        solves, unit, before = self._solves, self._to_unit(x), np.zeros(len(x))
+        rows = solves.rows_of(x)
+        finest = np.where((rows < 0) | solves.levels.random, 0, solves.finest[rows])
+        for level, (change, weight) in enumerate(zip(self.changes, self._weights, strict=True), 1):
+            before, doubt = change.predict(unit, before, joint)
+            counts = weight * (finest < level)
+            yield counts, before, doubt * (np.outer(counts, counts) if joint else counts**2)
+
+    def at(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """What to add to the value on each point's finest level; and `Sites.bias` and `scatter`."""
+        shift, variance, scatter = np.zeros((3, len(x)))
+        for (counts, mean, doubt), own in zip(self._each(x, False), self.scatters, strict=True):
+            shift += (counts > 0) * mean
+            variance += doubt
+            scatter += (counts > 0) * own**2
+        return shift, np.sqrt(variance), np.sqrt(scatter)
+
+    def covariances(self, x: Floats) -> Floats:
+        """(levels - 1, q, q) of what each level's change adds to the error."""
+        return np.array([doubt for _, _, doubt in self._each(x, True)])
+
+    def sample_variances(self) -> Floats:
+        """(levels - 1,) of one sample or solve, on the scale of `covariances`."""
+        own = [self._solves.variance(self.output, k) for k in range(1, self._solves.depth)]
+        return self._weights**2 * (own + self.scatters**2)
+
+
+def _size(values: Floats) -> float:
+    """Their root mean square."""
+    values = values[np.isfinite(values)]
+    return float(np.hypot.reduce(values, initial=0) / np.sqrt(max(len(values), 1)))
