@@ -1,6 +1,6 @@
 """`Hierarchy` beside its finest mesh alone: on examples/heater.py, and on random functions.
 
-The heater takes some minutes to tabulate. The many runs then use the tables, which also give the truth.
+The heater takes some minutes to tabulate. The runs use the tables, which also give the truth.
 """
 
 import argparse
@@ -85,9 +85,7 @@ def heater(kind: str, seeds: range, folder: Path) -> None:
             found.append((result.work / unit, ce.mismatch(result, table.truth, samples=4096)))
         return tuple(np.exp(np.log(np.maximum(found, 1e-9)).mean(axis=0)))
 
-    print(
-        "| tol | Hierarchy: cost | error | finest alone: cost | error | its cost for our error | gain |"
-    )
+    print("| tol | cost | error | finest alone: cost | error | its cost for our error | gain |")
     print("|---" * 7 + "|")
     # The finest mesh alone is given every advantage: it is told its budget, and makes no check.
     budgets = np.geomspace(12, 48, 5) if kind == "exact" else np.geomspace(50, 12_800, 5)

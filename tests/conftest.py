@@ -35,3 +35,15 @@ def pytest_collection_modifyitems(config, items):
     """Short tests go last, so that the workers end together. A group keeps its own order."""
     if hasattr(config, "workerinput"):
         items.sort(key=lambda item: not any(map(item.get_closest_marker, ("slow", "xdist_group"))))
+
+
+@pytest.fixture(params=["mpich", "openmpi"])
+def each_mpi(request, monkeypatch):
+    """What `launching` starts runs in this environment, and then in one with Open MPI."""
+    import launching
+
+    if request.param == "openmpi":
+        if not launching.OPEN_MPI.exists():
+            pytest.skip("Open MPI's environment is missing: `make test` builds it")
+        monkeypatch.setattr(launching, "PYTHON", str(launching.OPEN_MPI))
+    return request.param

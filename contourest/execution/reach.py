@@ -18,7 +18,15 @@ from importlib.machinery import PathFinder
 from itertools import pairwise
 from pathlib import PurePath
 from re import Pattern
-from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
+from types import (
+    BuiltinFunctionType,
+    CodeType,
+    EllipsisType,
+    FunctionType,
+    MethodType,
+    ModuleType,
+    NoneType,
+)
 from typing import Any
 
 import numpy as np
@@ -34,7 +42,8 @@ _LIBRARIES = {
     *("h5py", "meshio", "gmsh", "threadpoolctl", "bluest"),
 }
 _HARMLESS = {"rank", "size", "Get_rank", "Get_size", "getRank", "getSize", "Abort"}
-_PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, PurePath, Enum, Pattern)
+_NUMBERS = int, float, complex, np.generic, np.dtype, range, slice
+_PLAIN = (*_NUMBERS, NoneType, EllipsisType, str, bytes, PurePath, Enum, Pattern)
 _MOST_OBJECTS = 20_000  # some tenths of a second
 _MOST_BYTES = 2**27  # of one array that is hashed
 

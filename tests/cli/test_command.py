@@ -37,7 +37,12 @@ def summary(*flags):
 def test_run_writes_a_result_a_summary_and_a_picture(capsys, tmp_path):
     assert main(["run", model("EXACT"), *SMALL, "--engine", "lattice", "--out", "a/b"]) == 0
     out, err = capsys.readouterr()
-    assert sorted(os.listdir("a/b")) == ["picture.png", "result.npz", "summary.json"]
+    assert sorted(os.listdir("a/b")) == [
+        "evaluations.ckpt",
+        "picture.png",
+        "result.npz",
+        "summary.json",
+    ]
     assert (tmp_path / "a/b/picture.png").read_bytes().startswith(b"\x89PNG")
     result = ce.load("a/b/result.npz")
     options = {"criterion": ce.APriori(2), "base": 8, "engine": "lattice"}
@@ -103,7 +108,8 @@ def test_bounds_as_people_type_them(bounds):
         ([*CIRCLE, "--tol", "small"], 2, "--tol"),
         ([*CIRCLE, "--workers", "0"], 2, "workers"),
         ([*CIRCLE, "--max-time", "soon"], 2, "not a time"),
-        ([*CIRCLE, "--timeout", "5"], 2, "UM-Bridge"),
+        ([*CIRCLE, "--reconnects", "5"], 2, "UM-Bridge"),
+        ([*CIRCLE, "--timeout", "0"], 2, "timeout"),
         ([*CIRCLE, "--mesh", "a.msh"], 2, "not both"),
         ([*CIRCLE, "--checkpoint", "."], 1, "Is a directory"),
         ([*CIRCLE, "--out", str(SUPPORT / "simulators.py")], 1, "cannot write"),
@@ -201,7 +207,7 @@ def test_a_failed_picture_does_not_lose_the_result(capsys, monkeypatch):
     monkeypatch.setattr(ce.Result, "plot", lambda *args, **options: 1 / 0)
     assert main(["run", *CIRCLE, *SMALL, "--engine", "lattice", "--out", "out"]) == 0
     assert "no picture was drawn" in capsys.readouterr().err
-    assert sorted(os.listdir("out")) == ["result.npz", "summary.json"]
+    assert sorted(os.listdir("out")) == ["evaluations.ckpt", "result.npz", "summary.json"]
 
 
 def test_skipped_points_are_reported_even_when_quiet(capsys):

@@ -1,39 +1,50 @@
 """`executor=`, and the sharing of work that it has in common with ranks."""
 
-import multiprocessing
+import multiprocessing.pool
 import os
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from launching import assert_same, logged
-from simulators import SQUARE, circle, crashes, estimates, half_defined, samples
+from simulators import SQUARE, circle, estimates, half_defined, samples
 
 import contourest as ce
 from contourest.core.request import Request
 from contourest.execution.work import Backlog, Work
 
 RULE = {"tol": 1e-2, "budget": 2e5, "base": 2, "degree": 2, "engine": "lattice"}
+TINY = {"criterion": ce.APriori(0), "base": 2, "engine": "lattice"}
 shares_executor = pytest.mark.xdist_group("executor")
 KINDS = ["threads", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("processes", "dask"))]
 
 
 @pytest.fixture(scope="module", params=KINDS)
 def executor(request):
-    if request.param == "dask":
+    with started(request.param) as executor:
+        yield executor
+
+
+@contextmanager
+def started(kind):
+    if kind == "dask":
         distributed = pytest.importorskip("distributed")
         local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
         local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         # Each process would profile itself a hundred times a second.
+        settings = {"worker.profile.enabled": False, "scheduler.allowed-failures": 0}
+        settings = {f"distributed.{name}": value for name, value in settings.items()}
         with (
-            pytest.importorskip("dask").config.set({"distributed.worker.profile.enabled": False}),
+            pytest.importorskip("dask").config.set(settings),
             distributed.LocalCluster(n_workers=2, **local) as cluster,
             distributed.Client(cluster) as client,
         ):
             yield client.get_executor()
-    elif request.param == "processes":
+    elif kind == "processes":
         with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
             yield pool
     else:
@@ -96,10 +107,42 @@ def test_threads_limit_blas_for_the_run_alone(monkeypatch):
     assert dict(os.environ) == before
 
 
-def test_a_worker_that_dies_is_an_error():
-    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    with pool, pytest.raises(ce.ContourestError, match="executor"):
-        ce.estimate(crashes, SQUARE, **RULE, executor=pool)
+@pytest.mark.slow
+def test_submitits_jobs_serve_as_futures(tmp_path):
+    executor = pytest.importorskip("submitit").LocalExecutor(tmp_path)
+    options = {"criterion": ce.APriori(0), "base": 1, "engine": "lattice"}
+    model = ce.Exact(lambda x: x[0] - 0.5)
+    assert ce.estimate(model, [(0, 2)], **options, executor=executor).volume == pytest.approx(0.5)
+
+
+def test_what_is_no_executor_is_refused_before_any_call():
+    with multiprocessing.pool.ThreadPool(1) as pool, pytest.raises(ValueError, match="executor"):
+        ce.estimate(lambda x: pytest.fail("called"), SQUARE, **RULE, executor=pool)
+
+
+@pytest.mark.slow
+@shares_executor
+def test_a_hung_call_is_a_failure_of_its_point(executor):
+    def hangs(x):
+        while x.tolist() == [0, 2]:
+            time.sleep(0.01)
+        return circle(x)
+
+    options = TINY | {"executor": executor, "timeout": 1}
+    result = ce.estimate(ce.Exact(hangs), SQUARE, **options, on_error="skip")
+    assert result.failures.tolist() == [[0, 2]] and result.evaluations == 9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["processes", "dask"])
+def test_a_worker_that_dies_is_a_failure_of_its_point(kind):
+    def crashes(x):
+        return os._exit(3) if [0, 2] in x.tolist() else circle(x)
+
+    with started(kind) as executor:
+        result = ce.estimate(crashes, SQUARE, **TINY, executor=executor, on_error="skip")
+    assert result.failures.tolist() == [[0, 2]] and result.evaluations == 9
+    np.testing.assert_array_equal(np.nan_to_num(result.values, nan=3), circle(result.points))
 
 
 def test_a_model_that_cannot_travel_is_an_error():

@@ -19,7 +19,7 @@ AUTOMATIC = ["--tol", "5e-3", "--budget", "4e5", "--base", "2", "--degree", "2"]
     ("name", "rule"),
     [("EXACT", AUTOMATIC), ("POINTWISE", PAPER), ("SAMPLES", AUTOMATIC), ("ESTIMATES", PAPER)],
 )
-def test_one_seed_gives_one_result_and_each_point_is_evaluated_once(tmp_path, name, rule):
+def test_one_seed_gives_one_result_and_each_point_is_evaluated_once(tmp_path, name, rule, each_mpi):
     results, calls = [], []
     for ranks in (1, 2, 3):
         out, log = tmp_path / str(ranks), tmp_path / f"{ranks}.log"
@@ -51,33 +51,60 @@ def test_rank_0_alone_can_run_the_fem_engine(tmp_path):
     assert_same(result, ce.estimate(ESTIMATES.model, SQUARE, **rule))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("scenario", "ranks"),
-    [
-        ("every_rank_gets_the_result", 2),
-        ("rank_0_warns_of_samples_that_other_ranks_repeat", 2),
-        ("long_messages_arrive", 3),
-        ("every_rank_gets_the_error", 3),
-        ("any_communicator_will_do", 3),
-        ("groups_call_the_model_together", 2),
-        ("groups_call_the_model_together", 4),
-        ("a_stop_loses_nothing_with_groups_or_bluest", 3),
-        ("waiting_ranks_sleep", 2),
-        ("bluest_gives_the_same", 2),
-    ],
-)
-def test_estimate_under_mpirun(scenario, ranks):
-    if "bluest" in scenario and find_spec("bluest") is None:
-        pytest.skip("BLUEST is not installed")
-    done = Launch("-m", "mpi4py", SUPPORT / "rank_scenarios.py", scenario, ranks=ranks).finish()
+# Starting the ranks takes most of the time, so one launch runs several.
+SCENARIOS = {
+    "results": (
+        "rank",
+        2,
+        "every_rank_gets_the_result rank_0_warns_of_samples_that_the_ranks_repeat "
+        "groups_call_the_model_together a_group_times_out_together waiting_ranks_sleep",
+    ),
+    "messages": (
+        "rank",
+        3,
+        "long_messages_arrive every_rank_gets_the_error any_communicator_will_do "
+        "a_stop_loses_nothing_with_groups_or_bluest",
+    ),
+    "groups": ("rank", 4, "groups_call_the_model_together"),
+    "mix-ups": (
+        "mixup",
+        2,
+        "sweeps_are_refused harmless_differences_pass collective_models_are_called_together "
+        "every_rank_gets_the_result_so_far",
+    ),
+    "asynchronous": ("mixup", 3, "asynchronous_ranks_wait_for_no_slow_call"),
+}
+
+
+def run_scenarios(file, ranks, names):
+    path = SUPPORT / f"{file}_scenarios.py"
+    done = Launch("-m", "mpi4py", path, *names.split(), ranks=ranks).finish()
     assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stuck", ["python", "compiled"])
-@pytest.mark.parametrize("failing", [0, 1])
-def test_a_failure_on_one_rank_ends_the_job_though_the_other_is_busy(failing, stuck):
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_estimate_under_mpirun(name, each_mpi):
+    run_scenarios(*SCENARIOS[name])
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not find_spec("bluest"), reason="BLUEST is not installed")
+def test_bluest_under_mpirun():
+    run_scenarios("rank", 2, "bluest_gives_the_same")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not find_spec("dolfinx"), reason="needs DOLFINx")
+def test_a_mesh_on_all_ranks_gives_right_values_or_a_remedy():
+    run_scenarios("mixup", 2, "dolfinx_models_as_the_tutorials_write_them")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("failing", "stuck"), [(0, "python"), (1, "python"), (0, "compiled"), (1, "compiled")]
+)
+def test_a_failure_on_one_rank_ends_the_job_though_the_other_is_busy(failing, stuck, each_mpi):
     flags = [model("fails_on_one_rank"), "--pointwise", *BOUNDS]
     done = start(*flags, ranks=2, FAILING=failing, STUCK=stuck).finish()
     assert done.returncode != 0
@@ -88,7 +115,7 @@ def test_a_failure_on_one_rank_ends_the_job_though_the_other_is_busy(failing, st
 
 
 @pytest.mark.slow
-def test_a_failure_inside_a_group_ends_the_job_though_the_group_waits():
+def test_a_failure_inside_a_group_ends_the_job_though_the_group_waits(each_mpi):
     done = Launch(SUPPORT / "rank_scenarios.py", "one_rank_of_a_group_fails", ranks=2).finish()
     assert done.returncode != 0
     assert "ArithmeticError: out of step" in done.stderr
@@ -96,7 +123,7 @@ def test_a_failure_inside_a_group_ends_the_job_though_the_group_waits():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("flags", [["--bounds", "1", "0"], ["--no-such-flag"]])
-def test_bad_arguments_end_every_rank_with_one_line(flags):
+def test_bad_arguments_end_every_rank_with_one_line(flags, each_mpi):
     done = start(model("circle"), *flags, ranks=2).finish()
     assert done.returncode == 2
     assert done.stderr.count("contourest: error") == 1

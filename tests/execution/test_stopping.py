@@ -57,12 +57,31 @@ def test_twenty_kills_on_alternating_rank_counts_change_nothing(tmp_path, monkey
         ("SIGUSR1", 1, "all", ["--workers", 2]),
         ("SIGINT", 2, "parent", []),
         ("SIGTERM", 2, "parent", ["--engine", "auto"]),
-        ("SIGUSR1", 2, "parent", []),
-        ("SIGTERM", 2, "all", []),
-        ("SIGUSR1", 2, "last", []),
     ],
 )
 def test_a_signal_stops_with_every_finished_evaluation_kept(tmp_path, name, ranks, target, flags):
+    stop_by_signal(tmp_path, name, ranks, target, flags)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "target"), [("SIGUSR1", "parent"), ("SIGTERM", "all"), ("SIGUSR1", "last")]
+)
+def test_a_signal_stops_all_ranks(tmp_path, name, target, each_mpi):
+    stop_by_signal(tmp_path, name, 2, target, [])
+
+
+@pytest.mark.slow
+def test_a_launcher_that_kills_after_sigterm_loses_only_the_calls_under_way(tmp_path, each_mpi):
+    log, flags = tmp_path / "log", [model("POINTWISE"), "--levels", 0, "--base", 4]
+    with start(*flags, "--out", tmp_path, ranks=2, CALLS=log, PAUSE=0.4) as run:
+        run.until(lambda: len(logged(log)) > 3)
+        run.process.terminate()
+        assert run.finish().returncode not in (0, 75)
+    assert 0 <= len(logged(log)) - len(stored_rows(tmp_path / "evaluations.ckpt")) <= 1
+
+
+def stop_by_signal(tmp_path, name, ranks, target, flags):
     log, checkpoint = tmp_path / "log", tmp_path / "checkpoint"
     flags = [model("POINTWISE"), "--levels", 2, "--base", 16, "--checkpoint", checkpoint, *flags]
     with start(*flags, ranks=ranks, CALLS=log, PAUSE=0.02) as run:

@@ -87,10 +87,26 @@ def test_what_the_server_cannot_compute_is_a_failure(url):
     assert_same(ce.estimate(model, SQUARE, **RULE, on_error="skip"), expected)
 
 
+def test_an_output_that_is_no_number_fails_only_a_point_that_needs_it(url):
+    for odd in (["nan", "inf"], ["-inf", "1"]):
+        model = ce.UMBridge(url, "circle", config={"odd": odd})
+        assert_same(ce.estimate(model, SQUARE, **RULE), ce.estimate(circle, SQUARE, **RULE))
+        with pytest.raises(ce.ContourestError, match=f"returned .*{odd[0]}"):
+            ce.estimate(model, SQUARE, **RULE, limits={1: (0, None)})
+
+
+def test_opening_questions_may_wait_in_a_queue(url, monkeypatch):
+    monkeypatch.setattr("contourest.models.umbridge._NOTICE_SECONDS", 0.2)
+    with pytest.warns(UserWarning, match="has not answered yet"):
+        assert ce.UMBridge(url, "circle", config={"queue": 0.6})([1, 1]) == 1
+
+
 def test_a_hung_evaluation_times_out(url):
     model = ce.UMBridge(url, "circle", config={"hang_at": [0, 0]}, timeout=2)
     with pytest.raises(ce.ContourestError, match=r"x = \[0.0, 0.0\].*no answer within 2 s"):
         ce.estimate(model, SQUARE, **RULE, retries=1)
+    with pytest.raises(ce.ContourestError, match=r"no answer within 0\.9 s"):
+        ce.estimate(model, SQUARE, **RULE, timeout=0.9)
 
 
 def test_mistakes_are_named(url):

@@ -168,3 +168,10 @@ def test_the_array_task_chooses_the_run(cluster, name, settings, flags):
     job = cluster.submit(name, MPIRUN="env", OUT="runs", SLURM_ARRAY_TASK_ID=3, **settings)
     assert job.wait(PATIENCE) == 0
     assert cluster.read("log") == f"scripts/convergence.py --out runs {flags}\n"
+
+
+def test_srun_is_told_the_cores_of_a_task():
+    settings = {"VENV": sys.prefix, "SLURM_CPUS_PER_TASK": "6", "PATH": os.environ["PATH"]}
+    script = "source scripts/slurm/environment.sh; printenv SRUN_CPUS_PER_TASK OMP_NUM_THREADS"
+    printed = subprocess.check_output(["bash", "-c", script], cwd=ROOT, env=settings, text=True)
+    assert printed.split() == ["6", "6"]

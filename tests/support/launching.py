@@ -19,7 +19,19 @@ from contourest.result import approximation_of
 
 SUPPORT = Path(__file__).parent
 FIXTURES = SUPPORT.parent / "compatibility"
-PATIENCE = 120  # seconds; only a hang takes this long
+OPEN_MPI = SUPPORT.parents[1] / ".venv" / "openmpi" / "bin" / "python"
+PYTHON = sys.executable  # the fixture `each_mpi` changes it
+OPEN_MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "^tcp,ofi,uct",
+}
+PATIENCE = int(os.environ.get("PATIENCE", 120))  # seconds; only a hang takes this long
 
 
 def model(name):
@@ -30,7 +42,7 @@ def model(name):
 def launcher(ranks):
     if ranks == 1:
         return []
-    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
+    mpirun = shutil.which("mpirun", path=Path(PYTHON).parent) or shutil.which("mpirun")
     if mpirun is None or find_spec("mpi4py") is None:
         import pytest  # ranks import this module too, and need no pytest
 
@@ -42,10 +54,10 @@ class Launch:
     """A running `python ARGUMENTS`. A setting of None removes that environment variable."""
 
     def __init__(self, *arguments, ranks=1, cwd=None, **settings):
-        environment = os.environ | {"OMPI_MCA_rmaps_base_oversubscribe": "1"} | settings
+        environment = os.environ | OPEN_MPI_SETTINGS | settings
         self.ranks = ranks
         self.process = subprocess.Popen(
-            [*launcher(ranks), sys.executable, *map(str, arguments)],
+            [*launcher(ranks), PYTHON, *map(str, arguments)],
             cwd=cwd,
             env={name: str(value) for name, value in environment.items() if value is not None},
             stdin=subprocess.DEVNULL,
@@ -65,7 +77,8 @@ class Launch:
         return [parent, *parent.children(recursive=True)]
 
     def pythons(self):
-        return [member for member in self.family() if member.cmdline()[:1] == [sys.executable]]
+        commands = {member: member.cmdline() for member in self.family()}
+        return [m for m, words in commands.items() if words[:1] == [PYTHON] and "-IS" not in words]
 
     def until(self, condition):
         deadline = time.monotonic() + PATIENCE

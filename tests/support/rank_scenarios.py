@@ -33,10 +33,10 @@ def every_rank_gets_the_result():
     assert "no convergence" in skipping.info["first_failure"]
 
 
-def rank_0_warns_of_samples_that_other_ranks_repeat():
+def rank_0_warns_of_samples_that_the_ranks_repeat():
     def g(x, n, rng):
         time.sleep(0.001)  # so that rank 0 does not draw them all
-        return np.random.default_rng(0).normal(size=n) if WORLD.rank else np.zeros(n)
+        return np.random.default_rng(0).normal(size=n)
 
     options = {"criterion": ce.APriori(0, base_cost=32), "base": 7, "engine": "lattice"}
     with warnings.catch_warnings(record=True, action="always") as said:
@@ -97,11 +97,22 @@ def groups_call_the_model_together():
 
     result = ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group, on_error="outside")
     assert_same(result, alone(ce.Exact(serial), on_error="outside"))
-    assert calls and WORLD.allreduce(len(calls) * (group.rank == 0)) == result.evaluations
+    tried_on_all = 16 * (WORLD.size > 2)
+    made = WORLD.allreduce(len(calls) * (group.rank == 0))
+    assert calls and result.evaluations <= made <= result.evaluations + tried_on_all
     with raises(ce.ContourestError, "too far"):
         ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group)
     with raises(ce.ContourestError, "not in comm"):
         alone(circle, group=WORLD)
+
+
+def a_group_times_out_together():
+    def parallel(x):
+        time.sleep(1000 * (x.tolist() == [0, 2]))
+        return WORLD.allreduce(circle(x)) / WORLD.size
+
+    options = SMALL | {"group": WORLD, "timeout": 1, "on_error": "skip"}
+    assert ce.estimate(ce.Exact(parallel), SQUARE, **options).failures.tolist() == [[0, 2]]
 
 
 def waiting_ranks_sleep():

@@ -1,7 +1,9 @@
 """Models for tests that span processes. Each call is noted in $CALLS and takes $PAUSE seconds."""
 
 import ctypes
+import faulthandler
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -11,6 +13,7 @@ import numpy as np
 import contourest as ce
 
 SQUARE = [(-2, 2), (-2, 2)]
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def note(*lines):
@@ -87,8 +90,21 @@ def thread_counts(x):
     return circle(x)
 
 
-def crashes(x):
-    os._exit(3)
+def troubled(x):
+    """At (0, 2) it starts a child, and then does what $TROUBLE says."""
+    if x.tolist() == [0, 2]:
+        note(f"child {subprocess.Popen(['sleep', '1000'], **QUIET).pid}")
+        if os.environ["TROUBLE"] == "crash":
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            if "pytest" in sys.modules:  # which would print the whole stack
+                faulthandler.disable()
+            ctypes.string_at(0)
+        if os.environ["TROUBLE"] == "compiled":  # holds the interpreter's lock, and never returns
+            lock = ctypes.create_string_buffer(64)
+            for _ in range(2):
+                ctypes.PyDLL(None).pthread_mutex_lock(lock)
+        time.sleep(1000)
+    return exact(x[None])[0]
 
 
 def disc(radius=1.0, label="disc", rough=False, terms=3):

@@ -13,6 +13,7 @@ class Circle(umbridge.Model):
     calls = 0
 
     def get_input_sizes(self, config):
+        time.sleep(config.get("queue", 0))
         return [1, 1]
 
     def get_output_sizes(self, config):
@@ -30,6 +31,8 @@ class Circle(umbridge.Model):
             time.sleep(30)
         if x > config.get("fail_beyond", 9):
             raise ArithmeticError
+        if "odd" in config:
+            return [[x * x + y * y - 1], [float(each) for each in config["odd"]]]
         return [[x * x + y * y - config.get("radius", 1) ** 2], [x, y]]
 
 

@@ -15,6 +15,7 @@ from ...protocols import Goal, Level
 from ..boundary_fit import BoundaryFit
 from ..learner import Learner, one_thread
 from ..sites import to_unit
+from .brackets import bracketing_sites
 from .correction import Correction
 from .purchases import Doubt, Purchases
 from .solves import Solves
@@ -22,6 +23,7 @@ from .solves import Solves
 # A check needs so many points on every level, and one more for every two axes. Two values fix a
 # change's multiple and constant, and only further ones show how well those fit.
 _LEAST_POINTS = 3
+_SPREAD_POINTS = 2  # times those, of the first and evenly spread ones, if failures count
 # The fit's own mismatch falls as its work to these powers, without noise and with it.
 _OWN_RATE, _OWN_RATE_WITH_NOISE = 3.0, 0.5
 _LEEWAY = 0.5  # a round takes all that pays at least this share of the best, for fewer rounds
@@ -152,13 +154,24 @@ class MultilevelLearner(Learner):
 
     @property
     def _need_finest(self) -> Bools:
-        """Points at which only the finest mesh can tell whether the model fails."""
+        """Points at which only the finest mesh can tell the side, or whether the model fails."""
         failed, solves = self._solves.failed, self._solves
         if self._levels.random:
             return np.zeros(len(failed), bool)
         coarse_misleads = (failed[:, -1] & (solves.count[:, 0] > 0)).any()
         is_known = (solves.asked > solves.waiting)[:, 0]
-        return failed.any(axis=1) | (is_known & coarse_misleads & (self.goal.on_error != "skip"))
+        needed = failed.any(axis=1) | (is_known & coarse_misleads & self._failures_count)
+        for fit in self.fits:
+            rows = solves.rows_of(fit.sites.x[bracketing_sites(fit.evidence)])
+            needed[rows[rows >= 0]] = True
+        # Where the finest mesh alone fails, no coarse value shows it. So it looks around too.
+        if self._failures_count and self.stopping.to_check:
+            needed[: _SPREAD_POINTS * self._least_points] = True
+        return needed
+
+    @property
+    def _failures_count(self) -> bool:
+        return self.goal.on_error in ("inside", "outside")
 
     def propose(self, count: int | None, work: float | None = None, share: float = 1.0) -> Request:
         solves, costs = self._solves, self._levels.row_costs

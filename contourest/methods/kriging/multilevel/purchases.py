@@ -105,11 +105,15 @@ class Purchases:
         planned, offers = (solves.asked + self.chosen)[self._rows], []
         removed, price = np.zeros(self._covariance[:, 0].shape), np.zeros(len(self._rows))
         for each in range(1, solves.depth):
-            count, lacks = 1.0, planned[:, each] == 0
+            count, lacks = 1.0, planned[:, each:].sum(axis=1) == 0
             if solves.levels.random:
                 count = max(_LEAST_SAMPLES, np.floor(_SAMPLE_STEP * planned[:, each].sum()))
                 count = _LEAST_SAMPLES if level else count
-                removed, price, lacks = 0 * removed, 0 * price, lacks | (level is None)
+                removed, price, lacks = (
+                    0 * removed,
+                    0 * price,
+                    (planned[:, each] == 0) | (level is None),
+                )
             covariance = self._covariance[:, each - 1]
             told = np.einsum("bqq->bq", covariance) + self._noise[:, each - 1, None] / count
             most = np.maximum(np.einsum("bqq->bq", covariance), 0)[:, :, None]
