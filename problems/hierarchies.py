@@ -50,14 +50,14 @@ def draw(kind: str, dim: int, seed: int) -> Solver:
 
     def solve(x: Floats, level: int) -> Floats:
         h = 0.5**level
-        error = 0.2 * h**2 * (1 + second(x) + h * third(x))
+        error: Floats = 0.2 * h**2 * (1 + second(x) + h * third(x))
         if kind == "unsteady":
             error = 0.2 * h**2 * shapes[level](x)
         elif kind == "remeshed":
             error = error + 0.02 * h**2 * np.sin(1e5 * (x @ (lots + level)))
         elif kind == "layer":
             error = error + 0.1 * h * np.exp(-((x - centre) ** 2).sum(axis=-1) / 0.04)
-        value = f(x) + error
+        value: Floats = f(x) + error
         if kind == "kinked":
             value = np.maximum(value, other(x) + 0.2 * h**2 * (1 + shapes[0](x)))
         return value - limit + (kind == "snap") * np.sign(value - limit)

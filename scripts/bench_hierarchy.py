@@ -58,7 +58,7 @@ class Table:
         return self.at(x, level, np.zeros(2) if rng is None else rng.standard_normal(2))
 
     def truth(self, x: Floats) -> Floats:
-        return chebyshev.chebval2d(*(2 * x.T - 1), self._terms[-1, :, :, 0, 0])
+        return chebyshev.chebval2d(2 * x[:, 0] - 1, 2 * x[:, 1] - 1, self._terms[-1, :, :, 0, 0])
 
 
 def both(solve: Callable[..., Any], costs: list[int], random: bool) -> list[tuple[Any, float]]:

@@ -36,7 +36,8 @@ def timed(name: str, seed: int, asynchronous: bool, seconds: float) -> tuple[flo
         )
         elapsed = time.perf_counter() - began
         ended.set()
-    x = np.random.default_rng(0).uniform(*result.bounds.T, (2**17, len(case.bounds)))
+    low, high = result.bounds.T
+    x = np.random.default_rng(0).uniform(low, high, (2**17, len(low)))
     error = np.mean(result.contains(x) != (case.model(x) <= 0)) if result.converged else np.inf
     return elapsed / seconds, error / TOL, len(begun)
 

@@ -24,7 +24,8 @@ class Correction:
     ) -> None:
         self._solves, self.output, self._to_unit = solves, output, to_unit
         self.changes: list[Change] = []
-        unit, before, belief = to_unit(solves.x), np.zeros(len(solves)), None
+        unit, belief = to_unit(solves.x), None
+        before: Floats = np.zeros(len(solves))
         coarse = solves.mean[output][solves.count[:, 0] > 0, 0]
         size = (
             _size(coarse - np.nanmedian(coarse)) or _size(coarse)
@@ -52,7 +53,8 @@ class Correction:
 
     def _each(self, x: Floats, joint: bool) -> Iterator[tuple[Floats, Floats, Floats]]:
         """By level: where its change counts, since no solve has shown it; its mean; its doubt."""
-        solves, unit, before = self._solves, self._to_unit(x), np.zeros(len(x))
+        solves, unit = self._solves, self._to_unit(x)
+        before: Floats = np.zeros(len(x))
         rows = solves.rows_of(x)
         finest = np.where((rows < 0) | solves.levels.random, 0, solves.finest[rows])
         for level, (change, weight) in enumerate(zip(self.changes, self._weights, strict=True), 1):

@@ -69,10 +69,12 @@ class MultilevelLearner(Learner):
         solves.tell(counted, level, reply)
         self.work += paid * float(request.cost.sum())
         ok, first = np.isfinite(reply.value), level == 0
-        if not self._levels.random:  # where a coarse mesh fails, the finest has the say
-            first = (first & ok) | (is_last & solves.failed[solves.rows_of(counted.x), 0])
-        for point, its_level in zip(counted.x[first], level[first].tolist(), strict=True):
-            self._told[point.tobytes()] = its_level
+        if not self._levels.random:  # where either may fail, a site waits for the finest mesh
+            first &= ok & (not self._coarse_misleads)
+            self._told |= dict.fromkeys((point.tobytes() for point in counted.x[first]), 0)
+            for row in np.flatnonzero(is_last):
+                if (point := counted.x[row].tobytes()) not in self._told:
+                    first[row], self._told[point] = True, solves.depth - 1
         if (late := ~ok & ~first & (is_last | self._levels.random)).any():
             super().expect(replace(counted[late], start=np.zeros(late.sum())), paid=False)
         if (first | late).any():
@@ -119,10 +121,10 @@ class MultilevelLearner(Learner):
         for fit in self.fits:
             if (correction := self._corrections.get(self._output(fit))) is not None:
                 sites = fit.sites
-                shift, sites.bias, scatter = self._shifts(correction, sites.x)
-                sites.shift = fit.boundary.sign * shift * ~sites.given
+                shift, sites.bias[:], scatter = self._shifts(correction, sites.x)
+                sites.shift[:] = fit.boundary.sign * shift * ~sites.given
                 # Given values are the finest mesh's, and differ from their neighbours by the bias.
-                sites.scatter = np.where(sites.given, sites.bias, scatter)
+                sites.scatter[:] = np.where(sites.given, sites.bias, scatter)
 
     def measurements(self) -> Measurements:
         table = super().measurements()
@@ -158,9 +160,8 @@ class MultilevelLearner(Learner):
         failed, solves = self._solves.failed, self._solves
         if self._levels.random:
             return np.zeros(len(failed), bool)
-        coarse_misleads = (failed[:, -1] & (solves.count[:, 0] > 0)).any()
         is_known = (solves.asked > solves.waiting)[:, 0]
-        needed = failed.any(axis=1) | (is_known & coarse_misleads & self._failures_count)
+        needed = failed.any(axis=1) | (is_known & self._coarse_misleads)
         for fit in self.fits:
             rows = solves.rows_of(fit.sites.x[bracketing_sites(fit.evidence)])
             needed[rows[rows >= 0]] = True
@@ -170,12 +171,18 @@ class MultilevelLearner(Learner):
         return needed
 
     @property
+    def _coarse_misleads(self) -> bool:
+        """Whether the finest mesh has failed where the coarsest did not, and that matters."""
+        is_seen = (self._solves.failed[:, -1] & (self._solves.count[:, 0] > 0)).any()
+        return bool(is_seen) and self._failures_count
+
+    @property
     def _failures_count(self) -> bool:
         return self.goal.on_error in ("inside", "outside")
 
     def propose(self, count: int | None, work: float | None = None, share: float = 1.0) -> Request:
         solves, costs = self._solves, self._levels.row_costs
-        more = np.zeros(solves.asked.shape)
+        more: Floats = np.zeros(solves.asked.shape)
         more[:, -1] = self._need_finest & (solves.asked[:, -1] == 0)
         more[np.cumsum(more @ costs) > self._left] = 0
         coarse = not more.any()
@@ -220,7 +227,7 @@ class MultilevelLearner(Learner):
             plan.take(offer)
             money, most = money - offer.cost, most - 1
             offer = plan.best(money)
-        return plan.chosen, price >= least
+        return plan.chosen, bool(price >= least)
 
     def _clear_level(self, doubt: Doubt) -> int:
         """The coarsest whose values scatter less than the fit's own doubt."""

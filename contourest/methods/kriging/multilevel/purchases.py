@@ -42,7 +42,7 @@ class Doubt:
     def typical(self) -> float:
         """The fit's own deviation where the mismatch lies."""
         logs = np.log(np.maximum(self.own, 1e-300))
-        return float(np.exp(self.mass @ logs / max(self.mass.sum(), 1e-300) / 2))
+        return float(np.exp(self.mass @ logs / (self.mass.sum() + 1e-300) / 2))
 
 
 @dataclass(frozen=True)
