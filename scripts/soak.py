@@ -74,8 +74,8 @@ def finish(process: subprocess.Popen[bytes]) -> None:
         raise SystemExit(f"a run ended with {process.returncode}: {said.decode()}")
 
 
-def kill(process: subprocess.Popen[bytes], rng: random.Random) -> None:
-    """One of its processes or all, in any order; then see that none is left."""
+def kill(process: subprocess.Popen[bytes], rng: random.Random, folder: Path) -> int:
+    """One of its processes or all, in any order; none may be left. Returns the calls until then."""
     family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
     rng.shuffle(family)
     is_launched = process.args[0] == "mpirun"  # type: ignore[index]
@@ -84,6 +84,7 @@ def kill(process: subprocess.Popen[bytes], rng: random.Random) -> None:
         if is_launched
         else parent
     )
+    begun = len(calls(folder))
     for member in family if rng.random() < 0.5 else [one]:
         with contextlib.suppress(psutil.NoSuchProcess):
             member.kill()
@@ -95,6 +96,7 @@ def kill(process: subprocess.Popen[bytes], rng: random.Random) -> None:
                 if time.monotonic() > deadline:
                     raise SystemExit(f"{member} outlived its run")
                 time.sleep(0.002)
+    return begun
 
 
 def soak(folder: Path, study: tuple[str, str], seed: int, most: int, counts: Counter[str]) -> None:
@@ -112,7 +114,7 @@ def soak(folder: Path, study: tuple[str, str], seed: int, most: int, counts: Cou
         before, way = len(calls(broken)), rng.choice(list(WAYS))
         if len({line.partition(" ")[2] for line in calls(broken)}) > len(needed) - 8:
             break
-        process, wanted = start(broken, study, seed, way), before + rng.randint(1, 5)
+        process, wanted = start(broken, study, seed, way), before + rng.randint(1, 4)
         moment = time.monotonic() + (rng.random() if rng.random() < 0.1 else PATIENCE)
         while len(calls(broken)) < wanted and time.monotonic() < moment and process.poll() is None:
             time.sleep(0.002)
@@ -120,14 +122,16 @@ def soak(folder: Path, study: tuple[str, str], seed: int, most: int, counts: Cou
         if process.poll() is not None:
             finish(process)
             break
-        kill(process, rng)
+        at_kill = kill(process, rng, broken)
         counts.update([way, study[0], "kills"])
         # Each process's last call; and on its way from another process, the answer before that.
         by_process: dict[str, list[str]] = {}
-        for pid, _, what in (line.partition(" ") for line in calls(broken)[before:]):
+        for pid, _, what in (line.partition(" ") for line in calls(broken)[before:at_kill]):
             by_process.setdefault(pid, []).append(what)
         for own in by_process.values():
             in_flight.update(own[-WAYS[way][2] :])
+        # A rank goes on for a moment, until the launcher has heard of the other's death.
+        in_flight.update(line.partition(" ")[2] for line in calls(broken)[at_kill:])
     finish(start(broken, study, seed, rng.choice(list(WAYS))))
     made = Counter(line.partition(" ")[2] for line in calls(broken))
     repeats = made - Counter(needed)

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -133,3 +134,17 @@ def test_the_api_page_has_every_public_name():
     names = [*ce.__all__, *inspect.signature(ce.estimate).parameters, *members]
     public = [name for name in names if not name.startswith("_")]
     assert [name for name in public if not re.search(rf"(`|ce\.){name}\b", text)] == []
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not (find_spec("dolfinx") and find_spec("mfem")), reason="needs the FEM stack")
+def test_the_page_on_fem_models(tmp_path):
+    page = ROOT / "docs" / "fem.md"
+    assert run_python(page, tmp_path) == "True [False  True]\n"
+    assert (tmp_path / "heater.py").read_text() == (ROOT / "examples" / "heater.py").read_text()
+    # The shares come from a table of the finest mesh's values.
+    commands = [code for kind, _, code in blocks(page) if kind == "sh"]
+    for command, share, tol in zip(commands, (0.651, 0.662), (1e-2, 5e-2), strict=True):
+        printed = run(["bash", "-ec", command], tmp_path)
+        assert printed.startswith("True")
+        assert float(re.search(r"0\.\d+", printed)[0]) == pytest.approx(share, abs=tol)

@@ -148,9 +148,8 @@ class MultilevelLearner(Learner):
     @property
     def unverified(self) -> int:
         solves = self._solves
-        sound = (solves.count > 0) & ~solves.failed.any(axis=1, keepdims=True)
-        # No level can have more than those points at which none has failed.
-        lacking = np.minimum(self._least_points, sound[:, 0].sum()) - sound[:, 1:].sum(axis=0)
+        coarsest, *finer = solves.reached(solves.count)
+        lacking = min(self._least_points, coarsest) - np.array(finer)
         unsettled = self._need_finest & (solves.asked == solves.waiting)[:, -1]
         return int(np.maximum(lacking, 0).sum() + unsettled.sum())
 
@@ -209,7 +208,9 @@ class MultilevelLearner(Learner):
         # A constant f may be the coarse mesh's doing, as may a region that is not found.
         if stopping.to_check or self.all_equal or (stopping.is_rare and not self.found):
             for level in range(1, solves.depth)[::-1]:
-                while most and np.count_nonzero(plan.planned(level)) < self._least_points:
+                while (
+                    most and solves.reached(solves.asked + plan.chosen)[level] < self._least_points
+                ):
                     if (offer := plan.best(money, level)) is None:
                         break
                     plan.take(offer)

@@ -95,10 +95,6 @@ class Purchases:
         """Of the mismatch."""
         return self._mismatch / self._first
 
-    def planned(self, level: int) -> Floats:
-        """By point of the `Solves`: asked or chosen."""
-        return (self._solves.asked + self.chosen)[:, level] * ~self._solves.failed.any(axis=1)
-
     def best(self, money: float, level: int | None = None) -> Offer | None:
         """Of those that cost no more than this. With a `level`, at a point that is new to it."""
         solves, variance = self._solves, self._variance[:, :, None]

@@ -73,6 +73,13 @@ class Solves:
         """By row, the finest level that has a value; -1 if none has."""
         return np.where(self.count > 0, np.arange(self.depth), -1).max(axis=1)
 
+    def reached(self, counts: Floats) -> Ints:
+        """By level, the sound points that these counts cover. A solve outdoes coarser ones."""
+        has = (counts > 0) & ~self.failed.any(axis=1, keepdims=True)
+        if not self.levels.random:
+            has = np.logical_or.accumulate(has[:, ::-1], axis=1)[:, ::-1]
+        return has.sum(axis=0)
+
     def changes(self, output: Name, level: int) -> tuple[Ints, Floats, Floats]:
         """The rows that show the change to this level, those changes, and their variances."""
         mean, count = self.mean[output], self.count[:, level]
