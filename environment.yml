@@ -22,6 +22,7 @@ dependencies:
   - scipy>=1.15
   - numba>=0.61
   - matplotlib-base>=3.10
+  - contourpy>=1.3
   - meshio>=5.3.5
   - psutil>=5.9
   - threadpoolctl>=3.5

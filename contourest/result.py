@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -23,10 +24,13 @@ from .core.arrays import Bools, Floats
 from .core.errors import ContourestError, InputError, real_number
 from .core.provenance import versions
 from .core.request import Measurements
+from .core.spelling import amount
 from .execution.paid import Paid
 from .files.export import export
 from .files.measurements import as_data
 from .files.results import checkpoint_at, read_result, write_result
+from .files.summary import summarise
+from .files.words import html_table
 from .methods.choosing import choose_region, found_values, predict
 from .methods.drawing import DRAWN_ERROR
 from .methods.grid.engines import require_fem
@@ -61,7 +65,17 @@ class Result(Report):
     _approximation: Approximation
 
     def __repr__(self) -> str:
-        return f"<Result: {self.n_cells:,} cells, work {self.work:.4g}; {self.message}>"
+        return f"<Result: {self.n_cells:,} cells, work {amount(self.work)}; {self.message}>"
+
+    def _repr_html_(self) -> str:
+        """For a notebook: the summary, and the picture."""
+        import base64
+        import io
+
+        picture = io.BytesIO()
+        self.plot().savefig(picture, format="png", dpi=80)
+        source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+        return f'{html_table(summary_of(self))}<img alt="the region" src="{source}">'
 
     @property
     def n_cells(self) -> int:
@@ -188,7 +202,15 @@ class Result(Report):
     def export(
         self, path: str | PathLike[str], what: str = "contour", *, tolerance: float | None = None
     ) -> None:
-        """Write the "contour" (.vtu, .stl, .ply, .csv), "grid" (.vtu) or "points" (.csv)."""
+        """Write the "contour" (.vtu, .stl, .ply, .csv), "grid" (.vtu) or "points" (.csv).
+
+        To an .html file it writes one page with the answer and its pictures, which works offline.
+        """
+        if what == "contour" and Path(path).suffix.lower() in (".html", ".htm"):
+            from .pictures.page import write_page
+
+            write_page(path, self._named(), self, lambda: summary_of(self))
+            return
         found = self._approximation
         labelled = isinstance(found, Joint) and found.regions.kind == "labels"
         contents: dict[str, Callable[[], Any]] = {
@@ -205,6 +227,9 @@ class Result(Report):
         kind: str = "region",
         ax: Any = None,
         at: Sequence[float | None] | None = None,
+        band: bool = True,
+        points: bool | None = None,
+        color: Any = None,
     ) -> "Figure":
         """A Matplotlib figure, made without a display. Write it with its `savefig`.
 
@@ -212,13 +237,17 @@ class Result(Report):
             truth: the exact f, (n, d) -> (n,), whose contour is drawn too.
             kind: "region" (the surface in three dimensions, slices in more), "grid", "slices"
                 or "convergence".
-            ax: axes to draw into, one for each panel. They get no figure title and no legend.
+            ax: axes to draw into, one for each panel. They get no title, and their `legend()` is
+                yours to call. A result that is drawn over another gets the next colour.
             at: where to slice: a number for each fixed axis and None for each free one. With no
                 None, all slices through that point.
+            band: whether to hatch the 95% band, in flat pictures.
+            points: whether to mark the evaluated points. By default if few, and not in slices.
+            color: a Matplotlib colour for the region, or one for each threshold or label.
         """
-        from .pictures import plot
+        from .pictures import Options, plot
 
-        return plot(self._named(), self, truth, kind, ax, at)
+        return plot(self._named(), self, ax, Options(truth, kind, at, band, points, color))
 
     def probability(self, distributions: Sequence[Any] | None = None) -> float:
         """The region's share under the domain's own measure, integrated to 1% or with a warning.
@@ -304,6 +333,18 @@ def result_so_far(paid: Paid) -> Result | None:
     given = [entry for entry in paid.entries if isinstance(entry, Measurements)]
     outcome = unfinished(paid.description, paid.request, paid.reply, given)
     return outcome and finished(*outcome)
+
+
+def regions_of(result: Result) -> dict[Any, Result]:
+    """By threshold or label; under None, if it has only one."""
+    found = result._approximation
+    if isinstance(found, Joint) and not found.is_one_region:
+        return {name: result.at(name) for name, _, _ in found.each_region()}
+    return {None: result}
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    return summarise(result, result._approximation, regions_of(result))
 
 
 def approximation_of(result: Result) -> Approximation:

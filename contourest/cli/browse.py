@@ -5,9 +5,9 @@ import json
 from typing import Any
 
 from ..core.errors import ContourestError
+from ..files.words import text
 from ..problem import registered_names, registered_problem
-from ..result import load
-from .summary import summarise, text
+from ..result import load, summary_of
 
 
 def add_commands(commands: Any) -> None:
@@ -16,6 +16,7 @@ def add_commands(commands: Any) -> None:
     parser = commands.add_parser("show", help="print a saved result's figures")
     parser.add_argument("result", metavar="RESULT", help="a result file, or a run's --out folder")
     parser.add_argument("--json", action="store_true", help="print them as in summary.json")
+    parser.add_argument("--history", action="store_true", help="with a row for each pass")
     parser.set_defaults(handler=_show)
 
 
@@ -36,6 +37,6 @@ def _list(args: argparse.Namespace) -> int:
 
 
 def _show(args: argparse.Namespace) -> int:
-    summary = summarise(load(args.result))
-    print(json.dumps(summary, indent=2) if args.json else text(summary))
+    summary = summary_of(load(args.result))
+    print(json.dumps(summary, indent=2) if args.json else text(summary, args.history))
     return 0

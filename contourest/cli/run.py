@@ -15,10 +15,11 @@ from ..execution.ranks import is_first, together
 from ..execution.stopping import Stop
 from ..execution.workers import LocalWorkers
 from ..files.study.reading import StudyFile
+from ..files.words import failures, text
 from ..models.exact import Exact
 from ..models.protocol import Model
 from ..problem import Problem
-from ..result import Result, mismatch
+from ..result import Result, mismatch, regions_of, summary_of
 from ..space.reading import read_domain
 from ..study import Study, build
 from .evaluations import say_how_to_resume
@@ -26,8 +27,7 @@ from .experiment import answer_from_table
 from .flags import add_flags, read_bounds, read_server, read_settings
 from .output import Output, warn
 from .sources import find_problem, import_problem
-from .studies import python_source, question, study_named, study_problem
-from .summary import failures, regions_of, summarise, text
+from .studies import python_source, question, study_named, study_problem, units
 
 
 def add_commands(commands: Any) -> None:
@@ -82,7 +82,9 @@ def _run(args: argparse.Namespace) -> int:
                 axes = result.info.get("axes")
                 result.info.update(problem=problem.name, axes=axes, workers=args.workers)
                 result.info["options"] = _options(problem)
-                result.info.update({} if file is None else {"question": question(file)})
+                result.info.update(
+                    {} if file is None else {"question": question(file), "units": units(file)}
+                )
                 if output is not None:  # first, so that nothing below can lose it
                     output.save(result)
                 stop.unless_stopped(_report, args, problem, result, output)
@@ -153,7 +155,7 @@ def _report(
             warn(f"the true mismatch was not measured ({describe(error)})")
         if output is not None:
             output.save(result)
-    summary = summarise(result)
+    summary = summary_of(result)
     if output is not None:
         output.save_summary(summary)
     if not args.quiet:

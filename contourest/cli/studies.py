@@ -85,6 +85,14 @@ def question(study: StudyFile) -> dict[str, list[str]]:
     return {"parameters": [_range(*each) for each in study.axes.items()], "limits": limits}
 
 
+def units(study: StudyFile) -> dict[str, str]:
+    """Of each output, for the pictures."""
+    return {
+        name: "pass or fail" if "must" in each else each.get("unit", "")
+        for name, each in study.outputs.items()
+    }
+
+
 def _limit(name: str, output: dict[str, Any]) -> str:
     sides = [f"{word} {output[key]:g}" for key, word in _SIDES.items() if key in output]
     return f"{name} {' and '.join(sides)} {output.get('unit', '')}".rstrip()

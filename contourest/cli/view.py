@@ -36,14 +36,19 @@ def add_commands(subparsers: Any) -> None:
         metavar="PROBLEM",
         help="also draw the contour of a problem's truth, or of FILE.py:NAME (default: the run's)",
     )
+    plot.add_argument("--no-band", action="store_true", help="leave out the 95%% band")
+    plot.add_argument(
+        "--points", action=argparse.BooleanOptionalAction, help="mark the evaluated points (if few)"
+    )
+    plot.add_argument("--color", nargs="+", help="of the region, or of each threshold or label")
     plot.add_argument("--dpi", type=int, default=150, help="dots for each inch (default: 150)")
     plot.set_defaults(handler=_plot)
 
-    about = "write a saved result's contour, grid or points for other programs"
+    about = "write a saved result's contour, grid or points for other programs, or as one web page"
     export = subparsers.add_parser("export", help=about, description=about)
     export.add_argument("result", help=_RESULT)
     _add_target(
-        export, "the file: .vtu, .stl, .ply or .csv (default: named WHAT, beside the result)"
+        export, "the file: .html, .vtu, .stl, .ply or .csv (default: named WHAT, beside the result)"
     )
     export.add_argument(
         "--what", choices=list(WRITERS), default="contour", help="(default: contour)"
@@ -87,7 +92,10 @@ def _plot(args: argparse.Namespace) -> int:
     result, target = _open(args, f"{args.kind}.png")
     if target.suffix.lower() not in (".png", ".pdf", ".svg", ".eps", ".jpg"):
         raise InputError(f"cannot draw to {target}: use .png, .pdf or .svg")
-    figure = result.plot(_truth(result, args.truth), kind=args.kind, at=_slice(result, args.at))
+    color = args.color[0] if len(args.color or ()) == 1 else args.color
+    style = {"band": not args.no_band, "points": args.points, "color": color}
+    at = _slice(result, args.at)
+    figure = result.plot(_truth(result, args.truth), kind=args.kind, at=at, **style)
     with replacing(target) as file:
         figure.savefig(file, format=target.suffix[1:].lower(), dpi=args.dpi)
     print(f"wrote {target}")

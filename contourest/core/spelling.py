@@ -10,3 +10,14 @@ def nearest(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word.casefold(), folded, n=1):
         return f"did you mean {folded[close[0]]!r}?"
     return f"there are {', '.join(map(repr, folded.values())) or 'none'}"
+
+
+def amount(number: float) -> str:
+    """A count in full, for as long as a float holds every digit of it."""
+    is_whole = float(number).is_integer() or abs(number) >= 1e4
+    return f"{number:,.0f}" if is_whole and abs(number) < 1e15 else f"{number:.4g}"
+
+
+def work_name(kind: str | None) -> str:
+    """What the work of this kind of model counts."""
+    return {"exact": "calls", "labels": "calls", "samples": "samples"}.get(kind or "", "work")

@@ -95,7 +95,7 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 method = stop.unless_stopped(job.plan, model)
                 axes = _axes(method.domain)
                 model.bound(axes)  # to be refused before any file is touched
-                progress = as_progress(execution.progress)
+                progress = as_progress(execution.progress, method)
                 identity = run_identity(method, policy.seed, execution.problem) | model.identity
                 execution.approve(method, identity)
                 info = {"seed": policy.seed, "ranks": ranks, "problem": identity["problem"]}

@@ -32,7 +32,8 @@ def export(
     if what not in WRITERS:
         raise InputError(f"what must be 'contour', 'grid' or 'points', not {what!r}")
     if suffix not in WRITERS[what]:
-        raise InputError(f"cannot export the {what} to {path}: use {', '.join(WRITERS[what])}")
+        known = [*WRITERS[what], *[".html"] * (what == "contour")]
+        raise InputError(f"cannot export the {what} to {path}: use {', '.join(known)}")
     if domain.dim > 3 and what != "points":
         raise InputError(f"an export needs 1 to 3 axes, not {domain.dim}")
     if suffix in (".stl", ".ply") and domain.dim != 3:

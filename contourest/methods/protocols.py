@@ -53,7 +53,8 @@ class Level:
     """One pass of the loop: a level of the paper's rule, or a round of the automatic one.
 
     `level` (the deepest) and `cells` (all leaves) describe the grid in this pass. `points`,
-    `work` and `seconds` are what this pass alone evaluated and took.
+    `work` and `seconds` are what this pass alone evaluated and took. `goal` is the mismatch that
+    Kriging took `rtol` to mean.
     """
 
     level: int
@@ -62,6 +63,7 @@ class Level:
     work: float
     seconds: float
     error_estimate: float | None
+    goal: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

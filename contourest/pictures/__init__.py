@@ -1,67 +1,80 @@
 """Pictures of a result. None needs a display, and none touches pyplot's state."""
 
 import io
-import textwrap
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ..core.errors import InputError
-from ..methods.joint import Joint
 from ..methods.protocols import Approximation, Report
 from .convergence import draw_convergence
-from .flat import draw_grid, draw_line, draw_region
-from .scene import Scene, printable
+from .flat import draw_grid, draw_region, mark_points
+from .line import draw_line
+from .regions import scenes_of
+from .scene import Scene
 from .solid import draw_solid_grid, draw_surface
+from .style import printable
 
 KINDS = ("region", "grid", "slices", "convergence")
-# Pale, and unlike the band's yellow and the grey of what was skipped.
-_LABEL_COLOURS = "#b3cde3", "#ccebc5", "#fbb4ae", "#decbe4", "#8dd3c7", "#fddaec", "#e5d8bd"
+_FEW_POINTS = 500  # more would hide the contour, on which most of them lie
+_CHARACTERS_AN_INCH = 14  # of a legend's or a title's type
+
+_drawn: "WeakKeyDictionary[Any, int]" = WeakKeyDictionary()  # the colours that each panel has used
 
 
 class _Figure(Figure):
-    """A notebook shows a plain figure only once pyplot has been used."""
+    """`entries` are those of its legend, by their labels."""
+
+    entries: dict[str, Any]
 
     def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has been used."""
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
 
 
-def plot(
-    approximation: Approximation,
-    report: Report,
-    truth: Callable[..., Any] | None,
-    kind: str,
-    ax: Any,
-    at: Sequence[float | None] | None,
-) -> Figure:
+@dataclass(frozen=True)
+class Options:
     """See `Result.plot`."""
-    if kind not in KINDS:
+
+    truth: Callable[..., Any] | None
+    kind: str
+    at: Sequence[float | None] | None
+    band: bool
+    points: bool | None
+    color: Any
+
+
+def plot(approximation: Approximation, report: Report, ax: Any, options: Options) -> Figure:
+    if (kind := options.kind) not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
-    scenes = _scenes(approximation, report, truth)
+    earlier = next((_drawn.get(each, 0) for each in np.ravel(ax) if hasattr(each, "figure")), 0)
+    scenes = scenes_of(approximation, report, options.truth, options.color, earlier)
     if len(scenes) > 1 and kind == "grid":
-        raise InputError("each level or label has its own grid: choose one with result.at(...)")
+        raise InputError("each threshold or label has its own grid: choose one with result.at(...)")
     scene, dim, sliced = scenes[0], approximation.domain.dim, kind == "slices" or len(scenes) > 1
-    planes = [] if kind == "convergence" else scene.planes(at, sliced)
+    planes = [] if kind == "convergence" else scene.planes(options.at, sliced)
     solid = kind != "convergence" and dim == 3 and not planes
+    for each in scenes:
+        each.has_band &= bool(options.band)
+    is_few = kind != "grid" and (dim < 3 or solid) and not earlier
+    is_few = is_few and report.evaluations <= _FEW_POINTS and len(scene.evaluated) <= _FEW_POINTS
+    scene.has_points = is_few if options.points is None else bool(options.points)
     if ax is None:
-        figure, panels = _layout(max(len(planes), 1), solid)
-        held = textwrap.fill(
-            ", ".join(scene.setting(*each).replace(" = ", "=") for each in scene.held.items())
-        )
-        if title := "\n".join(filter(None, [str(report.info.get("problem") or ""), held])):
-            figure.suptitle(title, parse_math=False)
+        figure, panels = _layout(max(len(planes), 1), solid, kind == "convergence" or dim == 1)
+        _add_title(figure, scene, str(report.info.get("problem") or ""))
     else:
         figure, panels = _given(ax, max(len(planes), 1), solid)
 
     if kind == "convergence":
-        draw_convergence(panels[0], report)
+        draw_convergence(panels[0], report, scene.colour)
     elif solid:
         (draw_solid_grid if kind == "grid" else draw_surface)(panels[0], scene)
     elif dim == 1:
@@ -70,42 +83,55 @@ def plot(
     else:
         for (panel, plane), each in product(zip(panels, planes, strict=True), scenes):
             (draw_grid if kind == "grid" else draw_region)(panel, each, plane)
-    if ax is None and scene.legend:
-        entries = list(scene.legend.values()), list(scene.legend)
-        figure.legend(
-            *entries,
-            loc="outside lower center",
-            ncols=3 if len(entries[0]) > 4 else 4,
-            frameon=False,
-            fontsize=9,
-        )
+        for panel, plane in zip(panels, planes, strict=True):
+            mark_points(panel, scene, plane.axes)
+    _drawn.update(dict.fromkeys(panels, earlier + len(scenes) + len(scene.limits)))
+    _add_legend(figure, panels[0], scenes, ax is None)
     return figure
 
 
-def _scenes(approximation: Approximation, report: Report, truth: Any) -> list[Scene]:
-    """One for each region, the largest level first. They share their legend and their frame."""
-    if not isinstance(approximation, Joint) or approximation.is_one_region:
-        scene = Scene(approximation, report.threshold, report.failures, truth)
-        if isinstance(approximation, Joint) and approximation.label is not None:
-            scene.caption = printable(str(approximation.each_region()[approximation.label][0]))
-        return [scene]
-    regions, labels = approximation.each_region(), approximation.regions.kind == "labels"
-    if not regions:
-        raise InputError("there is nothing to draw: no point has a label")
-    regions = regions if labels else sorted(regions, key=lambda region: -region[2])
-    shades = colormaps["Blues"](np.linspace(0.12, 0.5, len(regions)))
-    scenes = [Scene(own, threshold, report.failures, truth) for _, own, threshold in regions]
-    for k, (scene, (name, _, _)) in enumerate(zip(scenes, regions, strict=True)):
-        scene.caption = printable(str(name)) if labels else f"f ≤ {name:g}"
-        scene.colour = _LABEL_COLOURS[k % len(_LABEL_COLOURS)] if labels else to_hex(shades[k])
-        scene.legend, scene.held, scene.bounds = scenes[0].legend, scenes[0].held, scenes[0].bounds
-    return scenes
+def _add_title(figure: Figure, scene: Scene, problem: str) -> None:
+    lines, width = [printable(problem), ""], 0.8 * _CHARACTERS_AN_INCH * figure.get_figwidth()
+    for setting in (scene.setting(*each) for each in scene.held.items()):
+        if len(lines[-1]) + len(setting) > width:
+            lines[-1:] = [f"{lines[-1]},", ""]
+        lines[-1] += f", {setting}" if lines[-1] else setting
+    if title := "\n".join(filter(None, lines)):
+        figure.suptitle(title, size=11)
 
 
-def _layout(count: int, solid: bool) -> tuple[Figure, list[Any]]:
+def _add_legend(figure: Figure, panel: Any, scenes: list[Scene], is_new: bool) -> None:
+    """In the user's own axes, only entries for the user's own call of `legend`."""
+    captions = [each.caption for each in scenes]
+    names = sorted(scenes[0].legend, key=lambda name: name not in captions)
+    entries = {printable(name): scenes[0].legend[name] for name in names}
+    if not isinstance(figure, _Figure):
+        for name, handle in entries.items():
+            if not isinstance(handle, Line2D):
+                style = {"mfc": handle.get_facecolor(), "mec": handle.get_edgecolor(), "ms": 10}
+                handle = Line2D([], [], linestyle="", marker="s", **style)
+            if name in map(printable, captions) or name not in panel.get_legend_handles_labels()[1]:
+                (line,) = panel.plot(*[[]] * (3 if panel.name == "3d" else 2))
+                line.update_from(handle)
+                line.set(label=name, transform=panel.transData)
+        return
+    known = {} if is_new else figure.entries
+    for name, handle in entries.items():
+        while name in known and name.rstrip() in map(printable, captions):
+            name += " "  # two results may have the same threshold
+        known.setdefault(name, handle)
+    figure.entries, figure.legends = known, []
+    if known:
+        room = _CHARACTERS_AN_INCH * figure.get_figwidth() // (max(map(len, known)) + 6)
+        rows = -(-len(known) // max(int(room), 1))
+        style = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
+        figure.legend(list(known.values()), list(known), ncols=-(-len(known) // rows), **style)
+
+
+def _layout(count: int, solid: bool, is_graph: bool) -> tuple[Figure, list[Any]]:
     columns = min(count, 3 if count < 10 else 5)
     rows = -(-count // columns)
-    size = (5.6, 5.6) if count == 1 else (3.2 * columns, 3.1 * rows + 0.7)
+    size = (5.6, 4.2 if is_graph else 5.6) if count == 1 else (3.2 * columns, 3.1 * rows + 0.7)
     figure = _Figure(figsize=size, layout="constrained")
     projection = "3d" if solid else None
     return figure, [

@@ -1,8 +1,10 @@
-"""Pictures on flat axes: a function of one parameter, a region, a slice, a grid."""
+"""Pictures on flat axes: a region, a slice, a grid."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from contourpy import contour_generator
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap
@@ -10,52 +12,38 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..analysis.contours.marching import trace
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, Ints
 from ..space.basis import node_offsets
-from .scene import BAND, CONTOUR, FAILED, GRID, SKIPPED, TRUTH, Plane, Scene
+from .scene import Plane, Scene
+from .style import FAILED, GRID, PALETTE, POINTS, SKIPPED, TINT, TRUTH, printable, tint
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
 _MOST_MARKS = 2_000
-_SKEW = 5  # from either end of a distribution to its median
-_BAND_ALPHA = 0.6  # the region shows through
-_DASHES = (0, (4, 4))
-LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.45, 64)))
+_TITLE_WIDTH = 44  # characters
+_VISIBLE_BAND = 0.3  # dots in it for each one along a side: a thinner band hides under the contour
+_DASHES, HATCH = (0, (4, 4)), "////"
+LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.62, 64)))
 
 
-def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
-    """The interpolant over its one axis, or the cells' levels."""
-    cells, roots = scene.grid.cells, trace(scene.grid, scene.threshold, None).points[:, 0]
-    ends = scene.grid.domain.points(cells, np.array([[0.0], [1.0]]))[..., 0]
-    low, high = scene.bounds[0]
-    roots = roots[(low <= roots) & (roots <= high)]
-    scaled = np.unique(np.r_[np.linspace(low, high, 2001), roots, ends[:10_000, 0]].clip(low, high))
-    value, width = scene.values_and_band(scaled[:, None])
-    middle = scene.values((scaled[1:] + scaled[:-1])[:, None] / 2)
-    x, roots, ends = (scene.along(0, each) for each in (scaled, roots, ends))
-    _scale(ax, scene, "x", 0)
-    shades = {scene.caption: (middle <= scene.threshold, scene.colour)}
-    for label, (where, colour) in (shades | {"skipped": (np.isnan(middle), SKIPPED)}).items():
-        if where.any():
-            runs = x[np.flatnonzero(np.diff(np.r_[False, where, False]))].reshape(-1, 2)
-            bars = np.column_stack([runs[:, 0], runs[:, 1] - runs[:, 0]])
-            ax.broken_barh(bars, (0, 1), color=colour, lw=0, transform=ax.get_xaxis_transform())
-            scene.legend[label] = Patch(color=colour)
-    ax.set_ylabel("level" if grid else "margin" if scene.is_margin else "f")
-    if grid:
-        ax.hlines(cells.level, *ends.T, color=GRID)
-        ax.plot(ends.ravel(), np.repeat(cells.level, 2), "|", color=GRID)
-        ax.yaxis.get_major_locator().set_params(integer=True)
-        return
-    if width is not None:
-        scene.legend["95% band"] = ax.fill_between(x, value - width, value + width, color=BAND)
-    ax.axhline(scene.threshold, color=GRID, lw=0.6)
-    scene.legend["estimate"] = ax.plot(x, value, color=CONTOUR)[0]
-    if scene.truth is not None:
-        scene.legend["truth"] = ax.plot(x, scene.true_values(scaled[:, None]), "--", color=TRUTH)[0]
-    ax.plot(roots, np.full(len(roots), scene.threshold), "o", color=CONTOUR, ms=4)
-    mark_failures(
-        ax, scene, np.insert(scene.shown(scene.failures, [0]), 1, scene.threshold, axis=1)
+def fill_style(scene: Scene) -> tuple[str, float]:
+    """The region's colour and opacity. Another result must show through it."""
+    return (scene.colour, TINT / 3) if scene.is_overlay else (tint(scene.colour), 1.0)
+
+
+def region_handle(scene: Scene) -> Patch:
+    edge = "none" if scene.limits else scene.colour
+    return Patch(facecolor=tint(*fill_style(scene)), edgecolor=edge)
+
+
+def band_handle(scene: Scene) -> Patch:
+    return Patch(
+        facecolor="none", edgecolor=scene.band_colour, hatch=HATCH, lw=0.4, hatch_linewidth=0.4
     )
+
+
+def point_style(count: int) -> dict[str, Any]:
+    size = float(np.interp(count, (50, 500), (3, 1.6)))
+    return {"linestyle": "", "marker": "o", "color": POINTS, "ms": size, "mew": 0, "zorder": 3}
 
 
 def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
@@ -63,13 +51,56 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
     u, v, x = _frame(ax, scene, plane)
     value, width = scene.values_and_band(x)
     offset = value - scene.threshold
-    if _fill(ax, u, v, offset, scene.colour):
-        scene.legend[scene.caption] = Patch(color=scene.colour)
-    if width is not None and (np.abs(offset) < width).any():
-        _fill(ax, u, v, np.abs(offset) - width + (width == 0), BAND, _BAND_ALPHA)
-        scene.legend["95% band"] = Patch(color=BAND, alpha=_BAND_ALPHA)
+    _fill(ax, u, v, offset, *fill_style(scene))
+    scene.legend[scene.caption] = region_handle(scene)
+    if width is not None and np.sum(np.abs(offset) < width) > _VISIBLE_BAND * len(u):
+        doubt = np.nan_to_num(np.abs(offset) - width + (width == 0), nan=np.nan).clip(-1e150, 1e150)
+        levels = [2 * np.nanmin(doubt) - 1, 0]
+        band = ax.contourf(u, v, doubt, levels=levels, colors="none", hatches=[HATCH], zorder=1.5)
+        band.set(edgecolor=tint(scene.band_colour, 0.7), linewidth=0.3, hatch_linewidth=0.4)
+        scene.legend.setdefault("95% band", band_handle(scene))
     _draw_skipped(ax, scene, u, v, x, np.isnan(value))
-    _draw_contours(ax, scene, u, v, x, offset)
+    _draw_contours(ax, scene, plane, x, offset, scene.limits or [("", scene.colour)], 1.5)
+    if scene.dim == 2 and getattr(scene.approximation, "label", None) is not None:
+        _name_region(ax, scene, u, v, offset <= 0)
+
+
+def _name_region(ax: Any, scene: Scene, u: Floats, v: Floats, inside: Bools) -> None:
+    """In its widest part, so that a label needs no colour."""
+    from scipy.ndimage import distance_transform_edt
+
+    depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+    if depth.max() > len(u) / 16:
+        row, column = np.unravel_index(depth.argmax(), depth.shape)
+        box = {"facecolor": tint(scene.colour), "edgecolor": "none", "pad": 1}
+        ax.text(
+            u[column],
+            v[row],
+            printable(scene.caption),
+            ha="center",
+            va="center",
+            bbox=box,
+            zorder=5,
+        )
+
+
+def mark_points(ax: Any, scene: Scene, axes: list[int]) -> None:
+    """The evaluated ones, projected along any other axes."""
+    if scene.has_points and len(x := scene.evaluated):
+        shown = scene.shown(x[:: -(-len(x) // _MOST_MARKS), axes], axes)
+        name = "evaluated points" + ", projected" * (scene.dim > 2)
+        scene.legend[name] = ax.plot(*shown.T, clip_on=False, **point_style(len(x)))[0]
+
+
+def name_levels(scene: Scene, shown: Ints, limits: tuple[int, int]) -> None:
+    """Each level among these in the legend, with its colour between the `limits`."""
+    names = {name: handle for name, handle in scene.legend.items() if name.startswith("level ")}
+    for depth in np.unique(shown).tolist():
+        colour = LEVELS((depth - limits[0]) / (limits[1] - limits[0]))
+        names[f"level {depth}"] = Patch(facecolor=colour, edgecolor=GRID)
+    for name in sorted(names, key=lambda name: int(name.split()[1])):
+        scene.legend.pop(name, None)
+        scene.legend[name] = names[name]
 
 
 def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
@@ -104,11 +135,9 @@ def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
         polygons = PolyCollection(outlines, array=shown.level, cmap=LEVELS, clim=limits)
         polygons.set(edgecolor=GRID, linewidths=widths, rasterized=len(shown) > 20_000)
         ax.add_collection(polygons)
-    for depth in limits:
-        if depth <= cells.level.max():
-            colour = LEVELS(float(depth == limits[1]))
-            scene.legend[f"level {depth}"] = Patch(facecolor=colour, edgecolor=GRID)
-    _draw_contours(ax, scene, u, v, x, scene.values(x) - scene.threshold, 0.9)
+    name_levels(scene, cells.level if scene.dim == 2 else cells.level[leaf[leaf >= 0]], limits)
+    line = "contour", PALETTE[1]
+    _draw_contours(ax, scene, plane, x, scene.values(x) - scene.threshold, [line], 0.9)
 
 
 def mark_failures(ax: Any, scene: Scene, points: Floats) -> None:
@@ -124,11 +153,11 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     ratio = np.ptp(up) / np.ptp(across)
     ax.set_box_aspect(ratio if 0.4 <= ratio <= 1.25 else 1)
     for name, axis in zip("xy", plane.axes, strict=True):
-        _scale(ax, scene, name, axis)
+        set_scale(ax, scene, name, axis)
     fixed = [k for k in range(scene.dim) if k not in plane.axes]
     fixed = [k for k in fixed if k not in scene.held]
     if fixed:
-        ax.set_title(", ".join(scene.setting(k, plane.through[k]) for k in fixed), size=8)
+        ax.set_title(_lines([scene.setting(k, plane.through[k]) for k in fixed]), size=8)
     dots = {2: 500, 3: 250, 4: 100, 5: 70, 6: 44}.get(scene.dim, 70)
     if not scene.domain.rectangular:  # finding a point takes several times longer
         dots = dots * 2 // 3
@@ -136,11 +165,19 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     return scene.along(plane.axes[0], u), scene.along(plane.axes[1], v), plane.points(u, v)
 
 
-def _scale(ax: Any, scene: Scene, name: str, axis: int) -> None:
-    """A distribution that spans decades gets a log scale, as a log axis does."""
+def _lines(settings: list[str]) -> str:
+    """As wide as a panel."""
+    text, width = "", 0
+    for each in settings:
+        width += len(each) + 2
+        text += (",\n" if width > _TITLE_WIDTH else ", ") * bool(text) + each
+        width = len(each) if width > _TITLE_WIDTH else width
+    return text
+
+
+def set_scale(ax: Any, scene: Scene, name: str, axis: int) -> None:
     low, high = scene.along(axis, scene.bounds[axis])
-    median = float(scene.along(axis, 0.0)) if scene.space.normal[axis] else 0
-    if scene.space.free_axes[axis].log or 0 < _SKEW * low < median < high / _SKEW:
+    if scene.is_logarithmic(axis):
         ax.set(**{f"{name}scale": "log"})
     else:
         ax.locator_params(name, nbins=6)
@@ -168,30 +205,45 @@ def _draw_skipped(ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, missin
 
 
 def _draw_contours(
-    ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, offset: Floats, width: float = 1.5
+    ax: Any,
+    scene: Scene,
+    plane: Plane,
+    x: Floats,
+    offset: Floats,
+    styles: list[tuple[str, str]],
+    width: float,
 ) -> None:
+    """`styles` are a name and a colour for each limit, or one for the whole contour."""
     if scene.dim == 2 and len(walls := scene.domain.outline()):
         ax.add_collection(LineCollection(list(walls), colors=GRID, linewidths=0.8))
     if scene.dim == 2 and scene.can_trace and len(scene.grid.cells) <= _MOST_CELLS:
         curves = trace(scene.grid, scene.threshold, 1e-4, most=50_000).polylines()
-        lines = [scene.shown(curve, [0, 1]) for curve in curves]
-        ax.add_collection(LineCollection(lines, colors=CONTOUR, linewidths=width))
-        drawn = bool(lines)
     else:
-        drawn = _outline(ax, u, v, offset, colors=CONTOUR, linewidths=width)
-    if drawn:
-        scene.legend["contour"] = Line2D([], [], color=CONTOUR)
+        curves = _curves(x[..., plane.axes], offset)
+    stretches: list[list[Floats]] = [[] for _ in styles]
+    for curve in curves:
+        middles = np.tile(plane.through, (len(curve) - 1, 1))
+        middles[:, plane.axes] = (curve[1:] + curve[:-1]) / 2
+        limit = scene.binding(middles) if len(styles) > 1 else np.zeros(len(middles), int)
+        for start, end in pairwise(np.flatnonzero(np.diff(limit, prepend=-1, append=-1))):
+            stretches[limit[start]].append(scene.shown(curve[start : end + 1], plane.axes))
+    for (name, colour), lines in zip(styles, stretches, strict=True):
+        ax.add_collection(LineCollection(lines, colors=colour, linewidths=width), autolim=False)
+        scene.legend.update({name: Line2D([], [], color=colour)} if name and lines else {})
     if scene.truth is not None:
-        offset = scene.true_values(x) - scene.threshold
-        if _outline(ax, u, v, offset, colors=TRUTH, linewidths=0.6 * width, linestyles=[_DASHES]):
-            scene.legend["true contour"] = Line2D([], [], color=TRUTH, linestyle="dashed")
+        curves = _curves(x[..., plane.axes], scene.true_values(x) - scene.threshold)
+        if lines := [scene.shown(curve, plane.axes) for curve in curves]:
+            style = {"colors": TRUTH, "linewidths": 0.5 * width, "linestyles": [_DASHES]}
+            ax.add_collection(LineCollection(lines, **style))
+            scene.legend["true contour"] = Line2D([], [], color=TRUTH, linestyle="dashed", lw=0.8)
     if scene.dim == 2:
         mark_failures(ax, scene, scene.shown(scene.failures, [0, 1]))
 
 
-def _outline(ax: Any, u: Floats, v: Floats, offset: Floats, **style: Any) -> bool:
-    """Draw the boundary of {offset <= 0}, and say whether there is any."""
+def _curves(x: Floats, offset: Floats) -> list[Floats]:
+    """The boundary of {offset <= 0}, on a grid of points (rows, columns, 2)."""
     if not ((offset <= 0).any() and (offset > 0).any()):
-        return False
-    ax.contour(u, v, offset, levels=[0], **style)
-    return True
+        return []
+    heights = np.ma.masked_invalid(offset.clip(-1e150, 1e150))
+    lines: Any = contour_generator(x[..., 0], x[..., 1], heights, line_type="Separate").lines(0)
+    return [line for line in lines if len(line) > 1]

@@ -1,4 +1,4 @@
-"""What all pictures of a result share: names, colours, the truth and the slices."""
+"""What all pictures of a result share: names, the truth and the slices."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,21 +8,19 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from matplotlib.cbook import is_math_text
 
 from ..analysis.truth import true_function
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, real_number
 from ..methods.joint import Joint
 from ..methods.piecewise import Piecewise
 from ..methods.protocols import Approximation
 from ..space.domain import axis_labels
-
-REGION, CONTOUR, TRUTH = "#c6dbef", "#08519c", "#d95f02"
-BAND, SKIPPED, FAILED, GRID = "#fdd876", "#d0d0d0", "#b2182b", "#555555"
+from .style import PALETTE, printable
 
 # A distribution is shown to so many deviations beyond the nearest failure, within these limits.
 _BEYOND, _REACHES = 1.5, (4, 8)
+_SKEW = 5  # from either end of a distribution to its median
 _LIKELIEST = 20_000  # points among which that is sought
 _MOST_FREE_AXES, _VARIED_AXES = 6, 4  # with more than 15 slices, 6 telling ones are drawn
 
@@ -44,7 +42,13 @@ class Plane:
 class Scene:
     """One region. Its points are *scaled* (see `Space`), and `shown` gives the user's coordinates.
 
-    `legend` collects a handle for each thing drawn. `held` axes are the same in all slices.
+    Attributes:
+        caption, colour: of the region. `output` names f.
+        limits: the name and the colour of each, if the region has several.
+        labels: the axes' names. `names` are the same for Matplotlib.
+        legend: collects a handle for each thing drawn.
+        held: the axes that are the same in all slices.
+        has_band, has_points: whether to draw those. `is_overlay`, whether over another result.
     """
 
     def __init__(
@@ -58,10 +62,10 @@ class Scene:
         self.domain, self.space = approximation.domain, approximation.domain.space
         self.dim, self.is_margin = self.domain.dim, isinstance(approximation, Joint)
         self.failures = self.space.correlated(self.space.to_working(failures))
-        self.caption, self.colour = (
-            "within the limits" if self.is_margin else "f ≤ threshold",
-            REGION,
-        )
+        self.caption, self.colour, self.output = "", PALETTE[0], "f"
+        self.band_colour = self.colour
+        self.limits: list[tuple[str, str]] = []
+        self.has_band, self.has_points, self.is_overlay = approximation.has_band, False, False
         self.legend: dict[str, Any] = {}
         self.held: dict[int, float] = {}
         if isinstance(truth, str | PathLike):
@@ -71,7 +75,8 @@ class Scene:
             )
         self.truth = None if truth is None else true_function(approximation, truth)
         labels = axis_labels(self.domain)
-        self.names = [printable(labels[k]) for k in self.space.free]
+        self.labels = [labels[k] for k in self.space.free]
+        self.names = list(map(printable, self.labels))
         reach = np.clip(np.linalg.norm(self._nearest[self.space.normal]) + _BEYOND, *_REACHES)
         self.bounds = np.where(self.space.normal[:, None], [-reach, reach], self.domain.bounds)
 
@@ -88,6 +93,32 @@ class Scene:
     @cached_property
     def grid(self) -> Piecewise:
         return self.approximation.piecewise(self.threshold)
+
+    @cached_property
+    def evaluated(self) -> Floats:
+        """The points that have a value, as far as the picture reaches."""
+        table = self.approximation.measurements()
+        x = self.space.correlated(table.x[np.isfinite(table.value)])
+        return x[((self.bounds[:, 0] <= x) & (x <= self.bounds[:, 1])).all(axis=1)]
+
+    def margins(self, x: Floats) -> Floats:
+        """(limits, n) how far points (..., d) lie outside each, on comparable scales."""
+        joint = self.approximation
+        assert isinstance(joint, Joint)
+        with np.errstate(over="ignore"):
+            return joint.margins(self.working(x))[0] / joint.scales
+
+    def binding(self, x: Floats) -> Ints:
+        """For points (n, d) on the contour, the number of the limit that binds there."""
+        if not self.limits:
+            return np.zeros(len(x), int)
+        return np.nan_to_num(self.margins(x), nan=-np.inf).argmax(axis=0)
+
+    def is_logarithmic(self, axis: int) -> bool:
+        """A distribution that spans decades gets a log scale, as a log axis does."""
+        low, high = self.along(axis, self.bounds[axis])
+        median = float(self.along(axis, 0.0)) if self.space.normal[axis] else 0
+        return bool(self.space.free_axes[axis].log or 0 < _SKEW * low < median < high / _SKEW)
 
     @property
     def can_trace(self) -> bool:
@@ -115,7 +146,7 @@ class Scene:
 
     def values_and_band(self, x: Floats) -> tuple[Floats, Floats | None]:
         """Also the half-width of the 95% band, if there is one."""
-        if not self.approximation.has_band:
+        if not self.has_band:
             return self.values(x), None
         value, width = self.approximation.evaluate(self.working(x), self.threshold, 0.95)
         return value.reshape(x.shape[:-1]), width.reshape(x.shape[:-1])
@@ -135,23 +166,23 @@ class Scene:
         if at is None:
             if self.dim == 3 and not sliced:
                 return []
-            through, free = self._focus(), list(range(self.dim))
+            through, free = self.focus(), list(range(self.dim))
         else:
             through, free = self._checked(at)
         if len(free) > _MOST_FREE_AXES:
-            free = self._most_varied(through, free)
-        if self.dim > _MOST_FREE_AXES:
+            free = self.most_varied(through, free, _VARIED_AXES)
+        if self.dim > _MOST_FREE_AXES or (self.dim > 3 and len(free) > 2):
             self.held.update({k: through[k] for k in range(self.dim) if k not in free})
         return [Plane(list(pair), through) for pair in combinations(free, 2)]
 
-    def _most_varied(self, through: Floats, free: list[int]) -> list[int]:
-        """The few of these axes along which f changes most."""
+    def most_varied(self, through: Floats, free: list[int], count: int) -> list[int]:
+        """So many of these axes along which f changes most."""
         lines = np.tile(through, (len(free), 16, 1))
         lines[range(len(free)), :, free] = np.linspace(
             self.bounds[free, 0], self.bounds[free, 1], 16
         ).T
         change = np.nan_to_num(np.abs(np.diff(self.values(lines)))).sum(axis=1)
-        return sorted(free[k] for k in np.argsort(-change, kind="stable")[:_VARIED_AXES])
+        return sorted(free[k] for k in np.argsort(-change, kind="stable")[:count])
 
     def _checked(self, at: Sequence[float | None]) -> tuple[Floats, list[int]]:
         if not np.iterable(at) or len(at) != self.space.dim:
@@ -164,13 +195,13 @@ class Scene:
                 place = real_number("each entry of at", at[k])
                 if not axis.low <= place <= axis.high:
                     bounds = f"({axis.low:g}, {axis.high:g})"
-                    raise InputError(f"at has {self.names[k]} = {at[k]}, outside {bounds}")
+                    raise InputError(f"at has {self.labels[k]} = {at[k]}, outside {bounds}")
                 through[k] = axis.to_working(np.array([place]))[0]
         if len(free) == 1 and self.dim > 1:
             raise InputError("at must leave at least two axes free, or none for all slices")
         return through, free or list(range(self.dim))
 
-    def _focus(self) -> Floats:
+    def focus(self) -> Floats:
         """The centre, unless slices through the lowest or highest point show much more."""
         centre = self.bounds.mean(axis=1)
         if self.dim <= 2:
@@ -182,6 +213,10 @@ class Scene:
         value, extremes = self.values(x), (np.nanargmin, np.nanargmax)
         points = [centre] + [x[pick(value)] for pick in extremes if np.isfinite(value).any()]
         shown = [self._crossings(point) for point in points]
+        if not max(shown):  # on many axes a region can escape random points, but not the run's own
+            own = self.evaluated[-2048:]
+            offset = np.abs(self.values(own) - self.threshold)
+            return own[np.nanargmin(offset)] if np.isfinite(offset).any() else centre
         return centre if 2 * shown[0] >= max(shown) else points[int(np.argmax(shown))]
 
     def _crossings(self, through: Floats) -> int:
@@ -192,15 +227,3 @@ class Scene:
             side = (value > self.threshold) * 1 - (value <= self.threshold)
             count += int(np.sum(side[1:] * side[:-1] < 0))
         return count
-
-
-def printable(name: str) -> str:
-    """Leave a name such as $r$ to Mathtext, unless Mathtext cannot read it."""
-    if is_math_text(name):
-        from matplotlib.mathtext import MathTextParser
-
-        try:
-            MathTextParser("path").parse(name)
-        except ValueError:
-            return name.replace("$", r"\$")
-    return name

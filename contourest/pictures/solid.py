@@ -17,40 +17,76 @@ from ..methods.piecewise import Piecewise
 from ..space.basis import node_offsets
 from ..space.box import Box
 from ..space.cells import Cells
-from .flat import LEVELS, mark_failures
-from .scene import GRID, TRUTH, Scene
+from .flat import LEVELS, mark_failures, name_levels, point_style
+from .scene import Plane, Scene
+from .style import GRID, TINT, TRUTH, tint
 
-_SURFACE = "#6baed6"
+_INSIDE = "#e8cf8f"  # unlike every colour of the palette in lightness too
+_OUTSIDE_TINT, _INSIDE_TINT = 0.7, 0.3
 _MOST_CELLS, _MOST_TRIANGLES, _MOST_FACES = 20_000, 80_000, 60_000  # Matplotlib sorts each
 
 
-def draw_surface(ax: Any, scene: Scene) -> None:
-    """The contour, lit from above, with level curves of the true one."""
+def surface_of(scene: Scene) -> Contour:
+    """In scaled coordinates, and as fine as a picture shows."""
     few = scene.can_trace and len(scene.grid.cells) <= _MOST_CELLS
     contour = trace(scene.grid, scene.threshold, 1e-3, most=8000) if few else None
     if contour is None or len(contour.cells) > _MOST_TRIANGLES:
-        contour = _resampled(scene, scene.values)
+        return _resampled(scene, scene.values)
+    return contour
+
+
+def draw_surface(ax: Any, scene: Scene) -> None:
+    """The contour in a colour for each side, the region on the far walls, and the true contour."""
+    contour = surface_of(scene)
     _frame(ax, scene)
     ax.computed_zorder = False
+    _paint_walls(ax, scene)
     if len(creases := scene.domain.outline()):
         edges = Line3DCollection(creases, colors="0.6", linewidths=0.5, zorder=0.9)
         ax.add_collection3d(edges, autolim=False)
     triangles = contour.points[contour.cells]
-    colours = np.tile(to_rgb(_SURFACE), (len(triangles), 1)) * _light(scene, triangles)
-    if len(triangles):
-        scene.legend["contour"] = Patch(color=_SURFACE)
+    colours = _sides(ax, scene, triangles) * _light(scene, triangles)
     if scene.truth is not None:
         ribbons = _ribbons(scene, _resampled(scene, scene.true_values), ax)
         # One collection, so that the surface hides what is behind it.
         triangles = np.concatenate([triangles, ribbons])
         colours = np.concatenate([colours, np.tile(to_rgb(TRUTH), (len(ribbons), 1))])
         if len(ribbons):
-            scene.legend["true contour"] = Line2D([], [], color=TRUTH)
+            scene.legend["true contour"] = Line2D([], [], color=TRUTH, lw=0.8)
     if len(triangles):
-        style = {"linewidths": 0.3, "rasterized": True}
+        style = {"linewidths": 0.3, "rasterized": True, "zorder": 2}
         faces = Poly3DCollection(triangles, facecolors=colours, edgecolors=colours, **style)
         ax.add_collection3d(faces, autolim=False)
+    if scene.has_points and len(x := scene.evaluated):
+        scene.legend["evaluated points"] = ax.plot(*x.T, **point_style(2 * len(x)))[0]
     mark_failures(ax, scene, scene.failures)
+
+
+def _sides(ax: Any, scene: Scene, triangles: Floats) -> Floats:
+    """Their colours (n, 3): by their limit, and by the side that faces the viewer."""
+    from_inside = _normals(scene, triangles) @ _eye(ax) < 0  # a normal points out of the region
+    limit, colours = scene.binding(triangles.mean(axis=1)), np.empty((len(triangles), 3))
+    for number, (name, colour) in enumerate(scene.limits or [("contour", scene.colour)]):
+        pale = tint(colour, _INSIDE_TINT) if scene.limits or scene.is_overlay else _INSIDE
+        for side, shade in (("outside", tint(colour, _OUTSIDE_TINT)), ("inside", pale)):
+            if (own := (limit == number) & (from_inside == (side == "inside"))).any():
+                colours[own] = to_rgb(shade)
+                scene.legend[f"{name}, from {side}"] = Patch(color=shade)
+    return colours
+
+
+def _paint_walls(ax: Any, scene: Scene, dots: int = 80) -> None:
+    scene.legend[scene.caption] = Patch(color=tint(scene.colour))
+    for axis, towards in enumerate(_eye(ax)):
+        others, wall = [k for k in range(3) if k != axis], scene.bounds[axis, int(towards < 0)]
+        lines = [np.linspace(scene.bounds[k, 0], scene.bounds[k, 1], dots) for k in others]
+        x = Plane(others, np.full(3, wall)).points(*lines)
+        offset = (scene.values(x) - scene.threshold).clip(-1e150, 1e150)
+        if (offset <= 0).any():
+            grids = [offset if k == axis else x[..., k] for k in range(3)]
+            style = {"levels": [2 * np.nanmin(offset) - 1, 0], "colors": [scene.colour]}
+            ax.contourf(*grids, zdir="xyz"[axis], offset=wall, alpha=TINT, zorder=0.8, **style)
+    ax.set(xlim=scene.bounds[0], ylim=scene.bounds[1], zlim=scene.bounds[2])
 
 
 def draw_solid_grid(ax: Any, scene: Scene) -> None:
@@ -85,9 +121,7 @@ def draw_solid_grid(ax: Any, scene: Scene) -> None:
     faces = Poly3DCollection(quad, facecolors=colours, edgecolors=GRID, linewidths=width)
     faces.set_rasterized(True)
     ax.add_collection3d(faces, autolim=False)
-    for depth in dict.fromkeys((low, high)):
-        colour = LEVELS(float(depth > low))
-        scene.legend[f"level {depth}"] = Patch(facecolor=colour, edgecolor=GRID)
+    name_levels(scene, level, (low, max(high, low + 1)))
 
 
 def _frame(ax: Any, scene: Scene) -> None:
@@ -96,11 +130,19 @@ def _frame(ax: Any, scene: Scene) -> None:
     sides = np.diff(scene.bounds)[:, 0]
     ax.set_box_aspect(sides if sides.max() <= 2.5 * sides.min() else (1, 1, 1), zoom=0.88)
     ax.locator_params(nbins=5)
+    ax.tick_params(labelsize=8, pad=1)
+    for each in (ax.xaxis, ax.yaxis, ax.zaxis):
+        each.set_pane_color("white")  # so that the region shows on the walls
     # Matplotlib's solids have no scales, so only the ticks are in the user's units.
     for k, ticks in enumerate((ax.xaxis, ax.yaxis, ax.zaxis)):
         if scene.space.free_axes[k].log or scene.space.normal[k]:
             ticks.get_major_locator().set_params(integer=True)
-            ticks.set_major_formatter(lambda at, _, k=k: f"{float(scene.along(k, at)):.3g}")
+            ticks.set_major_formatter(lambda at, _, k=k: _tick(float(scene.along(k, at))))
+
+
+def _tick(value: float) -> str:
+    is_power = value > 0 and abs(np.log10(value) - round(np.log10(value))) < 1e-9
+    return f"$10^{{{round(np.log10(value))}}}$" if is_power else f"{value:.3g}"
 
 
 def _eye(ax: Any) -> Floats:
@@ -109,12 +151,16 @@ def _eye(ax: Any) -> Floats:
     return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 
 
-def _light(scene: Scene, polygons: Floats) -> Floats:
-    """Brightness (n, 1), the same on both sides."""
+def _normals(scene: Scene, polygons: Floats) -> Floats:
+    """Of unit length in the unit cube."""
     edges = (polygons[:, 1:3] - polygons[:, :1]) / np.diff(scene.bounds)[:, 0]
     normal = np.cross(edges[:, 0], edges[:, 1])
-    normal /= np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
-    return 0.45 + 0.55 * np.abs(normal @ np.array([[0.25], [-0.6], [0.76]]))
+    return normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
+
+
+def _light(scene: Scene, polygons: Floats) -> Floats:
+    """Brightness (n, 1), the same on both sides."""
+    return 0.6 + 0.4 * np.abs(_normals(scene, polygons) @ np.array([[0.25], [-0.6], [0.76]]))
 
 
 def _resampled(scene: Scene, f: Callable[[Floats], Floats], count: int = 40) -> Contour:

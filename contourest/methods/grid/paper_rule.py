@@ -12,6 +12,7 @@ from ...core.arrays import Floats, Ints
 from ...core.chunks import chunks
 from ...core.errors import InputError, real_number, whole_number
 from ...core.memory import require_memory, split_fits
+from ...core.spelling import amount
 from ...space.basis import distance_from_zero
 from ...space.cells import Cells
 from ...space.domain import Domain
@@ -153,8 +154,8 @@ class APrioriRule:
         first = len(ids) * self.cost(level)
         if level == self.uniform_levels and first > self.task.budget:
             raise InputError(
-                f"the first grid alone costs {first:.6g}, more than the budget of "
-                f"{self.task.budget:.6g}: raise budget, or {self.task.smaller_grid()}"
+                f"the first grid alone costs {amount(first)}, more than the budget of "
+                f"{amount(self.task.budget)}: raise budget, or {self.task.smaller_grid()}"
             )
         yield ids, np.full(len(ids), self.cost(level))
 

@@ -12,6 +12,7 @@ from ...core.arrays import Floats, Keys
 from ...core.errors import InputError
 from ...core.regions import Boundary, Regions, label_boundary
 from ...core.request import Reply, Request
+from ...core.spelling import amount
 from ...space.domain import Domain
 from ..protocols import (
     DEFAULT_TOL,
@@ -178,7 +179,7 @@ class _Run:
         ):
             message = within(goal.tol or DEFAULT_TOL, goal.rtol)
         elif "budget" in message:
-            message = f"a boundary's part of the budget of {goal.budget:g} is spent"
+            message = f"a boundary's part of the budget of {amount(goal.budget)} is spent"
         report = replace(
             worst,
             threshold=goal.threshold,

@@ -176,7 +176,8 @@ class Learner:
         patches = [patch for fit in self.fits for patch in fit.surrogate.patches]
         grid = max((patch.level for patch in patches), default=0), len(patches)
         work = self.work - sum(level.work for level in self.history)
-        self.history.append(Level(*grid, self._answers, work, self._clock - began, self.estimate))
+        outcome = self.estimate, self.stopping.tol if self.goal.rtol and self.found else None
+        self.history.append(Level(*grid, self._answers, work, self._clock - began, *outcome))
         self._answers, self._news = 0, False
         for fit in self.fits:
             fit.surprise = 0.0

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.accuracy import Accuracy, Levels
 from ...core.errors import ContourestError, InputError, whole_number
 from ...core.request import Measurements, require_consistent
+from ...core.spelling import amount
 from ...space.domain import Domain
 from ..drawing import DRAWN_DEGREE
 from ..joint import Joint
@@ -77,7 +78,9 @@ class KrigingMethod:
     def __post_init__(self) -> None:
         least = least_cost(self.accuracy, self.goal.budget)
         if self.goal.budget < least and self.data is None:
-            raise InputError(f"one value needs a budget of {least:g}, not {self.goal.budget:g}")
+            raise InputError(
+                f"one value needs a budget of {amount(least)}, not {amount(self.goal.budget)}"
+            )
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -194,7 +197,7 @@ class _Session(Session):
             raise InputError(
                 "there is no value yet in or near the domain: tell or add some, or raise the budget"
             )
-        spent = f"the budget of {learner.goal.budget:g} is spent"
+        spent = f"the budget of {amount(learner.goal.budget)} is spent"
         return outcome_of(self._method, learner, spent if self.done else "the study is still open")
 
 

@@ -4,6 +4,7 @@ import math
 
 from ....core.accuracy import Accuracy
 from ....core.errors import InputError
+from ....core.spelling import amount
 from ....space.domain import Domain
 from ..rule import Task
 
@@ -60,7 +61,7 @@ def pilot_cost(points: int, task: Task) -> float:
     if points * _least_cost(accuracy) > budget:
         raise InputError(
             f"the first grid needs a budget of {points * _least_cost(accuracy)}, not "
-            f"{budget:g}: raise budget, or {task.smaller_grid()}"
+            f"{amount(budget)}: raise budget, or {task.smaller_grid()}"
         )
     if not accuracy.noisy:
         return 1.0

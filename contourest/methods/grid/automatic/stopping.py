@@ -2,6 +2,7 @@
 
 import math
 
+from ....core.spelling import amount
 from ...protocols import DEFAULT_TOL, RAREST, UNFOUND, within
 from ...resolution import Resolution
 from ..nodes import Nodes
@@ -84,16 +85,18 @@ class StoppingRule:
 
     def unchecked(self, verdict: Verdict) -> Verdict:
         """The end of a run that would have converged."""
-        reason = f"{verdict.message}, but the budget of {self.task.budget:g} allows no check of it"
+        reason = (
+            f"{verdict.message}, but the budget of {amount(self.task.budget)} allows no check of it"
+        )
         return Verdict(None, verdict.error_estimate, reason)
 
     def nothing_to_buy(self, total: TotalMismatch, work: float, lacks_budget: bool) -> Verdict:
         """The end of a run that can neither split nor sample."""
         budget = self.task.budget
         if lacks_budget and work >= _SPENT_SHARE * budget:
-            return _end(total, f"the budget of {budget:g} is spent")
+            return _end(total, f"the budget of {amount(budget)} is spent")
         if lacks_budget:
-            reason = f"the budget of {budget:g} does not cover the next step and its check"
+            reason = f"the budget of {amount(budget)} does not cover the next step and its check"
             return _end(total, reason)
         reason = f"floating point cannot resolve a mismatch below {total.expected:.2g} here"
         return _end(total, reason)

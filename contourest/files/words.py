@@ -1,72 +1,18 @@
-"""A result in figures: as a dictionary for `summary.json`, and as text for people."""
+"""A summary in words, for the terminal, a notebook and a page."""
 
+import html
 import math
-from dataclasses import asdict
 from typing import Any
 
-from ..analysis.integrals.choice import volume_measure
+from ..core.spelling import amount, work_name
 from ..execution.progress import duration
-from ..methods.joint import Joint
-from ..result import Result, approximation_of
 from ..space.axes import axis_names
 
-FORMAT, VERSION = "contourest-summary", 2
 _METHODS = {
     "paper": "the paper's rule, degree {}",
     "grid": "the automatic grid, degree {}",
     "kriging": "Kriging",
 }
-
-
-def regions_of(result: Result) -> dict[Any, Result]:
-    """By level or label; under None, if it has only one."""
-    found = approximation_of(result)
-    if isinstance(found, Joint) and not found.is_one_region:
-        return {name: result.at(name) for name, _, _ in found.each_region()}
-    return {None: result}
-
-
-def _listed(regions: dict[Any, Result]) -> list[dict[str, Any]]:
-    return [{"at": name} | _measures(each) for name, each in regions.items()]
-
-
-def _measures(result: Result) -> dict[str, Any]:
-    domain = approximation_of(result).domain
-    found: dict[str, Any] = {"volume": result.volume}
-    found["volume_fraction"] = result.volume / volume_measure(domain)[1]
-    if not domain.space.is_plain or "question" in result.info:
-        known, probability = result.error_estimate is not None, result.probability()
-        found |= {
-            "probability": probability,
-            "probability_interval": result.probability_interval() if known else None,
-        }
-    if domain.space.normal.any():
-        point = result.design_point
-        found |= {
-            "reliability_index": result.reliability_index if 0 < probability < 1 else None,
-            "design_point": None if point is None else point.tolist(),
-        }
-    return found
-
-
-def summarise(result: Result) -> dict[str, Any]:
-    """Everything but the arrays."""
-    plain = ("threshold", "degree", "converged", "message", "error_estimate", "work")
-    regions = regions_of(result)
-    return (
-        {"format": FORMAT, "version": VERSION, "problem": None, "mismatch": None}
-        | {"method": "grid" if result.error_estimate is not None else "paper"}  # for format 1
-        | result.info
-        | {name: getattr(result, name) for name in (*plain, "evaluations", "n_cells")}
-        | (_measures(result) if None in regions else dict.fromkeys(("volume", "volume_fraction")))
-        | ({} if None in regions else {"regions": _listed(regions)})
-        | {
-            "bounds": result.bounds.tolist(),
-            "failures": len(result.failures),
-            "seconds": sum(level.seconds for level in result.history),
-            "history": [asdict(level) for level in result.history],
-        }
-    )
 
 
 def table(history: list[dict[str, Any]]) -> str:
@@ -76,44 +22,66 @@ def table(history: list[dict[str, Any]]) -> str:
     for row in [*history, history[-1] | total | {"level": "total", "error_estimate": None}]:
         error = "" if row["error_estimate"] is None else f"{row['error_estimate']:.2e}"
         counts = [str(row["level"]), f"{row['cells']:,}", f"{row['points']:,}"]
-        rows.append([*counts, f"{row['work']:.4g}", duration(row["seconds"]), error])
+        rows.append([*counts, amount(row["work"]), duration(row["seconds"]), error])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     shown = slice(None if any(row[-1] for row in rows[1:]) else -1)
     return "\n".join("  ".join(map(str.rjust, row[shown], widths)).rstrip() for row in rows)
 
 
-def text(summary: dict[str, Any]) -> str:
-    """The table by level, and then the findings."""
+def text(summary: dict[str, Any], history: bool = False) -> str:
+    """The findings; before them the passes, if asked for or if they are the paper's levels."""
+    lines = [
+        f"{name:<16} {fact}".replace("\n", f"\n{'':<17}") for name, fact in facts(summary).items()
+    ]
+    has_table = history or summary["method"] == "paper"
+    return "\n".join([table(summary["history"]), ""] * has_table + lines)
+
+
+def html_table(summary: dict[str, Any]) -> str:
+    cell = 'style="text-align:left;vertical-align:top;white-space:pre-line;padding:2px 10px 2px 0"'
+    rows = (
+        f"<tr><th {cell}>{html.escape(name)}</th><td {cell}>{html.escape(fact)}</td></tr>"
+        for name, fact in facts(summary).items()
+    )
+    return f"<table>{''.join(rows)}</table>"
+
+
+def facts(summary: dict[str, Any]) -> dict[str, str]:
+    """Each under its heading."""
     get = summary.get
     ranks = _count(get("workers"), "worker") if get("workers") else _count(get("ranks", 1), "rank")
     seed = "" if get("seed") is None else f"seed {get('seed')}, "
     method = _METHODS[summary["method"]].format(get("degree"))
-    facts = {
+    unit = work_name(get("settings", {}).get("model"))
+    points = "" if unit == "calls" else f", at {get('evaluations'):,} points"
+    found = {
         "problem": get("problem"),
-        **{name: f"\n{'':<17}".join(lines) for name, lines in get("question", {}).items()},
+        **{name: "\n".join(lines) for name, lines in get("question", {}).items()},
         "run": f"{method}, {get('engine')} engine, {seed}{ranks}",
-        "calls": None if "measured" in summary or "question" not in summary else get("evaluations"),
+        unit: None if "measured" in summary else amount(summary["work"]) + points,
+        "solves by level": ", ".join(map(amount, get("solves", ()))),
         "measurements": get("measured") and f"{get('measured')}, and {get('pending')} pending",
         "converged" if get("converged") else "not converged": get("message"),
         **_findings(summary),
         "estimated error": _share(get("error_estimate")),
         "true mismatch": _share(get("mismatch")),
-        "reused": get("reused_work") and f"work {get('reused_work'):.4g} from the checkpoint",
+        "reused": get("reused_work")
+        and f"{unit} {amount(summary['reused_work'])} from the checkpoint",
         "failures": failures(summary),
     }
     fraction, plain = summary["volume_fraction"], not get("settings", {}).get("regions")
     if plain and not get("failures") and min(fraction, 1 - fraction) < 1e-14:
         side = "above" if fraction < 0.5 else "at or below"
-        facts["level set"] = f"empty: f is {side} the threshold wherever it was evaluated"
-    lines = [f"{name:<16} {fact}" for name, fact in facts.items() if fact]
-    return "\n".join(lines if "question" in summary else [table(summary["history"]), "", *lines])
+        found["contour"] = f"none: f is {side} the threshold wherever it was evaluated"
+    return {name: str(fact) for name, fact in found.items() if fact}
 
 
 def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
     if "regions" in summary:
         return {f"at {each['at']}": _size(each, "") for each in summary["regions"]}
     sought = summary.get("settings", {}).get("regions")
-    where = f" where f <= {summary['threshold']:g}" if not sought else ""
+    output = next(iter(units)) if len(units := summary.get("units") or {}) == 1 else "f"
+    where = f" where {output} <= {summary['threshold']:g}" if not sought else ""
     where = " within the limits" if sought and sought["kind"] == "limits" else where
     if "probability" not in summary:
         return {"volume": _size(summary, where)}

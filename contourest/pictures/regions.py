@@ -1,0 +1,64 @@
+"""A result's regions as scenes, with their names and colours."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.regions import Boundary
+from ..methods.joint import Joint
+from ..methods.protocols import Approximation, Report
+from .scene import Scene
+from .style import GRID, colours
+
+
+def scenes_of(
+    approximation: Approximation, report: Report, truth: Any, color: Any, earlier: int = 0
+) -> list[Scene]:
+    """One for each region, the largest threshold first, after so many `earlier` in the picture.
+
+    They share their legend and their frame.
+    """
+    units = report.info.get("units")
+    units = units if isinstance(units, Mapping) else {}
+    joint = approximation if isinstance(approximation, Joint) else None
+    kind = joint.regions.kind if joint else "thresholds"
+    regions: list[tuple[Any, Approximation, float]]
+    if joint is None or kind == "limits":
+        regions = [(report.threshold, approximation, report.threshold)]
+    else:
+        regions = joint.each_region()
+        regions = regions if joint.label is None else [regions[joint.label]]
+    if not regions:
+        raise InputError("there is nothing to draw: no point has a label")
+    is_ordered = kind == "thresholds" and len(regions) > 1
+    order = sorted(range(len(regions)), key=lambda k: -regions[k][2])
+    if is_ordered and color is None:
+        regions, order = [regions[k] for k in order], list(range(len(order)))
+    chosen, scenes = colours(len(regions), color, is_ordered, earlier), []
+    for k in order:
+        name, own, threshold = regions[k]
+        scenes.append(scene := Scene(own, threshold, report.failures, truth))
+        scene.colour, scene.is_overlay = chosen[k], earlier > 0
+        scene.band_colour = GRID if len(regions) > 1 else scene.colour
+        scene.legend, scene.held, scene.bounds = scenes[0].legend, scenes[0].held, scenes[0].bounds
+        if kind == "thresholds":
+            output = next(iter(units)) if len(units) == 1 else "f"
+            scene.caption = _limit(Boundary(output, name), units)
+            scene.output = f"{output} ({units[output]})" if units.get(output) else output
+        else:
+            scene.caption, scene.output = str(name), "margin"
+    if joint is not None and kind == "limits":
+        names, scene = [_limit(each, units) for each in joint.regions.boundaries], scenes[0]
+        scene.caption = names[0] if len(names) == 1 else "within all limits"
+        if len(names) > 1:
+            scene.limits = list(zip(names, colours(len(names), None, first=1), strict=True))
+            if color is not None or earlier:  # one colour then stands for the whole result
+                scene.caption, scene.limits = ", ".join(names), []
+    return scenes
+
+
+def _limit(boundary: Boundary, units: Mapping[Any, Any]) -> str:
+    name = boundary.output if isinstance(boundary.output, str) else f"output {boundary.output}"
+    if (unit := units.get(boundary.output) or "") == "pass or fail":
+        return f"{name}: {'fail' if boundary.sign > 0 else 'pass'}"
+    return f"{name} {'≤' if boundary.sign > 0 else '≥'} {boundary.level:g} {unit}".rstrip()
