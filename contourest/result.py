@@ -30,7 +30,7 @@ from .files.export import export
 from .files.measurements import as_data
 from .files.results import checkpoint_at, read_result, write_result
 from .files.summary import summarise
-from .files.words import html_table
+from .files.words import facts, html_table
 from .methods.choosing import choose_region, found_values, predict
 from .methods.drawing import DRAWN_ERROR
 from .methods.grid.engines import require_fem
@@ -75,7 +75,7 @@ class Result(Report):
         picture = io.BytesIO()
         self.plot().savefig(picture, format="png", dpi=80)
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-        return f'{html_table(summary_of(self))}<img alt="the region" src="{source}">'
+        return f'{html_table(facts(summary_of(self)))}<img alt="the region" src="{source}">'
 
     @property
     def n_cells(self) -> int:

@@ -119,7 +119,7 @@ class Study:
         def plan(model: Model) -> Method:
             return self.plan(model.accuracy, model.pointwise, execution.checkpoint)
 
-        names = "domain", "threshold", "limits", "tol", "rtol", "budget", "seed"
+        names = "domain", "threshold", "limits", "tol", "rtol", "budget", "seed", "on_error"
         common = {name: getattr(self, name) for name in names}
         job = Job(model, common, plan, self.tolerant, execution, result_so_far)
         outcome = run_job(job, comm, stop)

@@ -7,7 +7,8 @@ from typing import Any
 from ..core.errors import ContourestError
 from ..files.words import text
 from ..problem import registered_names, registered_problem
-from ..result import load, summary_of
+from ..result import summary_of
+from .output import load_latest
 
 
 def add_commands(commands: Any) -> None:
@@ -37,6 +38,6 @@ def _list(args: argparse.Namespace) -> int:
 
 
 def _show(args: argparse.Namespace) -> int:
-    summary = summary_of(load(args.result))
+    summary = summary_of(load_latest(args.result))
     print(json.dumps(summary, indent=2) if args.json else text(summary, args.history))
     return 0

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.atomic import replacing
 from ..core.errors import ContourestError
 from ..core.remote_errors import describe
-from ..files.results import read_header
+from ..files.results import checkpoint_at, newer_checkpoint, read_header
 from ..methods.protocols import Method
 from ..problem import Problem
 from ..result import Result, approximation_of, load
@@ -137,3 +137,10 @@ def _holds(path: Path, result: Result) -> bool:
 
 def warn(message: str) -> None:
     print(f"contourest: warning: {message}", file=sys.stderr, flush=True)
+
+
+def load_latest(path: str) -> Result:
+    """With a warning if a folder has newer values than its result."""
+    if checkpoint_at(path) is None and (newer := newer_checkpoint(Path(path))):
+        warn(f"this is an earlier run's result: for the one that stopped since, name {newer}")
+    return load(path)

@@ -8,8 +8,8 @@ from ..core.atomic import replacing
 from ..core.errors import InputError, whole_number
 from ..files.export import WRITERS
 from ..problem import registered_names, registered_problem
-from ..result import load
 from ..space.axes import axis_names
+from .output import load_latest
 from .sources import import_problem
 
 _RESULT = "a result.npz, or the folder that `run --out` wrote"
@@ -72,7 +72,7 @@ def _open(args: argparse.Namespace, default: str) -> tuple[Any, Path]:
     """The result, and the path to write."""
     source = Path(args.result)
     target = Path(args.out or args.file or (source if source.is_dir() else source.parent))
-    result = load(source)
+    result = load_latest(args.result)
     if args.region is not None:
         # A number is matched by its value, and a label by its text.
         named = {str(name): name for name in result.outputs}

@@ -1,6 +1,5 @@
 """Whether all ranks have the same study and the same model, as sharing one run needs."""
 
-import time
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,18 +9,20 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
+from ..core.outputs import Name
+from ..core.regions import Boundary
 from ..core.request import Reply
 from ..models.protocol import Model
-from .dispatch import Dispatcher
-from .policy import place_of
 from .ranks import Comm
 from .reach import reach_of
-from .work import Deliver, Piece, Work
 
-_OWN_RUNS = "for a run on each rank, give comm=MPI.COMM_SELF, or --alone to the command"
-_DECISIVE = "model", "domain", "threshold", "limits"  # rank 0's other settings do no harm
-_SAME = 1e-5  # of the largest value: other processors and partitions round differently
-_MOST_TRIALS, _TRIAL_SECONDS = 16, 1.0  # two models can agree at a point, so quick ones get more
+OWN_RUNS = (
+    "for a run on each rank, give comm=MPI.COMM_SELF (or --alone), and build any mesh on that too"
+)
+_DECISIVE = "model", "domain", "threshold", "limits", "on_error"  # or else rank 0's will do
+# Other processors and partitions round differently. Values may differ by the first share of their
+# size; by up to the second, if that is a slight share of their distance from the threshold.
+_ROUNDING, _SAME, _SLIGHT = 1e-8, 1e-5, 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,23 @@ def compare_ranks(
 ) -> Findings:
     """Collective, and all ranks raise alike. `group` is the size of the user's, if there is one."""
     reach = reach_of(model)
-    own = {name: _plain(value) for name, value in study.items()} | {"model": model.accuracy.kind}
+    # Rank 0 alone reads a mesh, wherever the others have its file.
+    study = {
+        name: each for name, each in study.items() if name != "domain" or not isinstance(each, str)
+    }
+    own = {name: _plain(value) for name, value in study.items()} | {
+        "model": _plain(model.accuracy.described())
+    }
     # A group of one rank is the user's word that the model is serial.
     too_wide = group != 1 and max(reach.spread, reach.used) > (group or 1)
     everyone = comm.allgather((own, reach, too_wide, group))
-    for name in own:
-        if len({each[name] for each, *_ in everyone} - {None}) > 1:
+    for name in ("model", "domain", *study):
+        if len({each.get(name) for each, *_ in everyone} - {None}) > 1:
             message = f"the ranks share one run, but differ in their {name}"
             if name in _DECISIVE:
-                raise InputError(f"{message}: {_OWN_RUNS}")
+                raise InputError(f"{message}: {OWN_RUNS}")
             if comm.rank == 0:
-                warnings.warn(f"{message}, so rank 0's counts: {_OWN_RUNS}", stacklevel=2)
+                warnings.warn(f"{message}, so rank 0's counts: {OWN_RUNS}", stacklevel=2)
     for _, theirs, is_too_wide, size in everyone:
         if is_too_wide and (theirs.spread > (size or comm.size) or theirs.used > comm.size):
             raise InputError(
@@ -70,8 +77,20 @@ _TOGETHER = (
 _BEYOND_GROUP = "the model names a communicator larger than its group, and will hang if it uses it"
 
 
+def warn_if_parallel(model: Model) -> None:
+    """For a run that a rank makes by itself. Its peers may make the very same, which would work."""
+    if max((reach := reach_of(model)).spread, reach.used) > 1:
+        warnings.warn(
+            "the model uses a communicator of several ranks, but this run is of one: unless they "
+            "all make the very same run, its values are wrong. Build its mesh on MPI.COMM_SELF",
+            stacklevel=2,
+        )
+
+
 def _plain(value: Any) -> str | None:
     """Numbers to the digits that every rank would compute alike. None for a mesh, or for none."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, Mapping):
         value = list(value.items())
     if isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
@@ -85,61 +104,27 @@ def _plain(value: Any) -> str | None:
     return None
 
 
-def agree(replies: Sequence[Reply]) -> bool:
+def agree(replies: Sequence[Reply], boundaries: Sequence[Boundary] = ()) -> bool:
     """Whether answers to the same rows are equal, wherever they have values."""
     if len(replies) < 2:
         return True
     names = dict.fromkeys(name for reply in replies for name in reply.outputs)
-    missing = np.full((len(replies[0].value), 2), np.nan)
-    tables = [np.array([reply.value for reply in replies])]
-    failed = np.isnan(tables[0])
+    missing, value = (
+        np.full((len(replies[0].value), 2), np.nan),
+        np.array([r.value for r in replies]),
+    )
+    tables: dict[Name, Floats] = {} if names else {0: value}
     for name in names:  # a label that was not returned has no value
         table = np.array([reply.outputs.get(name, missing)[:, 0] for reply in replies])
-        tables.append(np.where(failed, np.nan, np.nan_to_num(table, posinf=0, neginf=0)))
-    return all(map(_is_even, tables))
+        tables[name] = np.where(np.isnan(value), np.nan, np.nan_to_num(table, posinf=0, neginf=0))
+    # An output with no limit may be a time, or a rank's own note.
+    judged = {b.output for b in boundaries} & tables.keys() or tables.keys()
+    return all(_is_even(tables[n], [b.level for b in boundaries if b.output == n]) for n in judged)
 
 
-def _is_even(table: Floats) -> bool:
-    spread = np.fmax.reduce(table) - np.fmin.reduce(table)
-    return not (spread > _SAME * np.fmax.reduce(np.abs(table), axis=None)).any()
-
-
-class Trial:
-    """Has every rank make the run's first calls, before any value is stored."""
-
-    def __init__(self, dispatcher: Dispatcher) -> None:
-        self._dispatcher, self._is_due = dispatcher, True
-
-    def rest_of(self, work: Work, deliver: Deliver) -> Work:
-        """What is left of this work. Raises if the ranks give different values."""
-        if not self._is_due:
-            return work
-        self._is_due, work, began = False, work.dealt(), time.monotonic()
-        rounds: list[list[Piece]] = []
-        stop = self._dispatcher.stop
-        while len(rounds) < min(len(work), _MOST_TRIALS) and stop.error is None:
-            pieces = self._dispatcher.on_every_rank(work[len(rounds) : len(rounds) + 1])
-            if len(pieces) == self._dispatcher.comm.size and all(each.batches for each in pieces):
-                rounds.append(pieces)
-            if time.monotonic() > began + _TRIAL_SECONDS:
-                break
-        by_rank = [Reply.join(*(piece.reply for piece in own)) for own in zip(*rounds, strict=True)]
-        if not agree(by_rank):
-            self._refuse(work, rounds)
-        for own, *_ in rounds:
-            deliver(own)
-        return work[len(rounds) :]
-
-    def _refuse(self, work: Work, rounds: list[list[Piece]]) -> None:
-        replies = [[piece.reply for piece in pieces] for pieces in rounds]
-        number = next((k for k, each in enumerate(replies) if not agree(each)), 0)
-        batch = work[number : number + 1]
-        message = f"the ranks share one run, but their models differ {place_of(batch.request)}"
-        again = self._dispatcher.evaluator.piece(batch, 0.0)
-        self._dispatcher.stop.check()
-        if agree([again.reply, replies[number][0]]):
-            raise InputError(f"{message}: {_OWN_RUNS}")
-        warnings.warn(
-            f"{message}. So do two calls on one rank, so that is taken for noise; {_OWN_RUNS}",
-            stacklevel=2,
-        )
+def _is_even(table: Floats, thresholds: list[float]) -> bool:
+    size, *distances = (
+        np.fmax.reduce(np.abs(table - each), axis=None) for each in (0, *thresholds)
+    )
+    allowed = np.clip(_SLIGHT * min(distances, default=np.inf), _ROUNDING * size, _SAME * size)
+    return not (np.fmax.reduce(table) - np.fmin.reduce(table) > allowed).any()

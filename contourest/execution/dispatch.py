@@ -1,6 +1,6 @@
 """Sharing work among MPI ranks: rank 0 deals it out, and evaluates too.
 
-Rank 0 sends `Work` with whether it is collective, and at last `_END`. The others send a `Piece` as
+Rank 0 sends `Work` with the manner of doing it, and at last `_END`. The others send a `Piece` as
 they go, `_DONE` after each share, their reason to stop if they get one, and at last `_END`. On each
 rank a thread keeps the messages moving while the main thread is inside the model.
 """
@@ -8,7 +8,7 @@ rank a thread keeps the messages moving while the main thread is inside the mode
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
@@ -19,6 +19,7 @@ from .stopping import Interrupted, repeating
 from .work import Backlog, Deliver, Piece, Work
 
 _DONE, _END = "done", "end"
+PLAIN, LENIENT, _COLLECTIVE = "plain", "lenient", "collective"  # how work is to be done
 
 
 class _Post:
@@ -114,28 +115,28 @@ class Dispatcher(_Post):
         with self._lock:
             return not (self._backlog or any(self._held.values()))
 
-    def on_every_rank(self, work: Work) -> list[Piece]:
-        """The answers of all ranks to the same batch. Rank 0's come first, unless the run stops."""
-        others: list[Piece] = []
+    def on_ranks(self, batches: Mapping[int, Work], manner: str) -> list[Piece]:
+        """Have each of these ranks evaluate its own batch, and return the answers in any order."""
+        pieces: list[Piece] = []
         with self._lock:
-            self._deliver = others.append
-        self._send_to_all(work, collective=False)
-        own = self.evaluator.piece(work, 0.0)
+            self._deliver = pieces.append
+            self._send_to({rank: work for rank, work in batches.items() if rank}, manner)
+        if 0 in batches:
+            evaluator = self.evaluator.lenient() if manner == LENIENT else self.evaluator
+            pieces.append(evaluator.piece(batches[0], 0.0))
         self.wait(lambda: False)
-        return [own, *others]
+        return pieces
 
     def summon(self, work: Work) -> bool:
         """Send the same work to all ranks, to be done collectively, unless they have left."""
-        return self._send_to_all(work, collective=True)
-
-    def _send_to_all(self, work: Work, collective: bool) -> bool:
         with self._lock:
-            if self._ending:
-                return False
-            for rank in self._held:
-                self._held[rank] += 1
-                self._send(rank, (work, collective))
-            return True
+            return self._send_to(dict.fromkeys(self._held, work), _COLLECTIVE)
+
+    def _send_to(self, shares: Mapping[int, Work], manner: str) -> bool:
+        for rank, work in () if self._ending else shares.items():
+            self._held[rank] += 1
+            self._send(rank, (work, manner))
+        return not self._ending
 
     def _poll(self) -> None:
         with self._lock:
@@ -167,7 +168,7 @@ class Dispatcher(_Post):
             for rank, held in self._held.items():
                 if held < depth and len(self._backlog) > reserve:
                     self._held[rank] += 1
-                    self._send(rank, (self._backlog.take(), False))
+                    self._send(rank, (self._backlog.take(), PLAIN))
 
     def _end(self) -> None:
         if not self._ending:
@@ -185,7 +186,7 @@ class Worker(_Post):
         """`collective` takes the work in place of the evaluator, when rank 0 does `summon`."""
         super().__init__(comm, evaluator)
         self._collective = collective
-        self._shares: deque[tuple[Work, bool]] = deque()
+        self._shares: deque[tuple[Work, str]] = deque()
         self._ending = self._complained = False
 
     def serve(self) -> None:
@@ -200,10 +201,11 @@ class Worker(_Post):
         wait_until(lambda: not self._sending, self._poll)
         meet(self.comm, self._poll)
 
-    def _evaluate(self, share: Work, collective: bool) -> None:
+    def _evaluate(self, share: Work, manner: str) -> None:
         try:
-            if self._collective is None or not collective:
-                self.evaluator.answer(share, self._deliver, piece_seconds(self.comm.size))
+            if self._collective is None or manner != _COLLECTIVE:
+                evaluator = self.evaluator.lenient() if manner == LENIENT else self.evaluator
+                evaluator.answer(share, self._deliver, piece_seconds(self.comm.size))
             else:
                 self._collective(share)
         except BaseException as error:

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,11 @@ class Evaluator:
         self._fatal = {name: list(reasons) for name, reasons in policy.fatal.items()}
         self._first_failure: str | None = None
         self._spared: list[tuple[Request, Reply]] = []  # of a batch whose error ends the run
+
+    def lenient(self) -> "Evaluator":
+        """For calls that are only compared: a failure is a NaN, whatever the policy."""
+        policy = replace(self.policy, tolerant=True, retries=0)
+        return Evaluator(self.model, policy, self.stop, self._call)
 
     def answer(self, work: Work, deliver: Deliver, seconds: float = PIECE_SECONDS) -> None:
         """Evaluate until the work is done or the run is to stop, delivering on the way."""

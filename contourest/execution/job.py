@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.errors import ContourestError, InputError, SoFar, Stopped, real_number, whole_number
-from ..core.launcher import isolate_petsc
+from ..core.launcher import is_among_ranks, isolate_petsc
 from ..core.regions import read_limits
 from ..core.remote_errors import describe
 from ..methods.description import Description
@@ -20,7 +20,7 @@ from ..models.limited import Limited
 from ..models.protocol import Axes, Model
 from ..space.axes import axis_names
 from ..space.domain import Domain
-from .agreement import Findings, compare_ranks
+from .agreement import Findings, compare_ranks, warn_if_parallel
 from .checkpoint import Checkpoint, run_identity
 from .conversation import as_they_come, in_rounds
 from .evaluator import Evaluator
@@ -123,7 +123,8 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
             if crew is None:
                 return None
             assert receipts is not None
-            ledger = Ledger(evaluator, crew.trial, checkpoint, receipts, progress, method)
+            trial = crew.trial(method.goal.sought) if crew.trial else None
+            ledger = Ledger(evaluator, trial, checkpoint, receipts, progress, method)
             session.enter_context(closing(progress))
             report, approximation = _converse(
                 method, checkpoint or receipts, ledger, crew, progress
@@ -166,6 +167,8 @@ def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
 
 def _compare(job: Job, model: Model, comm: Comm, group: Comm) -> Findings:
     if comm is None:
+        if is_among_ranks() and job.execution.group is None and job.execution.executor is None:
+            warn_if_parallel(model)
         return Findings()
     size = None if job.execution.group is None else 1 if group is None else group.size
     with together(comm):  # a warning on one rank may be an error

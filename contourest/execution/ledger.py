@@ -9,12 +9,12 @@ from ..core.arrays import Bools
 from ..core.errors import InputError
 from ..core.request import Reply, Request
 from ..methods.protocols import Method
-from .agreement import Trial
 from .checkpoint import Checkpoint
 from .evaluator import Evaluator
 from .paid import Receipts
 from .progress import Progress
 from .repeats import RepeatWatch
+from .trial import Trial
 from .work import Answerer, Deliver, Piece, Work
 
 _log = logging.getLogger(__name__)
@@ -67,7 +67,7 @@ class Ledger:
         return request, reply, known
 
     def work(self, request: Request, missing: Bools, deliver: Deliver) -> Work:
-        """What is left to share out of these rows. The run's first may be tried on every rank."""
+        """What is left to share out of these rows. The run's first may be tried on two ranks."""
         work = Work.of(self._evaluator.model, request, missing)
         return work if self._trial is None else self._trial.rest_of(work, deliver)
 

@@ -37,8 +37,8 @@ def locked(path: Path) -> Iterator[Any]:
         owner = _owner(path)
         who = f" (process {owner.get('pid')} on {owner.get('host')})" if owner else ""
         raise ContourestError(
-            f"the checkpoint {path} is in use by another run{who}. If that has died with its "
-            "node, copy the file and resume from the copy"
+            f"the checkpoint {path} is in use by another run{who}: each needs its own. If that "
+            "one has died with its node, copy the file and resume from the copy"
         )
     with file:
         with suppress(OSError):  # it only serves messages and requeued jobs

@@ -8,14 +8,17 @@ import dis
 import hashlib
 import os
 import sys
+from argparse import Namespace
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 from importlib.machinery import PathFinder
-from itertools import pairwise
+from importlib.util import find_spec, resolve_name, spec_from_file_location
+from itertools import islice
+from logging import Logger
 from pathlib import PurePath
 from re import Pattern
 from types import (
@@ -26,12 +29,14 @@ from types import (
     MethodType,
     ModuleType,
     NoneType,
+    SimpleNamespace,
 )
 from typing import Any
 
 import numpy as np
 
 from ..core.launcher import running_mpi
+from .communicators import Binding, size_of, widest_use
 
 _DISTRIBUTED = {"dolfinx", "dolfin", "petsc4py", "slepc4py", "firedrake", "dolfinx_mpc"}
 _LIBRARIES = {
@@ -41,11 +46,13 @@ _LIBRARIES = {
     *("mfem", "dolfinx_solver", "matplotlib", "pandas", "sklearn", "sympy", "torch", "jax"),
     *("h5py", "meshio", "gmsh", "threadpoolctl", "bluest"),
 }
-_HARMLESS = {"rank", "size", "Get_rank", "Get_size", "getRank", "getSize", "Abort"}
 _NUMBERS = int, float, complex, np.generic, np.dtype, range, slice
 _PLAIN = (*_NUMBERS, NoneType, EllipsisType, str, bytes, PurePath, Enum, Pattern)
-_MOST_OBJECTS = 20_000  # some tenths of a second
+_MOST_OBJECTS, _MOST_ITEMS = 50_000, 200  # in all, which takes a second; and in one container
 _MOST_BYTES = 2**27  # of one array that is hashed
+_UNNAMED: Binding = "", None
+
+Parts = Iterator[tuple[Binding, Any]]
 
 
 @dataclass(frozen=True)
@@ -67,24 +74,16 @@ def reach_of(model: Any) -> Reach:
     walk = _Walk()
     try:
         walk.run(model)
-        digest = None if walk.is_opaque else walk.hash.hexdigest()
-        return Reach(digest, walk.spread, max(walk.unnamed, _widest_use(walk.codes, walk.comms)))
+        # A default is often overridden, if the code knows of a communicator of one rank.
+        sizes = walk.sizes if walk.knows_self else walk.defaults | walk.sizes
+        used = max(sizes.get(_UNNAMED, 1), widest_use(walk.codes, sizes))
+        return Reach(None if walk.is_opaque else walk.hash.hexdigest(), walk.spread, used)
     except Exception:  # any object of the user's may refuse to be looked at
         return Reach(None, walk.spread, 1)
 
 
 def _is_library(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _LIBRARIES
-
-
-def _size(value: Any) -> int | None:
-    """Of a communicator of mpi4py or petsc4py."""
-    if (
-        type(value).__module__.startswith(("mpi4py", "petsc4py"))
-        and "comm" in type(value).__name__.lower()
-    ):
-        return value.size if value else 1
-    return None
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -94,128 +93,187 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
             yield from _codes(constant)
 
 
+def _unnamed(*values: Any) -> Parts:
+    return ((_UNNAMED, value) for value in values)
+
+
+def _named(kind: str, items: Iterable[tuple[Any, Any]]) -> Parts:
+    return (((kind, name), value) for name, value in items)
+
+
 class _Walk:
-    """`comms` has the size of each communicator by its name; `unnamed`, the widest with none."""
+    """Of a module or a class it follows only the members whose names stand in some code.
+
+    Attributes:
+        sizes: of the communicators that it has found; `defaults`, of those that are an argument's.
+    """
 
     def __init__(self) -> None:
         self.hash = hashlib.sha256(repr((os.getcwd(), sys.argv)).encode())
-        self.is_opaque, self.spread, self.unnamed = False, 1, 1
-        self.comms = {"COMM_WORLD": running_mpi().COMM_WORLD.size}
+        self.is_opaque, self.knows_self, self.spread = False, False, 1
+        world = running_mpi().COMM_WORLD.size
+        self.sizes: dict[Binding, int] = {
+            (k, "COMM_WORLD"): world for k in ("attribute", "variable")
+        }
+        self.defaults: dict[Binding, int] = {}
         self.codes: list[CodeType] = []
-        self._queue: deque[tuple[Any, Any]] = deque()
-        self._seen: dict[int, Any] = {}  # the objects are kept, so that no id is used again
-        self._imports: set[str] = set()
+        self._queue: deque[tuple[Binding, Any]] = deque()
+        self._seen: dict[Any, Any] = {}  # the objects are kept, so that no id is used again
+        self._names = {"__call__", "__getitem__", "__getattr__", "__enter__", "__exit__"}
+        self._waiting: list[tuple[str, Any]] = []  # members whose names no code has had so far
 
     def run(self, model: Any) -> None:
-        self._queue.append((None, model))
+        self._queue.append((_UNNAMED, model))
         while self._queue and len(self._seen) < _MOST_OBJECTS:
-            name, value = self._queue.popleft()
-            if isinstance(value, _PLAIN):
-                self.hash.update(repr(value).encode())
-            elif (size := _size(value)) is not None:
-                self.is_opaque |= size > 1
-                if isinstance(name, str):
-                    self.comms[name] = max(size, self.comms.get(name, 1))
-                else:
-                    self.unnamed = max(self.unnamed, size)
-            elif id(value) not in self._seen:
-                self._seen[id(value)] = value
-                self._queue.extend(self._parts(value))
-        self.is_opaque |= bool(self._queue)
+            self._visit(*self._queue.popleft())
+            if not self._queue:
+                self._queue.extend(
+                    _named("attribute", (m for m in self._waiting if m[0] in self._names))
+                )
+                self._waiting = [member for member in self._waiting if member[0] not in self._names]
+        self.is_opaque |= (
+            bool(self._queue) or "getattr" in self._names or "COMM_WORLD" in self._names
+        )
+        self.knows_self |= "COMM_SELF" in self._names
 
-    def _parts(self, value: Any) -> Iterator[tuple[Any, Any]]:
-        """What it holds, each under the name by which code would load it."""
+    def _visit(self, binding: Binding, value: Any) -> None:
+        if isinstance(value, _PLAIN):
+            self.hash.update(repr(value).encode())
+            if isinstance(value, str) and value.isidentifier():  # such as SLURM_PROCID
+                self.hash.update(repr(os.environ.get(value)).encode())
+        elif (size := size_of(value)) is not None:
+            self.is_opaque, self.knows_self = (
+                self.is_opaque or size > 1,
+                self.knows_self or size == 1,
+            )
+            kind, name = binding
+            table = self.defaults if kind == "default" else self.sizes
+            # A dictionary may become keyword arguments.
+            for own in {"default": ["variable"], "key": ["key", "variable"]}.get(kind, [kind]):
+                table[own, name] = max(size, table.get((own, name), 1))
+        elif id(value) not in self._seen:
+            self._seen[id(value)] = value
+            self._queue.extend(self._parts(value))
+
+    def _parts(self, value: Any) -> Parts:
+        """What it holds, each as code would get at it."""
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             self.is_opaque |= value.nbytes > _MOST_BYTES
             self.hash.update(b"" if self.is_opaque else value.tobytes())
-        elif isinstance(value, dict):
-            yield from ((None, each) for item in value.items() for each in item)
-        elif isinstance(value, list | tuple | set | frozenset):
-            yield from ((None, each) for each in value)
+        elif isinstance(value, dict | list | tuple | set | frozenset):
+            self.is_opaque |= len(value) > _MOST_ITEMS
+            yield from _unnamed(*islice(value, _MOST_ITEMS))
+            if isinstance(value, dict):
+                for key, each in islice(value.items(), _MOST_ITEMS):
+                    yield ("key", key) if isinstance(key, str) else _UNNAMED, each
         elif isinstance(value, MethodType):
-            yield from ((None, value.__func__), (None, value.__self__))
+            yield from _unnamed(value.__func__, value.__self__)
         elif isinstance(value, partial):
-            yield from ((None, value.func), (None, value.args), *value.keywords.items())
+            yield from (
+                *_unnamed(value.func, value.args),
+                *_named("variable", value.keywords.items()),
+            )
         elif isinstance(value, FunctionType):
             yield from self._function(value)
         elif isinstance(value, type):
-            yield from self._members(value, skipped=())
+            yield from self._members(value, made=False)
         elif isinstance(value, ModuleType | BuiltinFunctionType | np.ufunc):
-            yield None, value.__name__
+            yield from _unnamed(value.__name__, getattr(value, "__self__", None))
+            if isinstance(value, ModuleType) and not _is_library(value.__name__):
+                self._waiting += vars(value).items()
         else:
             yield from self._instance(value)
 
-    def _instance(self, value: Any) -> Iterator[tuple[Any, Any]]:
+    def _instance(self, value: Any) -> Parts:
         module = type(value).__module__.partition(".")[0]
         held = getattr(value, "__dict__", {})
         if module in _DISTRIBUTED:
             self.is_opaque, self.spread = True, max(self.spread, _spread(value))
         elif wrapped := held.get("__wrapped__", held.get("pyfunc")):  # a cache, or Numba's function
-            yield None, wrapped
+            yield _UNNAMED, wrapped
+        elif isinstance(value, SimpleNamespace | Namespace):
+            yield from _named("attribute", held.items())
         elif _is_library(module) and module != "contourest":
-            self.is_opaque = True
-            yield from (item for item in held.items() if not _is_library(type(item[1]).__module__))
+            self.is_opaque |= not isinstance(value, Logger)
+            own = (item for item in held.items() if not _is_library(type(item[1]).__module__))
+            yield from () if isinstance(value, Logger) else _named("attribute", own)
         else:
-            slots = [
-                name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())
-            ]
+            slots = [n for kind in type(value).__mro__ for n in vars(kind).get("__slots__", ())]
             self.is_opaque |= not (held or slots)
-            yield from (*held.items(), *((name, getattr(value, name, None)) for name in slots))
-            # Its constructor has run, and what that left is among the above.
-            yield from self._members(type(value), skipped=("__init__", "__post_init__"))
+            yield from _named(
+                "attribute", [*held.items(), *((n, getattr(value, n, None)) for n in slots)]
+            )
+            yield from self._members(type(value), made=True)
 
-    def _members(self, kind: type, skipped: tuple[str, ...]) -> Iterator[tuple[Any, Any]]:
-        yield None, kind.__qualname__
+    def _members(self, kind: type, made: bool) -> Parts:
+        """Once an object is `made`, what its constructor left is among its attributes."""
+        yield _UNNAMED, kind.__qualname__
         for base in kind.__mro__:
             for name, member in () if _is_library(base.__module__) else vars(base).items():
                 member = getattr(member, "fget", getattr(member, "__func__", member))
-                member = member.func if type(member).__name__ == "cached_property" else member
-                is_special = name.startswith("_") and not isinstance(member, FunctionType)
-                if name not in skipped and not (is_special and name.startswith(("__", "_abc"))):
-                    yield name, member
+                member = member.func if isinstance(member, cached_property) else member
+                if name in ("__init__", "__post_init__"):
+                    yield from () if made else _unnamed(member)
+                else:
+                    self._waiting.append((name, member))
 
-    def _function(self, function: FunctionType) -> Iterator[tuple[Any, Any]]:
+    def _function(self, function: FunctionType) -> Parts:
         code = function.__code__
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # it is empty
-                yield name, cell.cell_contents
+                yield ("variable", name), cell.cell_contents
         if _is_library(function.__globals__.get("__name__")):
-            yield None, function.__qualname__
+            yield _UNNAMED, function.__qualname__
             return
         names = code.co_varnames[: code.co_argcount][::-1]
-        yield from zip(names, (function.__defaults__ or ())[::-1], strict=False)
-        yield from (function.__kwdefaults__ or {}).items()
+        yield from _named("default", zip(names, (function.__defaults__ or ())[::-1], strict=False))
+        yield from _named("default", (function.__kwdefaults__ or {}).items())
         yield from self._code(code, function.__globals__)
 
-    def _code(self, outer: CodeType, scope: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
+    def _code(self, outer: CodeType, scope: Mapping[str, Any]) -> Parts:
         for code in _codes(outer):
             self.codes.append(code)
-            self.is_opaque |= "COMM_WORLD" in code.co_names
-            yield None, code.co_code
-            yield from ((None, each) for each in code.co_consts if not isinstance(each, CodeType))
-            texts = [
-                each for each in code.co_consts if isinstance(each, str) and each.isidentifier()
-            ]
-            yield None, [os.environ.get(each) for each in texts]  # such as SLURM_PROCID
-            scopes = [scope, *self._imported(code)]
-            for each in scopes:  # which grows by the user's modules that the code names
-                for name in filter(each.__contains__, code.co_names):
-                    yield name, (value := each[name])
-                    is_users = isinstance(value, ModuleType) and not _is_library(value.__name__)
-                    if is_users and not any(vars(value) is known for known in scopes):
-                        scopes.append(vars(value))
+            self._names.update(code.co_names)
+            constants = [each for each in code.co_consts if not isinstance(each, CodeType)]
+            yield from _unnamed(code.co_code, repr(code.co_names), *constants)
+            yield from _named("variable", ((n, scope[n]) for n in code.co_names if n in scope))
+            for name in _imports(code, scope.get("__package__") or ""):
+                yield from self._module(name)
 
-    def _imported(self, code: CodeType) -> Iterator[Mapping[str, Any]]:
-        """The user's modules that it imports when it is called. One not yet loaded is only read."""
-        steps = dis.get_instructions(code)
-        for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
-            if name in sys.modules and not _is_library(name):
-                yield vars(sys.modules[name])
-            elif name and not _is_library(name) and name not in self._imports:
-                self._imports.add(name)
-                loader = getattr(PathFinder.find_spec(name), "loader", None)
-                if found := hasattr(loader, "get_code") and loader.get_code(name):  # type: ignore[union-attr]
-                    self._queue.extend(list(self._code(found, {})))
+    def _module(self, name: str) -> Parts:
+        """One that the code imports when it is called. If it is not loaded yet, it is only read."""
+        if _is_library(name) or name in self._seen:
+            return
+        self._seen[name] = None
+        if name in sys.modules:
+            yield _UNNAMED, sys.modules[name]
+            return
+        found = _specification(name)
+        if code := found and hasattr(found.loader, "get_code") and found.loader.get_code(name):
+            yield from self._code(code, {"__package__": found.parent})
+
+
+def _imports(code: CodeType, package: str) -> Iterator[str]:
+    """The full names of all modules that it may import, with their parents."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for dots, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME" and (package or not dots.argval):
+            parts = resolve_name("." * dots.argval + step.argval, package).split(".")
+            yield from (".".join(parts[:end]) for end in range(1, len(parts) + 1))
+            yield from (".".join([*parts, member]) for member in members.argval or ())
+
+
+def _specification(name: str) -> Any:
+    """As `importlib.util.find_spec`, which would run the packages above the module."""
+    parent, _, _ = name.rpartition(".")
+    if not parent:
+        return find_spec(name)
+    above = getattr(sys.modules.get(parent), "__spec__", None) or _specification(parent)
+    places = getattr(above, "submodule_search_locations", None)
+    found = places and PathFinder.find_spec(name.rpartition(".")[2], list(places))
+    if not found or not found.origin:
+        return found
+    return spec_from_file_location(name, found.origin)
 
 
 def _spread(value: Any, depth: int = 4) -> int:
@@ -223,33 +281,6 @@ def _spread(value: Any, depth: int = 4) -> int:
     for name in ("comm", "mesh", "function_space", "u", "_cpp_object") if depth else ():
         with suppress(Exception):
             part = getattr(value, name)
-            if (size := _size(part) or _spread(part, depth - 1)) > 1:
+            if (size := size_of(part) or _spread(part, depth - 1)) > 1:
                 return size
     return 1
-
-
-def _widest_use(codes: list[CodeType], comms: dict[str, int]) -> int:
-    """Any use counts but asking for the rank or size, and giving the communicator another name."""
-    petsc, widest = sys.modules.get("petsc4py.PETSc"), 1
-    for _ in range(2):  # a name may be used in code that comes before the one that gives it
-        for code in codes:
-            steps = (
-                s for s in dis.get_instructions(code) if s.opname not in ("EXTENDED_ARG", "PRECALL")
-            )
-            for step, then in pairwise(steps):
-                if not step.opname.startswith(("LOAD_", "IMPORT_FROM", "STORE_FAST_LOAD")):
-                    continue
-                if step.argval == "create" and then.opname == "CALL" and not then.arg and petsc:
-                    widest = max(widest, petsc.COMM_WORLD.size)  # PETSc's default
-                if step.opname in ("LOAD_CONST", "LOAD_CLOSURE"):
-                    continue
-                *before, name = step.argval if isinstance(step.argval, tuple) else [step.argval]
-                if step.opname.startswith("LOAD_"):
-                    widest = max(widest, *(comms.get(each, 1) for each in before), 1)
-                if (size := comms.get(name, 1)) == 1:
-                    continue
-                if then.opname.startswith("STORE_"):
-                    comms[then.argval[0] if isinstance(then.argval, tuple) else then.argval] = size
-                elif not (then.opname.startswith("LOAD_") and then.argval in _HARMLESS):
-                    widest = max(widest, size)
-    return widest

@@ -1,13 +1,15 @@
 """Who makes the calls: this process, an executor's workers, or ranks and their groups."""
 
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeGuard
 
+from ..core.regions import Regions
 from ..models.monte_carlo import MonteCarlo
 from ..models.protocol import Model
-from .agreement import Findings, Trial
+from .agreement import Findings
 from .bluest_pool import BluestPool
 from .dispatch import Dispatcher, Worker
 from .evaluator import Evaluator
@@ -18,6 +20,7 @@ from .merging import Merging
 from .policy import Policy
 from .ranks import Comm
 from .stopping import Stop
+from .trial import Trial
 from .work import Answerer, Pool
 
 
@@ -27,7 +30,7 @@ class Crew:
 
     answer: Answerer
     pool: Pool | None = None
-    trial: Trial | None = None
+    trial: Callable[[Regions], Trial] | None = None
 
 
 def uses_bluest(model: Model) -> TypeGuard[MonteCarlo]:
@@ -76,7 +79,7 @@ def take_role(
         return None
     dispatcher = Dispatcher(leaders, evaluator)
     session.enter_context(dispatcher.session())
-    trial = Trial(dispatcher) if findings.may_differ and leaders.size > 1 else None
+    trial = partial(Trial, dispatcher) if findings.may_differ and leaders.size > 1 else None
     if sampler is not None:
         return Crew(partial(sampler.answer, summon=dispatcher.summon), None, trial)
     return Crew(dispatcher.answer, dispatcher if dispatcher.width else None, trial)

@@ -15,7 +15,7 @@ from ..core.launcher import petsc_without_handlers
 
 RESUME_STATUS = 75  # EX_TEMPFAIL of sysexits.h
 GRACE_SECONDS = 2.0  # that a call of the model has left once the run is to stop
-_SIGNALS = [
+STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
 ]
 
@@ -49,7 +49,9 @@ class Stop:
         if max_time is not None:
             self._deadline = time.monotonic() + real_number("max_time", max_time, above=0)
             if not resumable:
-                raise InputError("max_time needs a checkpoint, or all the work would be lost")
+                raise InputError(
+                    "max_time needs a checkpoint, from which the same run then resumes"
+                )
         self._exposed = False
         self._handler: Callable[[int, Any], None] | None = None
 
@@ -91,7 +93,7 @@ class Stop:
     def _install(self) -> None:
         # Again and again, because a library that the model imports may install its own.
         if self._handler is not None:
-            for number in _SIGNALS:
+            for number in STOP_SIGNALS:
                 signal.signal(number, self._handler)
 
     @contextmanager
@@ -110,7 +112,7 @@ class Stop:
 
         earlier = {}
         if threading.current_thread() is threading.main_thread():
-            self._handler, earlier = handle, {n: signal.getsignal(n) for n in _SIGNALS}
+            self._handler, earlier = handle, {n: signal.getsignal(n) for n in STOP_SIGNALS}
         self._install()
         try:
             with petsc_without_handlers(), repeating(self._watch, 0.05):
@@ -157,5 +159,7 @@ def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
 
 def ignore_stop_signals() -> None:
     """In a worker. A terminal or a scheduler signals all processes, but the run stops them."""
-    for number in _SIGNALS:  # programs that the model starts would inherit SIG_IGN, but no handler
+    for (
+        number
+    ) in STOP_SIGNALS:  # programs that the model starts would inherit SIG_IGN, but no handler
         signal.signal(number, lambda number, frame: None)

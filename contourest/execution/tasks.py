@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
+from multiprocessing.util import Finalize
 from typing import Any
 
 from ..core.accuracy import Accuracy
@@ -66,6 +67,8 @@ class Parcel:
                     _unpacked.popitem()[1].close()
                 if self.apart and can_fork():
                     _unpacked[self.name] = Forked(self._load_apart, self.accuracy, policy.timeout)
+                    # A pool's forked worker ends without `atexit`.
+                    Finalize(None, _unpacked[self.name].close, exitpriority=0)
                 else:
                     _unpacked[self.name] = guarded(self._load(), policy)
             return _unpacked[self.name]

@@ -57,7 +57,12 @@ class Work:
 
     def dealt(self) -> "Work":
         """Dearest first, and otherwise shuffled: slow points tend to be neighbours."""
-        order = np.lexsort((scramble(np.arange(len(self), dtype=np.uint64)), -self.costs()))
+        return self.chosen(
+            np.lexsort((scramble(np.arange(len(self), dtype=np.uint64)), -self.costs()))
+        )
+
+    def chosen(self, order: Ints) -> "Work":
+        """These batches, in this order."""
         sizes = np.diff(self.edges)[order]
         edges = np.append(0, np.cumsum(sizes))
         rows = np.arange(edges[-1]) + np.repeat(self.edges[order] - edges[:-1], sizes)

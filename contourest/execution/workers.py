@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..core.errors import whole_number
-from .stopping import ignore_stop_signals
+from .stopping import STOP_SIGNALS, ignore_stop_signals
 
 
 class LocalWorkers(ProcessPoolExecutor):
@@ -24,8 +24,12 @@ class LocalWorkers(ProcessPoolExecutor):
         self.prepare, self._earlier = prepare, set(multiprocessing.active_children())
         # Forking is unsafe once MPI or BLAS has started threads.
         context = multiprocessing.get_context("spawn")
-        with _holding_back_sigusr1():
+        with _holding_back_signals():
             super().__init__(whole_number("workers", count, 1), context, _start)
+
+    def submit(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+        with _holding_back_signals():  # a worker starts with its first task
+            return super().submit(*arguments, **options)
 
     def __exit__(self, *error: Any) -> None:
         if self._pending_work_items:
@@ -35,12 +39,12 @@ class LocalWorkers(ProcessPoolExecutor):
 
 
 @contextmanager
-def _holding_back_sigusr1() -> Iterator[None]:
-    """For the resource tracker, a process that a new pool starts: it inherits the mask."""
+def _holding_back_signals() -> Iterator[None]:
+    """For the processes that start meanwhile. They inherit the mask, and have no handlers yet."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
     try:
         yield
     finally:
@@ -49,6 +53,8 @@ def _holding_back_sigusr1() -> Iterator[None]:
 
 def _start() -> None:
     ignore_stop_signals()
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

@@ -3,7 +3,7 @@
 import json
 from collections import ChainMap
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -22,6 +22,7 @@ from ..space.reading import restore_domain
 from .stored_arrays import StoredArrays
 
 FORMAT, VERSION = "contourest-result", 2
+_CLOCK_SLACK = 0.5  # seconds between files that were only copied
 # The fields of a `Report` that the header holds as they are, and their types.
 _PLAIN: dict[str, Any] = {
     "threshold": int | float | list,
@@ -78,6 +79,15 @@ def checkpoint_at(path: Any) -> Path | None:
         return max(found, key=lambda each: each.stat().st_mtime, default=None)
     except OSError:
         return None
+
+
+def newer_checkpoint(folder: Path) -> Path | None:
+    """In a folder of `--out`, that of a run which stopped after the result there was written."""
+    with suppress(OSError):
+        written = (folder / "result.npz").stat().st_mtime
+        found = (each for each in folder.iterdir() if each.stat().st_mtime > written + _CLOCK_SLACK)
+        return next(filter(is_checkpoint, found), None)
+    return None
 
 
 def read_result(path: str | PathLike[str]) -> tuple[Report, Approximation]:

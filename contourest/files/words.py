@@ -37,11 +37,11 @@ def text(summary: dict[str, Any], history: bool = False) -> str:
     return "\n".join([table(summary["history"]), ""] * has_table + lines)
 
 
-def html_table(summary: dict[str, Any]) -> str:
+def html_table(facts: dict[str, str]) -> str:
     cell = 'style="text-align:left;vertical-align:top;white-space:pre-line;padding:2px 10px 2px 0"'
     rows = (
         f"<tr><th {cell}>{html.escape(name)}</th><td {cell}>{html.escape(fact)}</td></tr>"
-        for name, fact in facts(summary).items()
+        for name, fact in facts.items()
     )
     return f"<table>{''.join(rows)}</table>"
 

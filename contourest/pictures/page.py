@@ -14,8 +14,9 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.atomic import replacing
 from ..core.errors import ContourestError
-from ..files.words import html_table
+from ..files.words import facts, html_table
 from ..methods.protocols import Approximation, Report
+from ..space.axes import Axis
 from .convergence import Course
 from .regions import scenes_of
 from .scene import Scene
@@ -24,6 +25,7 @@ from .style import GRID, POINTS, tint
 
 # The slices come from one table of values on at most so many axes, which takes seconds to fill.
 _MOST_AXES, _MOST_VALUES, _MOST_DOTS = 5, 600_000, 240
+_CAMERA = {"eye": {"x": 1.2, "y": -1.8, "z": 0.9}}  # about as in the figures
 _MOST_POINTS = 2_000
 _LARGEST_CODE = 30_000  # of a value in 16 bits; one less than the least stands for none
 
@@ -54,12 +56,28 @@ def write_page(
         parts = resources.files(__package__)
         page = Template(parts.joinpath("page.html").read_text("utf-8")).substitute(
             title=html.escape(str(report.info.get("problem") or "contourest result")),
-            words=html_table(summary()),
+            words=html_table(_question(scenes) | facts(summary())),
             plotly=get_plotlyjs(),
             data=json.dumps(data, default=_listed).replace("<", r"\u003c"),
             script=parts.joinpath("page.js").read_text("utf-8"),
         )
         file.write(page.encode(errors="replace"))
+
+
+def _question(scenes: list[Scene]) -> dict[str, str]:
+    """A study file's own words have the same headings, and replace these."""
+    first, limits = scenes[0], [name for name, _ in scenes[0].limits]
+    ranges = [
+        f"{label} from {axis.low:g} to {axis.high:g}"
+        if isinstance(axis, Axis)
+        else f"{label} random"
+        for label, axis in zip(first.labels, first.space.free_axes, strict=True)
+    ]
+    heading = "labels" if first.output == "margin" and len(scenes) > 1 else "limits"
+    return {
+        "parameters": "\n".join(ranges),
+        heading: "\n".join(limits or (s.caption for s in scenes)),
+    }
 
 
 def _listed(array: Any) -> Any:
@@ -84,7 +102,8 @@ def _axis(scene: Scene, axis: int) -> dict[str, Any]:
 
 def _convergence(report: Report) -> dict[str, Any]:
     course = Course.of(report)
-    traces = [{"x": course.work, "y": course.height, "name": course.labels[1].split(",")[0]}]
+    labels = [each.partition(",")[0] for each in course.labels]
+    traces = [{"x": course.work, "y": course.height, "name": labels[1]}]
     if course.goal:
         line = {"dash": "dash", "color": GRID, "width": 1}
         traces.append(
@@ -96,7 +115,7 @@ def _convergence(report: Report) -> dict[str, Any]:
                 "line": line,
             }
         )
-    axes = {f"{n}axis": {"title": {"text": t}} for n, t in zip("xy", course.labels, strict=True)}
+    axes = {f"{n}axis": {"title": {"text": t}} for n, t in zip("xy", labels, strict=True)}
     axes["yaxis"] |= {"type": "log", "exponentformat": "e"}  # type: ignore[dict-item]
     return {"data": traces, "layout": axes}
 
@@ -154,7 +173,11 @@ def _surface(scenes: list[Scene]) -> dict[str, Any]:
         dots = {"type": "scatter3d", "mode": "markers", "name": "inside", "marker": marker}
         traces.append(dots | dict(zip("xyz", inside.T, strict=True)))
     axes = {f"{name}axis": _axis(scene, k) for k, name in enumerate("xyz")}
-    return {"data": traces + _points(scene), "layout": {"scene": axes | {"aspectmode": "cube"}}}
+    layout = {
+        "scene": axes | {"aspectmode": "cube", "camera": _CAMERA},
+        "margin": {"b": 0, "t": 40},
+    }
+    return {"data": traces + _points(scene), "layout": layout}
 
 
 def _slices(scenes: list[Scene]) -> dict[str, Any]:

@@ -58,7 +58,7 @@ def test_run_writes_a_result_a_summary_and_a_picture(capsys, tmp_path):
     assert rows[0] == ["level", "cells", "points", "work", "time"]
     for row, level in zip(rows[1:], result.history, strict=False):
         assert row[:3] == [str(level.level), f"{level.cells:,}", f"{level.points:,}"]
-    assert "\r" not in err and len(err.splitlines()) == len(result.history)
+    assert not err
 
     assert main(["show", "a/b"]) == 0
     assert out.startswith(capsys.readouterr().out)
@@ -222,8 +222,18 @@ def test_a_long_request_shows_progress(capsys, monkeypatch, terminal):
     monkeypatch.setenv("PAUSE", "0.01")
     assert run(model("POINTWISE"), "--levels", "0", "--base", "6") == 0
     err = capsys.readouterr().err
-    assert re.search(r"evaluating: \d+% of work 49, about .* left", err)
+    assert re.search(r"calls \d+, pass \d+% done, .* left", err)
     assert ("\r" in err) == terminal
+
+
+def test_a_terminal_gets_one_live_line_and_then_the_summary(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert run(*CIRCLE, "--tol", "1e-3", "--budget", "20000", "--out", "out") == 0
+    out, err = capsys.readouterr()
+    assert re.search(r"\rcalls 2,401 of 20,000, error about \S+ \(goal 1.0e-03\)", err)
+    assert "\n" not in err and err.endswith(" \r")
+    assert "total" not in out and re.search(r"^calls +2,\d\d\d$", out, re.M)
+    assert main(["show", "out", "--history"]) == 0 and "total" in capsys.readouterr().out
 
 
 def test_the_folder_of_a_run_loads_and_its_truth_must_be_named(capsys):

@@ -113,6 +113,27 @@ def test_workers_go_on(trouble, flags, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_forked_model_cleans_up_after_itself_and_not_after_its_parent(tmp_path):
+    (tmp_path / "tidy.py").write_text(
+        "import os, tempfile\n"
+        "log, scratch = open('log', 'a'), tempfile.TemporaryDirectory(dir='.')\n"
+        "print('imported', file=log)\n"
+        "def f(x):\n"
+        "    print('called', os.listdir(scratch.name), file=log)\n"
+        "    return x[0]\n"
+    )
+    for flags, imports in ((["--workers", 1], 2), (["--timeout", 60], 1)):
+        done = start(
+            "tidy.py:f", *FLAGS[1:], *flags, cwd=tmp_path, PYTHONDONTWRITEBYTECODE=1
+        ).finish()
+        assert done.returncode == 0, done.stderr
+        text = (tmp_path / "log").read_text()
+        assert (text.count("imported"), text.count("called")) == (imports, 9)
+        (tmp_path / "log").unlink()
+        assert os.listdir(tmp_path) == ["tidy.py"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_stopped_workers_leave_no_child_and_lose_no_finished_call(number, tmp_path):
     log, checkpoint = tmp_path / "log", tmp_path / "checkpoint"

@@ -165,6 +165,26 @@ def test_data_are_values_of_the_finest_mesh():
     np.testing.assert_array_equal(result.values[:15], finest(x))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("scale", "sentinel"), [(1e-170, None), (1e200, None), (1, 1e300)])
+def test_values_of_any_size(scale, sentinel):
+    def scaled(x, level):
+        return sentinel if sentinel and x[0] > 0.8 else scale * (x[0] + 0.3 * 4.0**-level)
+
+    result = run(scaled, [(-1, 1)], tol=3e-2)
+    assert result.converged and result.volume == pytest.approx(1 - 0.3 / 64, abs=2e-2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("failing", [1, 2])
+def test_a_level_that_always_fails_ends_the_run(failing):
+    model = ce.Hierarchy(lambda x, level: np.nan if level == failing else x[0], [1, 4, 16])
+    result = run(model, [(-1, 1)], tol=3e-2, on_error="skip", budget=5000)
+    assert result.converged == (failing == 1) and result.work < 3000
+    assert np.isnan(result([0.5])) == (failing == 2)
+
+
 def test_one_level_is_a_plain_model():
     result = run(ce.Hierarchy(lambda x, level: x[0], [0.25]), [(-1, 3)], budget=3)
     assert result.evaluations == 12 and result.volume == pytest.approx(1, abs=1e-3)

@@ -8,14 +8,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from matplotlib.path import Path
 from small_meshes import cubes, l_shape
 
 import contourest as ce
 from contourest.cli.view import add_commands
-from contourest.pictures.scene import BAND, REGION, SKIPPED
+from contourest.pictures.style import PALETTE, SKIPPED, printable, tint
 from contourest.space.reading import read_domain
 
 pytestmark = pytest.mark.filterwarnings("error")
+REGION = tint(PALETTE[0])
 
 
 def colour_at(figure, *point, panel=0):
@@ -37,8 +39,8 @@ def test_the_region_is_painted_where_it_is():
     assert colour_at(figure, 2, 0) == to_rgb(REGION)
     assert colour_at(figure, 0.5, 2) == (1, 1, 1)
     assert figure.axes[0].get_xlabel() == "radius $r$"
-    assert figure.get_suptitle() == "a $_$ problem"
-    assert {"contour", "true contour"} <= legend(figure)
+    assert figure.get_suptitle() == r"a \$_\$ problem"
+    assert legend(figure) == {"f ≤ 0", "true contour"}
 
 
 @pytest.mark.slow
@@ -47,9 +49,15 @@ def test_the_band_is_the_results():
     result = on_box(noisy, 2, tol=0.05)
     x = np.column_stack([np.linspace(-1, 1, 201), np.full(201, 0.1)])
     inner, outer = result.band(x)
-    doubtful = x[outer & ~inner]
-    over_region = 0.6 * np.array(to_rgb(BAND)) + 0.4 * np.array(to_rgb(REGION))
-    assert colour_at(result.plot(), *doubtful[len(doubtful) // 6]) == over_region
+    figure = result.plot(points=False)
+    (band,) = [each for each in figure.axes[0].collections if any(getattr(each, "hatches", ()))]
+    pieces = band.get_paths()[0].to_polygons()
+    drawn = sum(Path(piece).contains_points(x) for piece in pieces) % 2 == 1
+    assert np.mean(drawn != (outer & ~inner)) < 0.02 < np.mean(drawn) and "95% band" in legend(
+        figure
+    )
+    plain = result.plot(band=False, points=False)
+    assert legend(plain) == {"f ≤ 0"}
 
 
 def test_skipped_parts_and_failed_points_show():
@@ -65,7 +73,7 @@ def test_skipped_parts_and_failed_points_show():
 @pytest.mark.parametrize(("dim", "value"), [(1, 0), (2, 1), (2, 0), (2, -1), (3, 1), (4, 1)])
 def test_results_with_no_contour(dim, value):
     f = lambda x: np.full(len(x), value)  # noqa: E731
-    assert "contour" not in legend(on_box(f, dim, 0, base=2).plot(f))
+    assert not any("contour" in name for name in legend(on_box(f, dim, 0, base=2).plot(f)))
 
 
 @pytest.mark.slow
@@ -75,7 +83,7 @@ def test_every_kind_in_every_dimension(dim, panels):
     region, grid = result.plot(ball(0.6)), result.plot(kind="grid")
     assert len(region.axes) == len(grid.axes) == panels
     assert ("truth" if dim == 1 else "true contour") in legend(region)
-    assert ("f ≤ threshold" if dim == 1 else "level 1") in legend(grid)
+    assert ("f ≤ 0" if dim == 1 else "level 1") in legend(grid)
     cells = result.plot(kind="convergence").axes[0].lines[0].get_ydata()
     assert cells[-1] == result.n_cells
 
@@ -90,7 +98,7 @@ def test_convergence_shows_the_history():
 def test_slices_find_a_region_that_is_off_the_centre():
     result = on_box(ball(0.5, 0.55), 4, 1, base=4)
     assert colour_at(result.plot(), 0.55, 0.55) == to_rgb(REGION)
-    assert "contour" not in legend(result.plot(at=[None, 0, None, -0.5]))
+    assert colour_at(result.plot(at=[None, 0, None, -0.5]), 0.55, 0.55) == (1, 1, 1)
     figure = result.plot(at=[None, 0.5, None, 0.6])
     assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == ("x1", "x3")
     assert figure.axes[0].get_title() == "x2 = 0.5, x4 = 0.6"
@@ -105,7 +113,7 @@ def test_meshes():
     assert colour_at(figure, 0.2, 0.2) == (1, 1, 1)
     assert "level 1" in legend(flat.plot(kind="grid"))
     solid = scattered(read_domain(cubes(3, 1, "tetra"), None), ball(0.7), 1, rng, rounds=1)
-    assert "contour" in legend(solid.plot())
+    assert "contour, from inside" in legend(solid.plot())
     for at in (None, [None, None, 0.1]):
         assert "level 1" in legend(solid.plot(kind="grid", at=at))
 
@@ -184,3 +192,93 @@ def test_the_commands(tmp_path):
     ]:
         with pytest.raises(ce.ContourestError, match=message):
             command("plot", tmp_path, *words)
+
+
+@pytest.mark.parametrize(
+    ("text", "is_formula"),
+    [
+        ("$r$", True),
+        (r"$\alpha_1$ (m)", True),
+        ("price ($)", False),
+        ("price ($) for each kg ($)", False),
+        ("from $5 to $10", False),
+        ("$/kg or $/m", False),
+        (r"$\nosuch$", False),
+    ],
+)
+def test_a_dollar_begins_only_a_formula(text, is_formula):
+    assert printable(text) == (text if is_formula else text.replace("$", r"\$"))
+
+
+@pytest.mark.slow
+def test_users_text_stays_text_wherever_it_is_joined():
+    result = on_box(ball(0.6), 4, 0, base=2)
+    result.info["axes"] = ["price ($)", "50% cost ($)", "_hidden", "$r$"]
+    figure = result.plot()
+    assert legend(figure) and figure.axes[-1].get_title() == r"price (\$) = 0, 50% cost (\$) = 0"
+    named = ce.estimate(
+        ce.Labels(lambda x: np.where(x[:, 0] < 0, "_$5 %", "$ % $")), [(-1, 1)], engine="lattice"
+    )
+    assert {r"_\$5 %", r"\$ % \$"} <= legend(named.plot())
+
+
+@pytest.mark.slow
+def test_each_limit_has_its_value_and_colours_its_own_stretch():
+    limits = {"u": (-0.5, None), "v": (None, 0.25)}
+    result = on_box(lambda x: {"u": x[:, 0], "v": x[:, 1]}, 2, tol=1e-2, limits=limits)
+    result.info["units"] = {"u": "V"}
+    figure = result.plot(band=False)
+    assert legend(figure) == {"within all limits", "u ≥ -0.5 V", "v ≤ 0.25"}
+    assert colour_at(figure, -0.5, -0.3) == to_rgb(PALETTE[1])
+    assert colour_at(figure, 0.3, 0.25) == to_rgb(PALETTE[2])
+    assert colour_at(figure, -0.5, 0.7) == (1, 1, 1)
+
+
+def test_a_result_over_another_gets_its_own_colour_and_entry():
+    small, large = (on_box(ball(radius), 2, 1) for radius in (0.4, 0.8))
+    figure = large.plot()
+    small.plot(ax=figure.axes[0])
+    assert len(legend(figure)) == 2
+    assert colour_at(figure, 0.8, 0) == to_rgb(PALETTE[0])
+    assert colour_at(figure, 0.4, 0) == to_rgb(PALETTE[1])
+    ax = Figure().add_subplot()
+    small.plot(ax=ax, color="purple")
+    assert colour_at(ax.figure, 0, 0) == to_rgb(tint("purple"))
+    assert [text.get_text() for text in ax.legend().get_texts()] == ["f ≤ 0"]
+    with pytest.raises(ce.ContourestError, match="color must be"):
+        small.plot(color="no such colour")
+
+
+@pytest.mark.slow
+def test_points_show_when_they_are_few():
+    few, many = (
+        ce.estimate(ball(0.6), [(-1, 1)] * 2, budget=n, engine="lattice") for n in (20, 3000)
+    )
+    np.testing.assert_array_equal(few.plot().axes[0].lines[0].get_xydata(), few.points)
+    assert "evaluated points" not in legend(few.plot(points=False)) | legend(many.plot())
+    assert "evaluated points" in legend(many.plot(points=True))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sign", "side"), [(1, "outside"), (-1, "inside")])
+def test_a_surface_shows_the_side_that_is_seen(sign, side):
+    figure = on_box(lambda x: sign * (x[:, 2] - 0.1), 3, 0, base=2).plot()
+    assert legend(figure) == {"f ≤ 0", f"contour, from {side}"}
+
+
+def test_a_grids_legend_names_every_level():
+    result = ce.estimate(
+        ball(0.3),
+        [(-1, 1)] * 2,
+        criterion=ce.APriori(4, c=0.1, uniform_levels=0),
+        base=5,
+        engine="lattice",
+    )
+    assert {f"level {k}" for k in range(5)} <= legend(result.plot(kind="grid"))
+
+
+def test_a_result_shows_itself_in_a_notebook():
+    result = on_box(ball(0.6), 2, 0, base=40)
+    result.info["problem"] = "<i>x</i>"
+    shown = result._repr_html_()
+    assert "&lt;i&gt;x" in shown and ">1,681<" in shown and 'src="data:image/png;base64,' in shown

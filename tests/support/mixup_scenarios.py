@@ -1,6 +1,7 @@
 """Run by test_ranks.py under mpirun: models and studies that differ between ranks, or span them."""
 
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -60,11 +61,24 @@ def sweeps_are_refused():
         partial(shifted, by=1 + RANK / 100),
         Shifted(RANK),
         [np.sin, np.cos][RANK],
+        [lambda x: np.sin(x[0]), lambda x: np.cos(x[0])][RANK],
+        np.array([1.0 + RANK]).dot,
     ]:
         with refused("models differ.*comm=MPI.COMM_SELF") as options:
             ce.estimate(ce.Exact(f), LINE, **options)
     with refused("models differ") as options:
         ce.estimate(ce.MonteCarlo(lambda x, n, rng: RANK + rng.random(n)), LINE, **options)
+    with refused("models differ") as options:
+        ce.estimate(ce.Exact(Shifted(RANK / 2 - 101_325)), LINE, threshold=101_326, **options)
+    with raises(ce.ContourestError, "models differ"):
+        finest = ce.Hierarchy(lambda x, level: x[0] - 1 + level * RANK / 10, [1, 4])
+        ce.estimate(finest, LINE, engine="lattice")
+    with refused("differ in their model") as options:
+        ce.estimate(ce.Hierarchy(shifted, [1, 4 + RANK]), LINE, checkpoint=options["checkpoint"])
+    with refused("differ in their on_error") as options:
+        ce.estimate(np.sin, LINE, on_error=["inside", "outside"][RANK], **options)
+    with warnings.catch_warnings(action="error"), raises(UserWarning, "its values are wrong"):
+        ce.estimate(lambda x: WORLD.allreduce(x), LINE, comm=MPI.COMM_SELF)
     with refused("differ in their threshold") as options:
         ce.estimate(np.sin, LINE, threshold=RANK, **options)
     with refused("differ in their domain") as options:
@@ -79,8 +93,29 @@ def harmless_differences_pass():
         return x[0] - len(f"{comm.rank} of {comm.Get_size()}") / 6
 
     expected = ce.estimate(ce.Exact(Shifted(1.0)), LINE, comm=MPI.COMM_SELF, **SMALL)
-    with warnings.catch_warnings(action="error"):
-        assert_same(ce.estimate(ce.Exact(logs_its_rank), LINE, **SMALL), expected)
+    folder, settings = WORLD.bcast(tempfile.mkdtemp() if RANK == 0 else None), {"comm": WORLD}
+
+    def makes_a_folder(x):
+        os.mkdir(f"{folder}/{x}")
+        return x[0] - 1 + 0 * settings["comm"].rank
+
+    def solve(x, comm=WORLD):
+        return comm.allreduce(x[0] - 1)
+
+    class Solver:
+        comm = MPI.COMM_SELF
+
+        def __call__(self, x):
+            return self.comm.allreduce(x[0] - 1)
+
+        def report(self):
+            WORLD.barrier()
+
+    overridden = lambda x: solve(x, MPI.COMM_SELF), partial(solve, comm=MPI.COMM_SELF)
+    for f in (logs_its_rank, makes_a_folder, *overridden, Solver()):
+        with warnings.catch_warnings(action="error"):
+            assert_same(ce.estimate(ce.Exact(f), LINE, **SMALL), expected)
+    shutil.rmtree(folder, ignore_errors=True)
     rng = np.random.default_rng(RANK)
     with warnings.catch_warnings(record=True, action="always") as said:
         ce.estimate(ce.Exact(lambda x: x[0] - rng.random()), LINE, **SMALL)
@@ -98,6 +133,21 @@ def collective_models_are_called_together():
 
     for f in [lambda x: WORLD.allreduce(x[0]) - 1, imports_it, adds, partial(adds, comm=WORLD)]:
         run_together(f, lambda x: 2 * x - 1)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "lazy").mkdir()
+        Path(folder, "lazy", "__init__.py").write_text("from .fe import solve")
+        code = "from mpi4py import MPI\ndef solve(x): return MPI.COMM_WORLD.allreduce(x[0]) - 1"
+        Path(folder, "lazy", "fe.py").write_text(code)
+        sys.path.append(folder)
+
+        def imports_a_package(x):
+            from lazy import solve
+
+            return solve(x)
+
+        run_together(imports_a_package, lambda x: 2 * x - 1)
+    held = {"table": [[k] for k in range(60_000)], "module": sys.modules["lazy.fe"]}
+    run_together(lambda x: held["module"].solve(x), lambda x: 2 * x - 1)
     with refused("ranks returned different values.*allreduce") as options:
         ce.estimate(ce.Exact(lambda x: WORLD.scan(x[0] + 1)), LINE, **options)
 
@@ -140,13 +190,13 @@ def every_rank_gets_the_result_so_far():
 def asynchronous_ranks_wait_for_no_slow_call():
     def f(x):
         calls.append(x)
-        time.sleep(1000 * (RANK == 2 and len(calls) > 8))  # the first eight are on every rank
+        time.sleep(1000 * (RANK == 2 and len(calls) > 6))  # the trial takes fewer
         return x[0] ** 2 - 1
 
     calls, criterion = [], ce.Kriging(8, asynchronous=True)
     result = ce.estimate(ce.Exact(f), LINE, criterion=criterion, engine="lattice", tol=3e-2)
     assert result.converged and abs(result.volume - 1) < 1e-3
-    assert WORLD.allgather(len(calls))[::2] == [8, 9]
+    assert RANK != 2 or len(calls) == 7
 
 
 if __name__ == "__main__":

@@ -97,9 +97,9 @@ def groups_call_the_model_together():
 
     result = ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group, on_error="outside")
     assert_same(result, alone(ce.Exact(serial), on_error="outside"))
-    tried_on_all = 16 * (WORLD.size > 2)
+    repeated = 16 * (WORLD.size > 2)
     made = WORLD.allreduce(len(calls) * (group.rank == 0))
-    assert calls and result.evaluations <= made <= result.evaluations + tried_on_all
+    assert calls and result.evaluations <= made <= result.evaluations + repeated
     with raises(ce.ContourestError, "too far"):
         ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=group)
     with raises(ce.ContourestError, "not in comm"):

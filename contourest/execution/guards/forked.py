@@ -1,11 +1,16 @@
 """A model in a child process, which can be killed whatever it is doing."""
 
+import atexit
+import ctypes
+import gc
+import io
 import os
 import signal
 import subprocess
 import sys
 import time
 import warnings
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
@@ -23,6 +28,7 @@ from ..stopping import ignore_stop_signals
 
 _LOOK_SECONDS = 0.1  # between looks at a child whose own children may hold its pipe open
 _KILL_SECONDS = 0.5  # a kill may be meant for the whole run, which then must not blame the point
+_EXIT_SECONDS = 30.0
 _SOFT_PAUSE = 1  # OpenMP's omp_pause_soft
 # It joins the child's process group, and kills that once we have gone, however we went.
 _SENTINEL = "trap '' INT TERM HUP USR1; read line; kill -s KILL 0"
@@ -56,7 +62,7 @@ class Forked(Model):
                 (request[start:stop], seed), self._seconds
             )
         except BaseException:
-            self.close()
+            self._end(politely=False)
             raise
         if error is not None:
             raise error
@@ -77,8 +83,16 @@ class Forked(Model):
         return self._child
 
     def close(self) -> None:
+        self._end(politely=True)
+
+    def _end(self, politely: bool) -> None:
         child, self._child = self._child, None
-        if child is not None:
+        if child is None:
+            return
+        try:
+            if politely:
+                child.dismiss()
+        finally:
             child.kill()
 
 
@@ -86,7 +100,7 @@ class _Child:
     def __init__(self, load: Callable[[], Model]) -> None:
         self._pipe, theirs = Pipe()
         self._status: int | None = None
-        _flush()
+        _flush(every_file=True)  # or the child would write the same again
         _pause_openmp()
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
             self._pid = os.fork()
@@ -128,6 +142,14 @@ class _Child:
             self._status = os.waitstatus_to_exitcode(found[1])
         return self._status is not None
 
+    def dismiss(self) -> None:
+        """Let it clean up, as the model would at the end of a script."""
+        with suppress(OSError):
+            self._pipe.send(None)
+        deadline = time.monotonic() + _EXIT_SECONDS
+        while not self.has_ended() and time.monotonic() < deadline:
+            time.sleep(0.001)
+
     def kill(self) -> None:
         import psutil
 
@@ -152,6 +174,10 @@ def _serve(pipe: Connection, load: Callable[[], Model]) -> NoReturn:
         ignore_stop_signals()
         for number in (signal.SIGTTOU, signal.SIGTTIN):  # to a terminal it is a background job
             signal.signal(number, signal.SIG_IGN)
+        # What the parent has to clean up at its end is not ours.
+        atexit._clear()
+        weakref.finalize._registry.clear()  # type: ignore[attr-defined]
+        weakref.finalize._registered_with_atexit = False  # type: ignore[attr-defined]
         pipe.recv()  # its group and sentinel are in place
         with alone():
             try:
@@ -160,8 +186,10 @@ def _serve(pipe: Connection, load: Callable[[], Model]) -> NoReturn:
                 pipe.send(Carried(error))
                 raise
             pipe.send(None)
-            while True:
-                pipe.send(_call(model, *pipe.recv()))
+            while (question := pipe.recv()) is not None:
+                pipe.send(_call(model, *question))
+        atexit._run_exitfuncs()
+        _flush(every_file=True)
     finally:
         os._exit(0)
 
@@ -178,10 +206,10 @@ def _call(model: Model, batch: Request, seed: int) -> tuple[Any, Any, str]:
         _flush()
 
 
-def _flush() -> None:
-    import ctypes
-
-    for stream in (sys.stdout, sys.stderr):
+def _flush(every_file: bool = False) -> None:
+    kinds = io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom
+    files = [each for each in gc.get_objects() if type(each) in kinds] if every_file else []
+    for stream in (sys.stdout, sys.stderr, *files):
         with suppress(AttributeError, OSError, ValueError):
             stream.flush()
     ctypes.CDLL(None).fflush(None)

@@ -28,7 +28,8 @@ def note_fatal(call: dict[str, Any], reason: str) -> str:
             file.write(json.dumps(line) + "\n")
     except OSError as error:
         return f"that cannot be noted in {call['file']}: {error.strerror}"
-    return "a resumed run takes that as a failure of the call, under retries and on_error"
+    checkpoint = call["file"].removesuffix(".fatal")
+    return f"a run with the checkpoint {checkpoint} takes that as one failed attempt"
 
 
 def _report(call: dict[str, Any], reason: str) -> None:

@@ -16,6 +16,7 @@ class Correction:
     """The changes to all levels but the first, as they were known when it was made.
 
     Attributes:
+        unit: of `scatters`, and of all variances.
         scatters: (levels - 1,) the deviation of each change that no two points share.
     """
 
@@ -26,12 +27,9 @@ class Correction:
         self.changes: list[Change] = []
         unit, belief = to_unit(solves.x), None
         before: Floats = np.zeros(len(solves))
-        coarse = solves.mean[output][solves.count[:, 0] > 0, 0]
-        size = (
-            _size(coarse - np.nanmedian(coarse)) or _size(coarse)
-            if np.isfinite(coarse).any()
-            else 0
-        )
+        coarse, self.unit = solves.ordinary(output)[:, 0], solves.unit[output]
+        coarse = coarse[np.isfinite(coarse)]
+        size = (_size(coarse - np.median(coarse)) or _size(coarse)) if len(coarse) else 0.0
         for level in range(1, solves.depth):
             rows, change, variance = solves.changes(output, level)
             # Between poor meshes, a change may be larger than the one before.
@@ -69,7 +67,7 @@ class Correction:
             shift += (counts > 0) * mean
             variance += doubt
             scatter += (counts > 0) * own**2
-        return shift, np.sqrt(variance), np.sqrt(scatter)
+        return self.unit * shift, self.unit * np.sqrt(variance), self.unit * np.sqrt(scatter)
 
     def covariances(self, x: Floats) -> Floats:
         """(levels - 1, q, q) of what each level's change adds to the error."""

@@ -15,6 +15,7 @@ from ...protocols import Goal, Level
 from ..boundary_fit import BoundaryFit
 from ..learner import Learner, one_thread
 from ..sites import to_unit
+from ..surrogate import Surrogate
 from .brackets import bracketing_sites
 from .correction import Correction
 from .purchases import Doubt, Purchases
@@ -30,6 +31,7 @@ _LEEWAY = 0.5  # a round takes all that pays at least this share of the best, fo
 _LEAST_SHARE_LEFT = 0.4  # of the mismatch after a round: the fits that chose it are then outdated
 _AIM = 0.9  # of the target, since a forecast of the mismatch is rough
 _MOST_PURCHASES = 40
+_SLIGHT = 0.01  # a share of the mismatch
 _UNCLEAR = 4.0  # scatters from the threshold, within which a coarse value does not decide a point
 _LEAST_BATCH, _GROWTH = 5, 1 / 7  # of such points in a round, as for new ones
 _MOST_STRETCH = 8.0  # of one axis beside the others
@@ -42,7 +44,7 @@ class MultilevelLearner(Learner):
         super().__init__(domain, levels.of_one_level, goal, seed)
         self._levels, self._solves = levels, Solves(domain.dim, levels)
         self._corrections: dict[Name, Correction] = {}
-        self._told: dict[bytes, int] = {}  # by point, the level of the value that its site holds
+        self._told: set[bytes] = set()  # the points whose sites have heard of an exact value
         self._is_corrected = True
 
     @property
@@ -71,10 +73,11 @@ class MultilevelLearner(Learner):
         ok, first = np.isfinite(reply.value), level == 0
         if not self._levels.random:  # where either may fail, a site waits for the finest mesh
             first &= ok & (not self._coarse_misleads)
-            self._told |= dict.fromkeys((point.tobytes() for point in counted.x[first]), 0)
+            self._told.update(point.tobytes() for point in counted.x[first])
             for row in np.flatnonzero(is_last):
                 if (point := counted.x[row].tobytes()) not in self._told:
-                    first[row], self._told[point] = True, solves.depth - 1
+                    first[row] = True
+                    self._told.add(point)
         if (late := ~ok & ~first & (is_last | self._levels.random)).any():
             super().expect(replace(counted[late], start=np.zeros(late.sum())), paid=False)
         if (first | late).any():
@@ -92,6 +95,8 @@ class MultilevelLearner(Learner):
                 self._corrections = {name: self._corrected(name) for name in outputs}
             self.revise()
         self._is_corrected = True
+        for fit in self.fits if not self.sites.good.any() else ():  # all have failed since
+            fit.surrogate = Surrogate(self.domain, fit.surrogate.goal)
         self._shift_sites()
         return super().update()
 
@@ -107,35 +112,37 @@ class MultilevelLearner(Learner):
         stretch = np.exp(np.minimum(stretch - stretch.min(), np.log(_MOST_STRETCH)))
         return Correction(self._solves, output, partial(to_unit, self.domain.bounds), stretch)
 
-    def _shifts(self, correction: Correction, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """As `Correction.at`, but from the value that each point's site holds."""
+    def _finest_values(self, output: Name, x: Floats, held: Floats, own: Bools) -> Floats:
+        """At its `own` points, exact values from their finest level in place of those `held`."""
         solves, rows = self._solves, self._solves.rows_of(x)
-        with one_thread():
-            shift, bias, scatter = correction.at(x)
-        if not self._levels.random:
-            mean, told = solves.mean[correction.output], [self._told.get(p.tobytes(), 0) for p in x]
-            shift += np.nan_to_num(mean[rows, solves.finest[rows]] - mean[rows, told])
-        return shift * (rows >= 0), bias, scatter
+        if self._levels.random:
+            return held
+        return np.where(own & (rows >= 0), solves.mean[output][rows, solves.finest[rows]], held)
 
     def _shift_sites(self) -> None:
         for fit in self.fits:
             if (correction := self._corrections.get(self._output(fit))) is not None:
-                sites = fit.sites
-                shift, sites.bias[:], scatter = self._shifts(correction, sites.x)
-                sites.shift[:] = fit.boundary.sign * shift * ~sites.given
+                sites, sign = fit.sites, fit.boundary.sign
+                with one_thread():
+                    shift, sites.bias[:], scatter = correction.at(sites.x)
+                own = sites.good & ~sites.given
+                found = self._finest_values(correction.output, sites.x, sign * sites.value, own)
+                sites.value[:], sites.shift[:] = sign * found, sign * shift * ~sites.given
                 # Given values are the finest mesh's, and differ from their neighbours by the bias.
                 sites.scatter[:] = np.where(sites.given, sites.bias, scatter)
 
     def measurements(self) -> Measurements:
         table = super().measurements()
-        asked = ~self.sites.given[self.sites.answered]
+        own = ~self.sites.given[self.sites.answered] & np.isfinite(table.value)
 
         def corrected(name: Name, value: Floats, stderr: Floats) -> Floats:
             if name not in self._solves.mean:
                 return np.c_[value, stderr]
-            correction = self._corrections.get(name) or self._corrected(name)
-            shift, bias, scatter = self._shifts(correction, table.x)
-            return np.c_[value + shift * asked, np.hypot(stderr, np.hypot(bias, scatter) * asked)]
+            shift, bias, scatter = (self._corrections.get(name) or self._corrected(name)).at(
+                table.x
+            )
+            value = self._finest_values(name, table.x, value, own) + shift * own
+            return np.c_[value, np.hypot(stderr, np.hypot(bias, scatter) * own)]
 
         if table.outputs:
             return replace(table, outputs={n: corrected(n, *c.T) for n, c in table.outputs.items()})
@@ -171,9 +178,12 @@ class MultilevelLearner(Learner):
 
     @property
     def _coarse_misleads(self) -> bool:
-        """Whether the finest mesh has failed where the coarsest did not, and that matters."""
-        is_seen = (self._solves.failed[:, -1] & (self._solves.count[:, 0] > 0)).any()
-        return bool(is_seen) and self._failures_count
+        """Whether the finest mesh fails where the coarsest does not, or one between mostly does."""
+        solves = self._solves
+        failures = (solves.failed & (solves.count[:, :1] > 0)).sum(axis=0)
+        is_broken = failures > np.maximum((solves.count > 0).sum(axis=0), 1)
+        # A lone failure that is skipped may be chance.
+        return bool(failures[-1] > (0 if self._failures_count else 1) or is_broken.any())
 
     @property
     def _failures_count(self) -> bool:
@@ -219,6 +229,8 @@ class MultilevelLearner(Learner):
         rate = _OWN_RATE_WITH_NOISE if self._levels.random else _OWN_RATE
         each = sum(self._levels.costs[: 1 + max(map(self._clear_level, doubts))])
         price = rate * plan.own_mismatch / (solves.asked[:, 0].sum() * each)
+        if plan.own_share < _SLIGHT and not self._levels.random:
+            price = 0.0  # however cheap they are, more points would only make the fits slow
         offer, aim = (
             plan.best(money),
             max(_AIM * stopping.target / self.estimate, _LEAST_SHARE_LEFT),

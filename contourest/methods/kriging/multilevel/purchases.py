@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....core.arrays import Floats, Ints
+from ....core.magnitude import measured_in
 from ..boundary_fit import BoundaryFit
 from ..fit import Posterior
 from .correction import Correction
@@ -32,7 +33,7 @@ class Doubt:
                 continue
             risk = patch.risks[0]
             mean, deviation = Posterior(replace(value, bias=None)).sides(risk.x)
-            variance = (deviation / value.scaling.mean_slope(mean)) ** 2
+            variance = measured_in(correction.unit, deviation / value.scaling.mean_slope(mean)) ** 2
             near = rows[value.rows[value.nearest(risk.x)]]
             np.add.at(mass, near, risk.mass)
             np.add.at(own, near, risk.mass * variance)
@@ -77,6 +78,7 @@ class Purchases:
         masses = masses if masses.any() else np.full(masses.shape, 1e-30)
         self._slope = masses / np.sqrt(self._variance)
         self.own_mismatch = float((masses * self._own / self._variance).sum())
+        self.own_share = self.own_mismatch / float(masses.sum())
         self._first = self._mismatch
         for point, level in zip(*np.nonzero(solves.waiting[self._rows, 1:]), strict=True):
             self._learn(point, level + 1, solves.waiting[self._rows[point], level + 1])

@@ -1,10 +1,12 @@
 """What has been asked and found on each level, at each point."""
 
+from typing import Any
+
 import numpy as np
 
 from ....core.accuracy import Levels, sample_blocks
 from ....core.arrays import Bools, Floats, Ints
-from ....core.magnitude import squares_in
+from ....core.magnitude import measured_in, squares_in, without_sentinels, working_unit
 from ....core.outputs import Name
 from ....core.request import Reply, Request
 
@@ -20,6 +22,7 @@ class Solves:
         asked, count: the solves or samples that were asked, and that have a value.
         waiting: those of `asked` that have no answer yet.
         mean: by output; with samples, of the change from the level before.
+        unit: by output, that of its changes and variances.
     """
 
     def __init__(self, dim: int, levels: Levels) -> None:
@@ -29,6 +32,7 @@ class Solves:
         self.asked, self.waiting, self.count = np.empty((3, 0, self.depth))
         self.failed: Bools = np.empty((0, self.depth), bool)
         self.mean: dict[Name, Floats] = {}
+        self.unit: dict[Name, float] = {}
         self._squares: dict[Name, Floats] = {}
         self._rows: dict[bytes, int] = {}
 
@@ -61,12 +65,31 @@ class Solves:
         np.add.at(self.count, cell, size)
         for name, column in (reply.outputs or {0: np.c_[reply.value, reply.spread]}).items():
             value, spread = column[ok].T
-            mean = self.mean.get(name, np.where(before > 0, np.nan, 0))
-            total, squares = before * mean, self._squares.get(name, 0 * before)
-            np.add.at(total, cell, size * value)
-            self.mean[name] = new = total / np.maximum(self.count, 1)
-            np.add.at(squares, cell, squares_in(1.0, spread) + size * (value - new[cell]) ** 2)
-            self._squares[name] = squares + before * (mean - new) ** 2
+            if name not in self.mean:
+                self.mean[name], self._squares[name] = np.where(before > 0, np.nan, 0), 0 * before
+            if not np.isfinite(self.mean[name][before > 0]).any():
+                self.unit[name] = working_unit(value)
+            value = np.where(np.isfinite(value), value, np.nan)
+            if self.levels.random:
+                self._pool(name, cell, size, measured_in(self.unit[name], value), spread, before)
+            else:
+                self.mean[name][cell] = value
+
+    def _pool(
+        self, name: Name, cell: Any, size: Floats, value: Floats, spread: Floats, before: Floats
+    ) -> None:
+        unit, squares = self.unit[name], self._squares[name]
+        mean = self.mean[name] / unit
+        np.add.at(total := before * mean, cell, size * value)
+        new = total / np.maximum(self.count, 1)
+        np.add.at(squares, cell, squares_in(unit, spread) + size * (value - new[cell]) ** 2)
+        self.mean[name], self._squares[name] = unit * new, squares + before * (mean - new) ** 2
+
+    def ordinary(self, output: Name) -> Floats:
+        """The `mean` in its `unit`; NaN where there is none, or a huge one for "no result"."""
+        mean = np.where(self.count > 0, self.mean[output], np.nan)
+        largest = np.abs(without_sentinels(mean[np.isfinite(mean)])).max(initial=0)
+        return measured_in(self.unit[output], np.where(np.abs(mean) <= largest, mean, np.nan))
 
     @property
     def finest(self) -> Ints:
@@ -75,19 +98,19 @@ class Solves:
 
     def reached(self, counts: Floats) -> Ints:
         """By level, the sound points that these counts cover. A solve outdoes coarser ones."""
-        has = (counts > 0) & ~self.failed.any(axis=1, keepdims=True)
-        if not self.levels.random:
-            has = np.logical_or.accumulate(has[:, ::-1], axis=1)[:, ::-1]
-        return has.sum(axis=0)
+        if self.levels.random:
+            return ((counts > 0) & ~self.failed.any(axis=1, keepdims=True)).sum(axis=0)
+        has = (counts > 0) & ~self.failed & ~self.failed[:, -1:]
+        return np.logical_or.accumulate(has[:, ::-1], axis=1)[:, ::-1].sum(axis=0)
 
     def changes(self, output: Name, level: int) -> tuple[Ints, Floats, Floats]:
         """The rows that show the change to this level, those changes, and their variances."""
-        mean, count = self.mean[output], self.count[:, level]
+        mean, count = self.ordinary(output), self.count[:, level]
         if not self.levels.random:
             change = mean[:, level] - mean[:, level - 1]
-            rows = np.flatnonzero((count * self.count[:, level - 1] > 0) & np.isfinite(change))
+            rows = np.flatnonzero(np.isfinite(change))
             return rows, change[rows], np.zeros(len(rows))
-        rows = np.flatnonzero((count > 0) & np.isfinite(mean[:, level]) & ~self.failed.any(axis=1))
+        rows = np.flatnonzero(np.isfinite(mean[:, level]) & ~self.failed.any(axis=1))
         squares = self._squares[output][rows, level] + _POOLED_SAMPLES * self.variance(
             output, level
         )
