@@ -4,7 +4,7 @@ import json
 from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,7 @@ def write_result(report: Report, approximation: Approximation, path: str | PathL
     header = (
         {name: getattr(report, name) for name in _PLAIN}
         | {"format": FORMAT, "version": VERSION}
-        | {"history": [asdict(level) for level in report.history]}
+        | {"history": [level.described() for level in report.history]}
         | {name: value for name, value in own.items() if name not in arrays}
     )
     stored: dict[str, Any] = {

@@ -1,7 +1,6 @@
 """A result's figures as a dictionary, which `summary.json` holds."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any, Protocol
 
 from ..analysis.integrals.choice import volume_measure
@@ -50,7 +49,7 @@ def summarise(
             "bounds": domain.space.bounds.tolist(),
             "failures": len(report.failures),
             "seconds": sum(level.seconds for level in report.history),
-            "history": [asdict(level) for level in report.history],
+            "history": [level.described() for level in report.history],
         }
     )
 

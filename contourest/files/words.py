@@ -72,7 +72,7 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     fraction, plain = summary["volume_fraction"], not get("settings", {}).get("regions")
     if plain and not get("failures") and min(fraction, 1 - fraction) < 1e-14:
         side = "above" if fraction < 0.5 else "at or below"
-        found["contour"] = f"none: f is {side} the threshold wherever it was evaluated"
+        found["contour"] = f"empty: f is {side} the threshold wherever it was evaluated"
     return {name: str(fact) for name, fact in found.items() if fact}
 
 

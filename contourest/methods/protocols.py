@@ -65,6 +65,10 @@ class Level:
     error_estimate: float | None
     goal: float | None = None
 
+    def described(self) -> dict[str, Any]:
+        """As the files hold it."""
+        return {k: v for k, v in asdict(self).items() if k != "goal" or v is not None}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:

@@ -10,6 +10,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
 
 from ..core.errors import InputError
 from ..methods.protocols import Approximation, Report
@@ -101,19 +103,13 @@ def _add_title(figure: Figure, scene: Scene, problem: str) -> None:
 
 
 def _add_legend(figure: Figure, panel: Any, scenes: list[Scene], is_new: bool) -> None:
-    """In the user's own axes, only entries for the user's own call of `legend`."""
     captions = [each.caption for each in scenes]
     names = sorted(scenes[0].legend, key=lambda name: name not in captions)
     entries = {printable(name): scenes[0].legend[name] for name in names}
     if not isinstance(figure, _Figure):
         for name, handle in entries.items():
-            if not isinstance(handle, Line2D):
-                style = {"mfc": handle.get_facecolor(), "mec": handle.get_edgecolor(), "ms": 10}
-                handle = Line2D([], [], linestyle="", marker="s", **style)
             if name in map(printable, captions) or name not in panel.get_legend_handles_labels()[1]:
-                (line,) = panel.plot(*[[]] * (3 if panel.name == "3d" else 2))
-                line.update_from(handle)
-                line.set(label=name, transform=panel.transData)
+                _add_entry(panel, name, handle)
         return
     known = {} if is_new else figure.entries
     for name, handle in entries.items():
@@ -126,6 +122,20 @@ def _add_legend(figure: Figure, panel: Any, scenes: list[Scene], is_new: bool) -
         rows = -(-len(known) // max(int(room), 1))
         style = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
         figure.legend(list(known.values()), list(known), ncols=-(-len(known) // rows), **style)
+
+
+def _add_entry(panel: Any, name: str, handle: Any) -> None:
+    """An empty artist in the user's own axes, for the user's own call of `legend`."""
+    entry: Any
+    if isinstance(handle, Patch) and panel.name != "3d":
+        entry = panel.add_artist(PathPatch(Path(np.empty((0, 2)))))
+    else:
+        (entry,) = panel.plot(*[[]] * (3 if panel.name == "3d" else 2))
+        if isinstance(handle, Patch):  # a solid takes no flat patch
+            style = {"mfc": handle.get_facecolor(), "mec": handle.get_edgecolor(), "ms": 10}
+            handle = Line2D([], [], linestyle="", marker="s", **style)
+    entry.update_from(handle)
+    entry.set(label=name, transform=panel.transData, in_layout=False)
 
 
 def _layout(count: int, solid: bool, is_graph: bool) -> tuple[Figure, list[Any]]:

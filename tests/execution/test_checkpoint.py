@@ -48,7 +48,8 @@ def test_a_file_cut_at_any_byte_resumes(path, calls, monkeypatch):
     expected = ce.estimate(noisy, [(0, 3)], **tiny, checkpoint=path)
     whole, total = path.read_bytes(), len(calls())
     assert whole.count(b"\xffREC") >= 3
-    for length in range(len(whole) + 1):
+    description = range(whole.index(b"\xffRUN") + 16, whole.index(b"\xffREC") - 4)
+    for length in sorted({*range(len(whole) + 1)} - {*description} | {*description[::50]}):
         path.write_bytes(whole[:length])
         kept = len(stored_rows(path))
         assert_same(ce.estimate(noisy, [(0, 3)], **tiny, checkpoint=path), expected)

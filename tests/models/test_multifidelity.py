@@ -103,11 +103,10 @@ def test_anything_but_margins_is_refused(cheap):
 
 
 @pytest.mark.slow
-def test_the_manuals_examples_run():
+def test_the_manuals_example_of_bluest_runs():
+    pytest.importorskip("bluest", reason="it needs BLUEST")
     page = (Path(__file__).parents[2] / "docs/multifidelity.md").read_text()
     names = {}
     for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        if "BLUE" in code:
-            pytest.importorskip("bluest", reason="the last example needs BLUEST")
         exec(code, names)
         assert 0 < names["result"].volume < np.prod(np.diff(names["result"].bounds))

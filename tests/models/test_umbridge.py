@@ -1,12 +1,11 @@
 """UM-Bridge models, against a real server on loopback."""
 
-import socket
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from launching import SUPPORT, Launch, assert_same, start
+from launching import assert_same, free_port, serving, start
 from simulators import SQUARE, circle, half_defined
 
 import contourest as ce
@@ -20,22 +19,6 @@ RULE = {"criterion": ce.APriori(1), "base": 4, "engine": "lattice"}
 @pytest.fixture(autouse=True)
 def no_proxy(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def serving(port):
-    def listens():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    with Launch(SUPPORT / "umbridge_server.py", port) as server:
-        server.until(listens)
-        yield server
 
 
 @pytest.fixture(scope="module")

@@ -22,14 +22,14 @@ NAMES = ["<b>bold</b>", "</script><img src=x onerror='window.ran=1'>", "50% & $t
 PROBE = """<script>
 const slices = document.getElementById("slices"), surface = document.getElementById("surface");
 const sliders = [...document.querySelectorAll("label:not([hidden]) input")];
-const inside = () => slices.data[0].z.flat().filter((z) => z < 0).length / slices.data[0].z.flat().length;
+const inside = (z = slices.data[0].z.flat()) => z.filter((each) => each < 0).length / z.length;
 const shares = sliders.slice(-1).flatMap((slider) => [slider.min, slider.max].map((end) => {
   slider.value = end;
   slider.dispatchEvent(new Event("input", { bubbles: true }));
   return inside();
 }));
 setTimeout(() => {
-  const texts = (selector) => [...document.querySelectorAll(selector)].map((each) => each.textContent);
+  const texts = (which) => [...document.querySelectorAll(which)].map((each) => each.textContent);
   document.documentElement.textContent = JSON.stringify({
     shares, sliders: sliders.length, ran: Boolean(window.ran), words: texts("h1, td"),
     labels: texts(".xtitle, .ytitle, .legendtext"), choices: texts("option"),

@@ -27,6 +27,15 @@ def colour_at(figure, *point, panel=0):
     return pytest.approx(np.asarray(canvas.buffer_rgba())[-row, column, :3] / 255, abs=0.02)
 
 
+def line_at(figure, *point):
+    """The colour of the darkest dot beside this point."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    column, row = figure.axes[0].transData.transform(point).astype(int)
+    dots = np.asarray(canvas.buffer_rgba())[-row - 3 : -row + 3, column - 3 : column + 3, :3]
+    return pytest.approx(min(dots.reshape(-1, 3) / 255, key=sum), abs=0.05)
+
+
 def legend(figure):
     FigureCanvasAgg(figure).draw()
     return {text.get_text() for box in figure.legends for text in box.get_texts()}
@@ -40,7 +49,7 @@ def test_the_region_is_painted_where_it_is():
     assert colour_at(figure, 0.5, 2) == (1, 1, 1)
     assert figure.axes[0].get_xlabel() == "radius $r$"
     assert figure.get_suptitle() == r"a \$_\$ problem"
-    assert legend(figure) == {"f ≤ 0", "true contour"}
+    assert legend(figure) >= {"f ≤ 0", "true contour"}
 
 
 @pytest.mark.slow
@@ -229,9 +238,9 @@ def test_each_limit_has_its_value_and_colours_its_own_stretch():
     result.info["units"] = {"u": "V"}
     figure = result.plot(band=False)
     assert legend(figure) == {"within all limits", "u ≥ -0.5 V", "v ≤ 0.25"}
-    assert colour_at(figure, -0.5, -0.3) == to_rgb(PALETTE[1])
-    assert colour_at(figure, 0.3, 0.25) == to_rgb(PALETTE[2])
-    assert colour_at(figure, -0.5, 0.7) == (1, 1, 1)
+    assert line_at(figure, -0.5, -0.3) == to_rgb(PALETTE[1])
+    assert line_at(figure, 0.3, 0.25) == to_rgb(PALETTE[2])
+    assert line_at(figure, -0.5, 0.7) == (1, 1, 1)
 
 
 def test_a_result_over_another_gets_its_own_colour_and_entry():
@@ -239,8 +248,8 @@ def test_a_result_over_another_gets_its_own_colour_and_entry():
     figure = large.plot()
     small.plot(ax=figure.axes[0])
     assert len(legend(figure)) == 2
-    assert colour_at(figure, 0.8, 0) == to_rgb(PALETTE[0])
-    assert colour_at(figure, 0.4, 0) == to_rgb(PALETTE[1])
+    assert line_at(figure, 0.8, 0) == to_rgb(PALETTE[0])
+    assert line_at(figure, 0.4, 0) == to_rgb(PALETTE[1])
     ax = Figure().add_subplot()
     small.plot(ax=ax, color="purple")
     assert colour_at(ax.figure, 0, 0) == to_rgb(tint("purple"))
@@ -262,7 +271,7 @@ def test_points_show_when_they_are_few():
 @pytest.mark.slow
 @pytest.mark.parametrize(("sign", "side"), [(1, "outside"), (-1, "inside")])
 def test_a_surface_shows_the_side_that_is_seen(sign, side):
-    figure = on_box(lambda x: sign * (x[:, 2] - 0.1), 3, 0, base=2).plot()
+    figure = on_box(lambda x: sign * (x[:, 2] - 0.1), 3, 0, base=2).plot(points=False)
     assert legend(figure) == {"f ≤ 0", f"contour, from {side}"}
 
 

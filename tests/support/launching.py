@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shutil
+import socket
 import struct
 import subprocess
 import sys
@@ -165,3 +166,21 @@ def _by_cell(arrays):
     return arrays | {
         name: arrays[name][nodes] for name in ("values", "stderr", "observed") if name in arrays
     }
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def serving(port):
+    """The tests' UM-Bridge server."""
+
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with Launch(SUPPORT / "umbridge_server.py", port) as server:
+        server.until(listens)
+        yield server
