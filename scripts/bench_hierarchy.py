@@ -100,10 +100,10 @@ def heater(kind: str, seeds: range, folder: Path) -> None:
         )
 
 
-def drawn(random: bool, seeds: range) -> None:
+def drawn(random: bool, seeds: range, kinds: list[str]) -> None:
     print("\n| errors | runs | converged | within tol | worst / tol | gain, median | least |")
     print("|---" * 7 + "|")
-    for kind in hierarchies.KINDS[:2] if random else hierarchies.KINDS:
+    for kind in kinds[:2] if random else kinds:
         rows = []
         for seed in seeds:
             dim = 1 + seed % 3
@@ -136,6 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["heater", "drawn"])
     parser.add_argument("--kinds", nargs="*", choices=TABLES, default=list(TABLES))
+    parser.add_argument("--only", nargs="*", choices=hierarchies.KINDS, default=hierarchies.KINDS)
     parser.add_argument("--runs", type=int, default=6)
     parser.add_argument("--first", type=int, default=1000, help="seed; those below were for design")
     parser.add_argument("--out", type=Path, default=Path("out/hierarchy"), help="keeps the tables")
@@ -146,7 +147,7 @@ def main() -> None:
         if args.what == "heater":
             heater(kind, seeds, args.out)
         else:
-            drawn(kind == "random", seeds)
+            drawn(kind == "random", seeds, args.only)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def side_by_side(path: Path, *panels: tuple[ce.Result, dict[str, Any]]) -> None:
         ax.legend(
             loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize=8
         )
-    figure.savefig(path, dpi=100)
+    figure.savefig(path, dpi=100, bbox_inches="tight")
 
 
 def main() -> None:
@@ -53,7 +53,7 @@ def main() -> None:
     circuit.plot().savefig(out / "limits.png", dpi=90)
     side_by_side(
         out / "geometry.png",
-        (ce.estimate(ce.Exact(bean), SQUARE, budget=20), {}),
+        (ce.estimate(ce.Exact(bean), SQUARE, budget=25), {}),
         (ce.estimate(bean, SQUARE, threshold=[-0.3, 0, 0.5]), {"band": False}),
         (ce.estimate(ce.Labels(phase), SQUARE, tol=5e-3), {"band": False}),
         (ce.estimate(bean, [*SQUARE, (-1, 0.5)], tol=1e-2), {}),

@@ -62,9 +62,8 @@ class Trial:
             done += len(own)
             if time.monotonic() > began + _SECONDS:
                 break
-        if pairs and not agree(
-            [Reply.join(*(p[k].reply for p in pairs)) for k in (1, 2)], self._boundaries
-        ):
+        sides = zip(*((first.reply, second.reply) for _, first, second in pairs), strict=True)
+        if not agree([Reply.join(*side) for side in sides], self._boundaries):
             self._refuse(min(pairs, key=lambda pair: self._agree(*pair[1:]))[0])
         for _, piece, _ in pairs:
             deliver(piece)

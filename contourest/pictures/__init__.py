@@ -120,7 +120,7 @@ def _add_legend(figure: Figure, panel: Any, scenes: list[Scene], is_new: bool) -
     if known:
         room = _CHARACTERS_AN_INCH * figure.get_figwidth() // (max(map(len, known)) + 6)
         rows = -(-len(known) // max(int(room), 1))
-        style = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
+        style: Any = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
         figure.legend(list(known.values()), list(known), ncols=-(-len(known) // rows), **style)
 
 
@@ -132,7 +132,7 @@ def _add_entry(panel: Any, name: str, handle: Any) -> None:
     else:
         (entry,) = panel.plot(*[[]] * (3 if panel.name == "3d" else 2))
         if isinstance(handle, Patch):  # a solid takes no flat patch
-            style = {"mfc": handle.get_facecolor(), "mec": handle.get_edgecolor(), "ms": 10}
+            style: Any = {"mfc": handle.get_facecolor(), "mec": handle.get_edgecolor(), "ms": 10}
             handle = Line2D([], [], linestyle="", marker="s", **style)
     entry.update_from(handle)
     entry.set(label=name, transform=panel.transData, in_layout=False)

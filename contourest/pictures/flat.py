@@ -233,7 +233,7 @@ def _draw_contours(
     if scene.truth is not None:
         curves = _curves(x[..., plane.axes], scene.true_values(x) - scene.threshold)
         if lines := [scene.shown(curve, plane.axes) for curve in curves]:
-            style = {"colors": TRUTH, "linewidths": 0.5 * width, "linestyles": [_DASHES]}
+            style: Any = {"colors": TRUTH, "linewidths": 0.5 * width, "linestyles": [_DASHES]}
             ax.add_collection(LineCollection(lines, **style))
             scene.legend["true contour"] = Line2D([], [], color=TRUTH, linestyle="dashed", lw=0.8)
     if scene.dim == 2:

@@ -43,7 +43,7 @@ def scenes_of(
         scene.legend, scene.held, scene.bounds = scenes[0].legend, scenes[0].held, scenes[0].bounds
         if kind == "thresholds":
             output = next(iter(units)) if len(units) == 1 else "f"
-            scene.caption = _limit(Boundary(output, name), units)
+            scene.caption = _limit(Boundary(output, threshold), units)
             scene.output = f"{output} ({units[output]})" if units.get(output) else output
         else:
             scene.caption, scene.output = str(name), "margin"

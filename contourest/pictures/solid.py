@@ -130,6 +130,7 @@ def _frame(ax: Any, scene: Scene) -> None:
     sides = np.diff(scene.bounds)[:, 0]
     ax.set_box_aspect(sides if sides.max() <= 2.5 * sides.min() else (1, 1, 1), zoom=0.88)
     ax.locator_params(nbins=5)
+    ax.locator_params("y", prune="lower")  # which would meet the last of x
     ax.tick_params(labelsize=8, pad=1)
     for each in (ax.xaxis, ax.yaxis, ax.zaxis):
         each.set_pane_color("white")  # so that the region shows on the walls

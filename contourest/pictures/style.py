@@ -25,7 +25,11 @@ def colours(count: int, given: Any, ordered: bool = False, first: int = 0) -> li
     """For so many regions: the user's `color`, or else ours from the `first` on."""
     if given is not None:
         chosen = [given] * count if is_color_like(given) else given
-        if not np.iterable(chosen) or len(chosen) != count or not all(map(is_color_like, chosen)):
+        if (
+            not isinstance(chosen, list | tuple | np.ndarray)
+            or len(chosen) != count
+            or not all(map(is_color_like, chosen))
+        ):
             several = f", or a list of {count}" * (count > 1)
             raise InputError(f"color must be a Matplotlib colour{several}, not {given!r}")
         return [to_hex(each) for each in chosen]

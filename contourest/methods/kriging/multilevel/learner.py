@@ -228,7 +228,7 @@ class MultilevelLearner(Learner):
             return plan.chosen, True
         rate = _OWN_RATE_WITH_NOISE if self._levels.random else _OWN_RATE
         each = sum(self._levels.costs[: 1 + max(map(self._clear_level, doubts))])
-        price = rate * plan.own_mismatch / (solves.asked[:, 0].sum() * each)
+        price = rate * plan.own_mismatch / float(solves.asked[:, 0].sum() * each)
         if plan.own_share < _SLIGHT and not self._levels.random:
             price = 0.0  # however cheap they are, more points would only make the fits slow
         offer, aim = (
