@@ -16,8 +16,15 @@ AUTOMATIC = ["--tol", "5e-3", "--budget", "4e5", "--base", "2", "--degree", "2"]
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "rule"),
-    [("EXACT", AUTOMATIC), ("POINTWISE", PAPER), ("SAMPLES", AUTOMATIC), ("ESTIMATES", PAPER)],
+    ("name", "rule", "each_mpi"),
+    [
+        ("EXACT", AUTOMATIC, "mpich"),
+        ("POINTWISE", PAPER, "mpich"),
+        ("POINTWISE", PAPER, "openmpi"),
+        ("SAMPLES", AUTOMATIC, "mpich"),
+        ("ESTIMATES", PAPER, "openmpi"),
+    ],
+    indirect=["each_mpi"],
 )
 def test_one_seed_gives_one_result_and_each_point_is_evaluated_once(tmp_path, name, rule, each_mpi):
     results, calls = [], []

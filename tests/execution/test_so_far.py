@@ -139,7 +139,7 @@ def f(x):
     return x @ x - 1
 """
 RUN = ["run", "model.py:f", "--pointwise", "--bounds", "-2:2", "-2:2", "--engine", "lattice"]
-RUN += ["--no-picture", "-q"]
+RUN += ["--no-picture", "-q", "--tol", "0.02"]
 
 
 @pytest.fixture
@@ -160,7 +160,7 @@ def test_the_command_that_a_stopped_run_prints_pays_nothing_twice(folder, capsys
     shown, said = capsys.readouterr()
     assert ("the run has not ended" in shown) == (folder / "live.png").exists() == bool(out)
     assert main([*shlex.split(said.splitlines()[-1])[1:], "--out", "out"]) == 0
-    unbroken = ce.estimate(ce.Exact(lambda x: x @ x - 1), SQUARE, engine="lattice")
+    unbroken = ce.estimate(ce.Exact(lambda x: x @ x - 1), SQUARE, engine="lattice", tol=0.02)
     assert_same(ce.load("out"), unbroken)
     assert (folder / "calls").stat().st_size == unbroken.evaluations + 1
 

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from launching import assert_same, free_port, launcher, serving
+from launching import PATIENCE, assert_same, free_port, launcher, serving
 from scipy import stats
 
 import contourest as ce
@@ -34,7 +34,9 @@ def runnable(page):
 
 def run(command, folder):
     settings = os.environ | {"PATH": PATH, "no_proxy": "127.0.0.1"}
-    done = subprocess.run(command, cwd=folder, env=settings, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=folder, env=settings, capture_output=True, text=True, timeout=2 * PATIENCE
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -228,7 +230,8 @@ def test_the_manuals_studies_are_the_examples(page, name):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)", page.read_text()):
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.S | re.M)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)", prose):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
