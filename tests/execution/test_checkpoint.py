@@ -161,7 +161,9 @@ def test_a_full_disk_is_an_error_that_loses_nothing(path, tmp_path, ranks):
         "ce.estimate(ce.MonteCarlo(g), s.SQUARE, criterion=ce.APriori(2, base_cost=4), base=4,\n"
         "            engine='lattice', checkpoint=sys.argv[1])\n"
     )
-    done = Launch("-c", script, path, ranks=ranks, cwd=SUPPORT, PAUSE=0.001).finish()
+    # A bytecode file written under the limit would be cut short, and break every later import.
+    settings = {"PAUSE": 0.001, "PYTHONDONTWRITEBYTECODE": 1}
+    done = Launch("-c", script, path, ranks=ranks, cwd=SUPPORT, **settings).finish()
     assert done.returncode != 0
     assert done.stderr.count(f"cannot write the checkpoint {path}: File too large") == ranks
     resumed = ce.estimate(MODELS["samples"], SQUARE, **RULE, checkpoint=path)

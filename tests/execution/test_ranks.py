@@ -33,7 +33,7 @@ def test_one_seed_gives_one_result_and_each_point_is_evaluated_once(tmp_path, na
         flags = [model(name), *rule, "--seed", 5, "--out", out, "--no-picture", "--no-mismatch"]
         done = start(*flags, ranks=ranks, CALLS=log, PAUSE=0.0005).finish()
         assert done.returncode == 0, done.stderr
-        assert done.stdout.count("total") == 1
+        assert done.stdout.count("written") == 1
         results.append(ce.load(out / "result.npz"))
         processes, asked = zip(*logged(log), strict=True)
         assert len(set(processes)) == ranks == results[-1].info["ranks"]

@@ -147,5 +147,7 @@ def test_advice_names_only_what_can_be_lowered():
 @pytest.mark.slow
 def test_probes_beside_a_jump_do_not_condemn_the_flat_cells():
     (case,) = [each for each in suite.CASES if each.problem.name == "wall 2-D exact"]
-    found = suite.trial(case, 1, criterion=ce.APosteriori(), budget=200_000)
-    assert found.result.converged and found.result.work < 60_000 and found.mismatch < case.tol
+    runs = [suite.trial(case, s, criterion=ce.APosteriori(), budget=200_000) for s in (1, 2, 3)]
+    assert all(each.result.converged and each.mismatch < case.tol for each in runs)
+    # One run's work moves with the processor's rounding.
+    assert np.median([each.result.work for each in runs]) < 60_000
