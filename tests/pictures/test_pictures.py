@@ -248,8 +248,8 @@ def test_a_result_over_another_gets_its_own_colour_and_entry():
     figure = large.plot()
     small.plot(ax=figure.axes[0])
     assert len(legend(figure)) == 2
-    assert line_at(figure, 0.8, 0) == to_rgb(PALETTE[0])
-    assert line_at(figure, 0.4, 0) == to_rgb(PALETTE[1])
+    assert line_at(figure, 0.83, 0.03) == to_rgb(PALETTE[0])
+    assert line_at(figure, 0.43, 0.03) == to_rgb(PALETTE[1])
     ax = Figure().add_subplot()
     small.plot(ax=ax, color="purple")
     assert colour_at(ax.figure, 0, 0) == to_rgb(tint("purple"))
