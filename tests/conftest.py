@@ -35,6 +35,8 @@ def pytest_collection_modifyitems(config, items):
     """Short tests go last, so that the workers end together. A group keeps its own order."""
     if hasattr(config, "workerinput"):
         items.sort(key=lambda item: not any(map(item.get_closest_marker, ("slow", "xdist_group"))))
+        # The manual's pages are the longest of all.
+        items.sort(key=lambda item: not item.nodeid.startswith("tests/project/test_manual.py"))
 
 
 @pytest.fixture(params=["mpich", "openmpi"])
