@@ -26,7 +26,7 @@ _TASK_SECONDS = 0.2  # a task cannot report on the way, so it is kept short
 _JOB_SECONDS = 60.0  # but one that waits in a batch queue should be worth that
 _LOOK_SECONDS = 0.05
 _UNKNOWN_WORKERS = 64
-_DEATHS = "KilledWorker", "UncompletedJobError"  # Dask's and submitit's, of the task at fault
+_DEATHS = "KilledWorker", "UncompletedJobError"  # Dask's and submitit's
 
 _log = logging.getLogger(__name__)
 
@@ -53,6 +53,8 @@ class ExecutorPool:
         self._backlog: Backlog | None = None
         self._returned: deque[Work] = deque()
         self._running: dict[Any, Work] = {}
+        self._suspects: deque[Work] = deque()
+        self._alone: Any = None  # the future of the suspect that was last tried
         self._deaths: Counter[int] = Counter()
         self._deliver: Deliver = lambda piece: None
 
@@ -95,13 +97,18 @@ class ExecutorPool:
 
     def wait(self, enough: Callable[[], Any]) -> None:
         most, stop, returned = 2 * self.width, self._stop, self._returned
-        while (self._backlog or returned or self._running) and stop.seconds < GRACE_SECONDS:
+        while self._has_work() and stop.seconds < GRACE_SECONDS:
             if stop.error is not None:
                 self._running = {f: share for f, share in self._running.items() if not _waits(f)}
                 if not self._running:
                     return
             while len(self._running) < most and stop.error is None:
-                if returned:
+                if self._running and (self._suspects or self._alone in self._running):
+                    break
+                if self._suspects:
+                    self._submit(self._suspects.popleft())
+                    self._alone = next(iter(self._running), None)
+                elif returned:
                     self._submit(returned.popleft())
                 elif self._backlog:
                     self._submit(self._backlog.take(self._task_cost))
@@ -114,6 +121,9 @@ class ExecutorPool:
                     rest = self._collect(future)
                     # It was slower than expected, so let two workers share what is left.
                     returned.extend(filter(len, (rest[: len(rest) // 2], rest[len(rest) // 2 :])))
+
+    def _has_work(self) -> bool:
+        return bool(self._backlog or self._returned or self._suspects or self._running)
 
     def _submit(self, share: Work) -> None:
         try:
@@ -145,7 +155,7 @@ class ExecutorPool:
         try:
             piece, seconds, failure = future.result()
         except (Exception, KeyboardInterrupt) as error:
-            return self._lost(share, error)
+            return self._lost(share, error, future is self._alone)
         # A failure during a stop may be the signal's doing, which the worker cannot know.
         if self._stop.error is None or piece.first_failure is None:
             self._deliver(piece)
@@ -155,9 +165,13 @@ class ExecutorPool:
         self._task_cost = cost * self._seconds / 2 / max(seconds, 1e-6)
         return share[piece.batches :]
 
-    def _lost(self, share: Work, error: BaseException) -> Work:
+    def _lost(self, share: Work, error: BaseException, was_alone: bool) -> Work:
         if self._stop.error is not None:
             return share
+        if type(error).__name__ == "KilledWorker" and len(share.rows) == 1 and not was_alone:
+            # Dask blames every task that the dead worker held, so try this one alone.
+            self._suspects.append(share)
+            return share[:0]
         if type(error).__name__ in _DEATHS:
             return self._after_death(share, error)
         if not isinstance(error, futures.BrokenExecutor):

@@ -4,7 +4,7 @@ import multiprocessing.pool
 import os
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
@@ -143,6 +143,26 @@ def test_a_worker_that_dies_is_a_failure_of_its_point(kind):
         result = ce.estimate(crashes, SQUARE, **TINY, executor=executor, on_error="skip")
     assert result.failures.tolist() == [[0, 2]] and result.evaluations == 9
     np.testing.assert_array_equal(np.nan_to_num(result.values, nan=3), circle(result.points))
+
+
+def test_a_task_that_dask_blames_beside_another_is_tried_alone():
+    class KilledWorker(Exception):
+        pass
+
+    class BlamesOnce(ThreadPoolExecutor):
+        blamed = False
+
+        def submit(self, task, model, policy, share, seconds):
+            if self.blamed or len(share.rows) > 1:
+                return super().submit(task, model, policy, share, seconds)
+            self.blamed, future = True, Future()
+            future.set_exception(KilledWorker())
+            return future
+
+    with BlamesOnce(2) as pool:
+        model = ce.Exact(lambda x: x[0] - 0.5)
+        result = ce.estimate(model, SQUARE, **TINY, executor=pool, on_error="skip")
+    assert pool.blamed and len(result.failures) == 0 and result.evaluations == 9
 
 
 def test_a_model_that_cannot_travel_is_an_error():
