@@ -100,6 +100,7 @@ def test_threads_limit_blas_for_the_run_alone(monkeypatch):
 
     for library in ("OMP", "OPENBLAS", "MKL", "BLIS"):
         monkeypatch.delenv(f"{library}_NUM_THREADS", raising=False)
+    pytest.importorskip("threadpoolctl")  # its first import sets a variable of its own
     before, seen = dict(os.environ), set()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         ce.estimate(f, SQUARE, **RULE, executor=pool)
