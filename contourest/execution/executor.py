@@ -35,6 +35,9 @@ def checked_executor(executor: Any) -> Any:
     """The user's executor; for a Dask client, the client's."""
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
+    if type(executor).__name__ == "ClientExecutor":
+        # A pure task that is sent again gets its remembered error, and does not run.
+        return executor._client.get_executor(**executor._kwargs | {"pure": False})
     if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
         raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
     return executor
