@@ -2,45 +2,30 @@
 
 import logging
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ..core.errors import ContourestError, InputError, ModelError
+from ..core.errors import ContourestError, InputError
 from ..core.remote_errors import Carried, describe
 from ..models.protocol import Model
+from .deaths import Deaths
 from .evaluator import Evaluator, piece_seconds
-from .policy import call_name, place_of
+from .executor_kinds import cancel, copy_of, is_death, withdraw, worker_count
 from .stopping import GRACE_SECONDS
 from .tasks import Parcel, run_task
 from .threads import thread_limit, usable_cores
-from .work import Backlog, Deliver, Piece, Work
+from .work import Backlog, Deliver, Work
 from .workers import LocalWorkers
 
 _TASK_SECONDS = 0.2  # a task cannot report on the way, so it is kept short
 _JOB_SECONDS = 60.0  # but one that waits in a batch queue should be worth that
 _LOOK_SECONDS = 0.05
-_UNKNOWN_WORKERS = 64
-_DEATHS = "KilledWorker", "UncompletedJobError"  # Dask's and submitit's
 
 _log = logging.getLogger(__name__)
-
-
-def checked_executor(executor: Any) -> Any:
-    """The user's executor; for a Dask client, the client's."""
-    if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)
-    if type(executor).__name__ == "ClientExecutor":
-        # A pure task that is sent again gets its remembered error, and does not run.
-        return executor._client.get_executor(**executor._kwargs | {"pure": False})
-    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
-        raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
-    return executor
 
 
 class ExecutorPool:
@@ -56,19 +41,13 @@ class ExecutorPool:
         self._backlog: Backlog | None = None
         self._returned: deque[Work] = deque()
         self._running: dict[Any, Work] = {}
-        self._suspects: deque[Work] = deque()
+        self._deaths = Deaths(self._policy, self._stop)
         self._alone: Any = None  # the future of the suspect that was last tried
-        self._deaths: Counter[int] = Counter()
         self._deliver: Deliver = lambda piece: None
 
     @property
     def width(self) -> int:
-        # The interface has no way to ask. A wrong count costs speed only.
-        executor = self._executor
-        if nthreads := getattr(getattr(executor, "_client", None), "nthreads", None):
-            return sum(nthreads().values()) or _UNKNOWN_WORKERS
-        known = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
-        return known if isinstance(known, int) else _UNKNOWN_WORKERS
+        return worker_count(self._executor)
 
     def _packed(self, apart: bool) -> Model | Parcel:
         executor, model = self._executor, self._model
@@ -88,7 +67,7 @@ class ExecutorPool:
                 yield
             finally:
                 for future in self._running:
-                    _cancel(future)
+                    cancel(future)
 
     def answer(self, work: Work, deliver: Deliver) -> None:
         self.add(work, deliver)
@@ -99,17 +78,18 @@ class ExecutorPool:
         self._backlog, self._deliver = Backlog(work, self.width), deliver
 
     def wait(self, enough: Callable[[], Any]) -> None:
-        most, stop, returned = 2 * self.width, self._stop, self._returned
+        most, stop = 2 * self.width, self._stop
+        returned, suspects = self._returned, self._deaths.suspects
         while self._has_work() and stop.seconds < GRACE_SECONDS:
             if stop.error is not None:
-                self._running = {f: share for f, share in self._running.items() if not _waits(f)}
+                self._running = {f: work for f, work in self._running.items() if not withdraw(f)}
                 if not self._running:
                     return
             while len(self._running) < most and stop.error is None:
-                if self._running and (self._suspects or self._alone in self._running):
+                if self._running and (suspects or self._alone in self._running):
                     break
-                if self._suspects:
-                    self._submit(self._suspects.popleft())
+                if suspects:
+                    self._submit(suspects.popleft())
                     self._alone = next(iter(self._running), None)
                 elif returned:
                     self._submit(returned.popleft())
@@ -126,7 +106,7 @@ class ExecutorPool:
                     returned.extend(filter(len, (rest[: len(rest) // 2], rest[len(rest) // 2 :])))
 
     def _has_work(self) -> bool:
-        return bool(self._backlog or self._returned or self._suspects or self._running)
+        return bool(self._backlog or self._returned or self._deaths.suspects or self._running)
 
     def _submit(self, share: Work) -> None:
         try:
@@ -171,12 +151,8 @@ class ExecutorPool:
     def _lost(self, share: Work, error: BaseException, was_alone: bool) -> Work:
         if self._stop.error is not None:
             return share
-        if type(error).__name__ == "KilledWorker" and len(share.rows) == 1 and not was_alone:
-            # Dask blames every task that the dead worker held, so try this one alone.
-            self._suspects.append(share)
-            return share[:0]
-        if type(error).__name__ in _DEATHS:
-            return self._after_death(share, error)
+        if is_death(error):
+            return self._deaths.judge(share, error, was_alone, self._deliver)
         if not isinstance(error, futures.BrokenExecutor):
             lost = ContourestError(f"the executor lost a task: {describe(error)}")
             lost.__cause__ = error
@@ -197,36 +173,7 @@ class ExecutorPool:
             self._returned.extend(filter(len, [self._collect(future)]))
         self._returned.extend(self._running.values())
         self._running.clear()
-        settings = (getattr(old, name) for name in ("_mp_context", "_initializer", "_initargs"))
-        self._executor = futures.ProcessPoolExecutor(self.width, *settings)
+        self._executor = copy_of(old)
         self._resources.callback(self._executor.shutdown, wait=False, cancel_futures=True)
         self._sent = replace(sent, apart=True)
         return True
-
-    def _after_death(self, share: Work, error: BaseException) -> Work:
-        """This task has killed its worker. Halve it down to one row, which has then failed."""
-        rows, policy = len(share.rows), self._policy
-        if rows > 1:
-            return share if len(share) > 1 else replace(share, edges=np.array([0, rows // 2, rows]))
-        self._deaths[name := call_name(share.request)] += 1
-        if self._deaths[name] <= policy.retries:
-            return share
-        message = f"the model failed {place_of(share.request)}: {describe(error)}"
-        if policy.tolerant:
-            _log.warning("%s; tolerated", message)
-            self._deliver(Piece(share.rows, np.full(1, np.nan), np.zeros(1), 1, message))
-        else:
-            self._stop.request(ModelError(message))
-        return share[:0]
-
-
-def _waits(future: Any) -> bool:
-    """Withdraw a task that has not begun, and say whether it was one."""
-    return isinstance(future, futures.Future) and future.cancel()
-
-
-def _cancel(future: Any) -> None:
-    try:
-        future.cancel()
-    except Exception as error:
-        _log.warning("a job was not cancelled (%s)", describe(error))

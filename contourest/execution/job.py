@@ -24,7 +24,7 @@ from .agreement import Findings, compare_ranks, warn_if_parallel
 from .checkpoint import Checkpoint, run_identity
 from .conversation import as_they_come, in_rounds
 from .evaluator import Evaluator
-from .executor import checked_executor
+from .executor_kinds import checked_executor
 from .group import require_within
 from .guards.watched import with_fatal_calls
 from .ledger import Ledger

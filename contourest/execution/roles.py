@@ -13,7 +13,8 @@ from .agreement import Findings
 from .bluest_pool import BluestPool
 from .dispatch import Dispatcher, Worker
 from .evaluator import Evaluator
-from .executor import ExecutorPool, checked_executor
+from .executor import ExecutorPool
+from .executor_kinds import checked_executor
 from .group import Group
 from .guards import guarded
 from .merging import Merging
