@@ -13,17 +13,21 @@ from ..core.outputs import Outputs
 from ..core.request import Request
 from .protocol import (
     Answer,
-    Batches,
-    Model,
+    PlainFunction,
     checked_columns,
     checked_values,
-    even_batches,
     require_callable,
 )
 
 _ONE_POINT_HINT = "; wrap a function of one point in contourest.Exact(f, vectorized=False)"
 # In the errors of a function of one point that is given many.
-_SYMPTOMS = ("out of bounds for axis 0", "values to unpack", "Python scalars", "truth value")
+_SYMPTOMS = (
+    "out of bounds for axis 0",
+    "values to unpack",
+    "Python scalars",
+    "truth value",
+    "could not broadcast",
+)
 _NOISE_ARGUMENTS = {"rng", "generator", "random_state", "seed", "cost", "samples", "n_samples"}
 # In the errors of a function of several arguments whose signature is hidden, as a wrapper's is.
 _TOO_FEW_ARGUMENTS = re.compile(
@@ -32,7 +36,7 @@ _TOO_FEW_ARGUMENTS = re.compile(
 
 
 @dataclass(frozen=True)
-class Exact(Model):
+class Exact(PlainFunction):
     """Exact values: `f(x)` maps (n, d) to (n,), or, if not `vectorized`, (d,) to a number."""
 
     f: Callable[..., Any]
@@ -60,18 +64,6 @@ class Exact(Model):
     def accuracy(self) -> Accuracy:
         return ExactValues()
 
-    @property
-    def pointwise(self) -> bool:
-        return not self.vectorized
-
-    @property
-    def merges(self) -> bool:
-        return self.vectorized
-
-    @property
-    def function(self) -> Any:
-        return self.f
-
     def values(self, x: Floats) -> Floats:
         if self.vectorized:
             return checked_values(
@@ -82,9 +74,6 @@ class Exact(Model):
     def _value(self, point: Floats) -> float:
         value = self.f(point)
         return value if isinstance(value, float) else checked_values(value, 1, "for one point")[0]
-
-    def batches(self, request: Request) -> Batches:
-        return even_batches(request) if self.vectorized else super().batches(request)
 
     def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
         if self.vectorized:

@@ -7,11 +7,11 @@ from typing import Any
 from ..core.accuracy import Accuracy, LabelValues
 from ..core.errors import InputError, ModelError
 from ..core.request import Request
-from .protocol import Answer, Batches, Model, even_batches, require_callable, with_outputs
+from .protocol import Answer, PlainFunction, require_callable, with_outputs
 
 
 @dataclass(frozen=True)
-class Labels(Model):
+class Labels(PlainFunction):
     """`f(x)` maps points (n, d) to n labels, or, if not `vectorized`, one point (d,) to a label.
 
     A label is text, a number, True or False, and labels have no order. None or NaN is a failure.
@@ -26,21 +26,6 @@ class Labels(Model):
     @property
     def accuracy(self) -> Accuracy:
         return LabelValues()
-
-    @property
-    def pointwise(self) -> bool:
-        return not self.vectorized
-
-    @property
-    def merges(self) -> bool:
-        return self.vectorized
-
-    @property
-    def function(self) -> Any:
-        return self.f
-
-    def batches(self, request: Request) -> Batches:
-        return even_batches(request) if self.vectorized else super().batches(request)
 
     def answer(self, request: Request, start: int, stop: int, seed: int) -> Answer:
         x = request.x[start:stop].copy()

@@ -110,6 +110,28 @@ class Model(ABC):
         return ""
 
 
+class PlainFunction(Model):
+    """A function `f` of the points alone: of one, or of many if it is `vectorized`."""
+
+    f: Callable[..., Any]
+    vectorized: bool
+
+    @property
+    def pointwise(self) -> bool:
+        return not self.vectorized
+
+    @property
+    def merges(self) -> bool:
+        return self.vectorized
+
+    @property
+    def function(self) -> Any:
+        return self.f
+
+    def batches(self, request: Request) -> Batches:
+        return even_batches(request) if self.vectorized else super().batches(request)
+
+
 def even_batches(request: Request) -> Batches:
     count, dim = request.x.shape
     size = min(-(-count // _BATCHES), LARGEST_BATCH)
