@@ -26,6 +26,8 @@ class Problem:
             and any flag that chooses the rule (--tol, --levels, --budget) drops the others.
         options: what `--set NAME=VALUE` may change, with the current values.
         configure: makes the problem again from changed options, given as keywords.
+        paper: the `base` and `criterion` that stand if a flag chooses the paper's rule, where
+            `settings` are for another method. --base and --base-cost drop them.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Problem:
     settings: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
     configure: Callable[..., "Problem"] | None = None
+    paper: Mapping[str, Any] = field(default_factory=dict)
 
 
 def registered_names() -> list[str]:

@@ -1,6 +1,7 @@
 """What a run found: a front for its report and its approximation."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -30,7 +31,7 @@ from .files.export import export
 from .files.measurements import as_data
 from .files.results import checkpoint_at, read_result, write_result
 from .files.summary import summarise
-from .files.words import facts, html_table
+from .files.words import facts, html_table, text
 from .methods.choosing import choose_region, found_values, predict
 from .methods.drawing import DRAWN_ERROR
 from .methods.grid.engines import require_fem
@@ -38,11 +39,14 @@ from .methods.joint import Joint
 from .methods.piecewise import Piecewise
 from .methods.protocols import UNFOUND, Approximation, Report
 from .methods.unfinished import unfinished
+from .space.axes import axis_names, by_name
 from .space.coordinates import Space
 from .space.reading import checked_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FROM_CHECKPOINT = "this is the answer so far; a checkpoint does not say whether its run has ended"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +54,7 @@ class Result(Report):
     """An approximation of f, accurate near the threshold.
 
     Attributes:
-        threshold: the level that was sought, or a tuple of several; 0 with limits or labels.
+        threshold: the value that was sought, or a tuple of several; 0 with limits or labels.
         degree: of the polynomials, along each axis; under Kriging, of those that draw the contour.
         work: the cost spent: evaluations, samples, or an `Estimator`'s cost.
         evaluations: the number of distinct points evaluated.
@@ -65,7 +69,12 @@ class Result(Report):
     _approximation: Approximation
 
     def __repr__(self) -> str:
-        return f"<Result: {self.n_cells:,} cells, work {amount(self.work)}; {self.message}>"
+        cells = f"{self.n_cells:,} cells, " * (self.info.get("method") != "kriging")
+        return f"<Result: {cells}work {amount(self.work)}; {self.message}>"
+
+    def __str__(self) -> str:
+        """The summary that `contourest show` prints."""
+        return text(summary_of(self))
 
     def _repr_html_(self) -> str:
         """For a notebook: the summary, and the picture."""
@@ -93,7 +102,7 @@ class Result(Report):
 
     @property
     def _region(self) -> tuple[Approximation, float]:
-        """For what needs one region, and not several levels or labels."""
+        """For what needs one region, and not several thresholds or labels."""
         if isinstance(self._approximation, Joint):
             self._approximation.require_one_region()
         return self._approximation, self.threshold
@@ -140,22 +149,27 @@ class Result(Report):
         return region_volume(*self._region, self._tol)
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
-        """What `values` would be at points (n, d). NaN or None if outside, or skipped."""
+        """What `values` would be at points (n, d), or in a dict by axis.
+
+        It is NaN or None outside the domain, and where a failure was skipped. Where failures count
+        for one side, outputs with limits are NaN, and a lone f is some value on that side.
+        """
         if not isinstance(self._approximation, Joint):
             return self._evaluate(x, None)[0]
-        points, shape = checked_points(x, self._space.dim)
+        points, shape = self._points(x)
         found = predict(self, self._approximation, self._space.to_working(points))
         return found.reshape(shape + found.shape[1:])
 
     def contains(self, x: ArrayLike) -> Bools:
-        """Whether points (n, d) lie in the region."""
+        """Whether points (n, d) lie in the region. None outside the domain does."""
         return self._evaluate(x, None)[0] <= self.threshold
 
     def band(self, x: ArrayLike, confidence: float = 0.95) -> tuple[Bools, Bools]:
         """Whether points (n, d) lie in an inner set, and in an outer set.
 
         With about this confidence, inner <= region <= outer holds everywhere at once,
-        but for components that no point has hit. The paper's rule has none.
+        but for components that no point has hit. The paper's rule has none. A point outside the
+        domain, of which nothing is known, is in neither set.
         """
         confidence = real_number("confidence", confidence, above=0, below=1)
         if not self._approximation.has_band:
@@ -165,8 +179,11 @@ class Result(Report):
         value, width = self._evaluate(x, confidence)
         return value + width <= self.threshold, value - width <= self.threshold
 
+    def _points(self, x: Any) -> tuple[Floats, tuple[int, ...]]:
+        return checked_points(x, self._space.dim, self.info.get("axes"))
+
     def _evaluate(self, x: ArrayLike, confidence: float | None) -> tuple[Floats, Floats]:
-        points, shape = checked_points(x, self._space.dim)
+        points, shape = self._points(x)
         approximation, threshold = self._region
         value, width = approximation.evaluate(self._space.to_working(points), threshold, confidence)
         return value.reshape(shape), width.reshape(shape)
@@ -174,6 +191,13 @@ class Result(Report):
     def _grid(self) -> Piecewise:
         approximation, threshold = self._region
         return approximation.piecewise(threshold)
+
+    def _grid_to_export(self) -> Piecewise:
+        """The nodes of a drawing are no values of the model, and have no standard error."""
+        grid = self._grid()
+        if isinstance(self._approximation, Piecewise):
+            return grid
+        return replace(grid, stderr=np.full(len(grid.stderr), np.nan))
 
     def _named(self) -> Approximation:
         """Users may name the axes afterwards, in `info`."""
@@ -215,7 +239,7 @@ class Result(Report):
         labelled = isinstance(found, Joint) and found.regions.kind == "labels"
         contents: dict[str, Callable[[], Any]] = {
             "contour": lambda: self.contour(tolerance),
-            "grid": self._grid,
+            "grid": self._grid_to_export,
             "points": lambda: (as_data(found), self.values if labelled else None),
         }
         export(self._named().domain, path, what, contents)
@@ -226,7 +250,7 @@ class Result(Report):
         *,
         kind: str = "region",
         ax: Any = None,
-        at: Sequence[float | None] | None = None,
+        at: Sequence[float | None] | Mapping[str, float] | None = None,
         band: bool = True,
         points: bool | None = None,
         color: Any = None,
@@ -239,14 +263,16 @@ class Result(Report):
                 or "convergence".
             ax: axes to draw into, one for each panel. They get no title, and their `legend()` is
                 yours to call. A result that is drawn over another gets the next colour.
-            at: where to slice: a number for each fixed axis and None for each free one. With no
-                None, all slices through that point.
+            at: where to slice: a number for each fixed axis and None for each free one, or a
+                dict of the fixed ones by name. With none free, all slices through that point.
             band: whether to hatch the 95% band, in flat pictures.
             points: whether to mark the evaluated points. By default if few, and not in slices.
             color: a Matplotlib colour for the region, or one for each threshold or label.
         """
         from .pictures import Options, plot
 
+        if isinstance(at, Mapping):
+            at = by_name(at, axis_names(self.info.get("axes"), self._space.dim))
         return plot(self._named(), self, ax, Options(truth, kind, at, band, points, color))
 
     def probability(self, distributions: Sequence[Any] | None = None) -> float:
@@ -298,17 +324,29 @@ class Result(Report):
         return None if found is None else self._space.to_user(found[None])[0]
 
     def to_dolfinx(self) -> Any:
-        """The approximation as a discontinuous `dolfinx.fem.Function`, on a serial mesh."""
+        """The approximation as a discontinuous `dolfinx.fem.Function`, on a serial mesh.
+
+        Its coordinates are the decimal logarithm of a log axis, and a distribution's normal score.
+        """
         return self._replay().to_dolfinx(self._grid())
 
     def to_mfem(self) -> tuple[Any, Any]:
-        """The grid as a nonconforming `mfem.ser.Mesh`, and f on it as a `GridFunction`."""
+        """The grid as a nonconforming `mfem.ser.Mesh`, and f on it as a `GridFunction`.
+
+        Its coordinates are those of `to_dolfinx`.
+        """
         return self._replay().to_mfem(self._grid())
 
     def _replay(self) -> ModuleType:
         if (dim := self._approximation.domain.dim) > 3:
             raise ContourestError(f"MFEM and DOLFINx take 1 to 3 axes, not {dim}")
         require_fem()
+        if self._space.normal.any() or any(axis.log for axis in self._space.axes):
+            warnings.warn(
+                "this mesh is in the decimal logarithm of a log axis, and the normal score of a "
+                "distribution; export(what='grid') writes one in your own units",
+                stacklevel=3,
+            )
         from .methods.grid.engines import replay
 
         return replay
@@ -360,7 +398,7 @@ def load(path: str | PathLike[str]) -> Result:
     if (checkpoint := checkpoint_at(path)) is not None:
         if (result := result_so_far(Paid.read(checkpoint))) is None:
             raise ContourestError(f"the checkpoint {checkpoint} holds no value yet")
-        return result
+        return replace(result, message=_FROM_CHECKPOINT)
     report, approximation = read_result(path)
     return Result(**vars(report), _approximation=approximation)
 

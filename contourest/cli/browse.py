@@ -5,10 +5,11 @@ import json
 from typing import Any
 
 from ..core.errors import ContourestError
-from ..files.words import text
+from ..files.words import lines, text
 from ..problem import registered_names, registered_problem
 from ..result import summary_of
 from .output import load_latest
+from .points import add_flag, answer_at
 
 
 def add_commands(commands: Any) -> None:
@@ -18,6 +19,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("result", metavar="RESULT", help="a result file, or a run's --out folder")
     parser.add_argument("--json", action="store_true", help="print them as in summary.json")
     parser.add_argument("--history", action="store_true", help="with a row for each pass")
+    add_flag(parser, "in their place, whether this point is in the region, and the values there")
     parser.set_defaults(handler=_show)
 
 
@@ -38,6 +40,11 @@ def _list(args: argparse.Namespace) -> int:
 
 
 def _show(args: argparse.Namespace) -> int:
-    summary = summary_of(load_latest(args.result))
+    result = load_latest(args.result)
+    if args.at is not None:
+        facts = answer_at(result, args.at)
+        print(json.dumps(facts, indent=2) if args.json else "\n".join(lines(facts)))
+        return 0
+    summary = summary_of(result)
     print(json.dumps(summary, indent=2) if args.json else text(summary, args.history))
     return 0

@@ -27,7 +27,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("problem", metavar="PROBLEM", help="STUDY.toml, FILE.py:NAME, MODULE:NAME, a URL or a name")
     add("--bounds", nargs="+", metavar="LOW HIGH", help="for each axis: -5 5 0 1, or -5:5 0:1")
     add("--mesh", metavar="FILE", help="a mesh as the domain")
-    add("--threshold", type=float, help="the level to find (0, or the problem's)")
+    add("--threshold", type=float, help="the value of f to find (0, or the problem's)")
     add("--set", action="append", metavar="NAME=VALUE", help="change an option of the problem")
     add("--pointwise", action="store_true", help="the function takes one point at a time")
 
@@ -107,6 +107,9 @@ def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
         criterion = _without_goal(settings["criterion"], args)
         settings |= {"tol": None, "rtol": None, "budget": None, "criterion": criterion}
     criterion = _with_constants(settings["criterion"], args)
+    if isinstance(criterion, APriori) and problem.paper and not _given(args, ["base", "base_cost"]):
+        rule = replace(problem.paper["criterion"], levels=None)
+        settings, criterion = settings | dict(problem.paper), _with_constants(rule, args)
     if isinstance(criterion, Kriging):  # the problem's own grid does not apply
         settings |= {"base": None, "degree": None}
     return settings | flags | {"criterion": criterion}

@@ -13,6 +13,7 @@ import numpy as np
 from ..core.atomic import replacing
 from ..core.errors import ContourestError
 from ..core.remote_errors import describe
+from ..core.spelling import difference
 from ..files.results import checkpoint_at, newer_checkpoint, read_header
 from ..methods.protocols import Method
 from ..problem import Problem
@@ -33,6 +34,7 @@ class Output:
         self._earlier: Path | None = None
         self.written: list[Path] = []
         self._run: dict[str, Any] = {}
+        self._is_next_round = False  # of an experiment, whose result is expected to change
 
     def claim(self, method: Method, identity: dict[str, Any]) -> None:
         """Before any work: make sure that the result can be written."""
@@ -42,9 +44,9 @@ class Output:
             | {"threshold": method.goal.threshold, "degree": method.degree}
         )
         self._run = json.loads(json.dumps(fixed))
-        if difference := self._other_run():
+        if other := self._other_run(is_experiment=not identity):
             raise ContourestError(
-                f"{self.folder} holds {difference}: choose another --out, or add --overwrite"
+                f"{self.folder} holds {other}: choose another --out, or add --overwrite"
             )
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +71,7 @@ class Output:
                 f"instead, stop this one and add --checkpoint {shlex.quote(str(earlier))}"
             )
 
-    def _other_run(self) -> str | None:
+    def _other_run(self, is_experiment: bool) -> str | None:
         path = self.folder / "result.npz"
         if self._overwrite or not path.exists():
             return None
@@ -78,6 +80,9 @@ class Output:
             stored = dict(header["info"]["run"])
         except (ContourestError, KeyError, TypeError, ValueError):
             return "a result.npz that this command did not write"
+        if is_experiment and "measured" in header["info"]:  # which cost no call
+            self._is_next_round = True
+            return None
         if header["version"] == 1 and self._run["criterion"]["name"] == "Kriging":
             # The same command ran the grid then. `save` sets that result aside.
             stored |= {name: self._run[name] for name in ("criterion", "base", "degree")}
@@ -85,7 +90,7 @@ class Output:
             if stored.get(name) != value:
                 if name == "regions":
                     return "another run's result, with other limits or thresholds"
-                return f"another run's result, with {name} {stored.get(name)!r} and not {value!r}"
+                return f"another run's result, with {difference(name, stored.get(name), value)}"
         return None
 
     def save(self, result: Result) -> None:
@@ -96,7 +101,8 @@ class Output:
                 # The model has changed under the same name, or another run finished meanwhile.
                 names = (path.with_name(f"result-{number}.npz") for number in count(1))
                 aside = path.rename(next(name for name in names if not name.exists()))
-                warn(f"{path} held a different result, which is now {aside}")
+                if not self._is_next_round:
+                    warn(f"{path} held a different result, which is now {aside}")
             result.save(path)
             earlier, self._earlier = self._earlier, None
             if earlier is not None and adds_nothing(earlier, self.evaluations):

@@ -27,13 +27,13 @@ from .experiment import answer_from_table
 from .flags import add_flags, read_bounds, read_server, read_settings
 from .output import Output, warn
 from .sources import find_problem, import_problem
-from .studies import python_source, question, study_named, study_problem, units
+from .studies import described, python_source, study_named, study_problem
 
 
 def add_commands(commands: Any) -> None:
     parser = commands.add_parser(
         "run",
-        help="find a level set",
+        help="find a region",
         usage="%(prog)s PROBLEM [flags]",
         epilog="Exit status: 0 finished, 1 failed, 2 bad arguments, 75 stopped: run it again.",
     )
@@ -82,9 +82,7 @@ def _run(args: argparse.Namespace) -> int:
                 axes = result.info.get("axes")
                 result.info.update(problem=problem.name, axes=axes, workers=args.workers)
                 result.info["options"] = _options(problem)
-                result.info.update(
-                    {} if file is None else {"question": question(file), "units": units(file)}
-                )
+                result.info.update({} if file is None else described(file))
                 if output is not None:  # first, so that nothing below can lose it
                     output.save(result)
                 stop.unless_stopped(_report, args, problem, result, output)

@@ -15,7 +15,7 @@ from ..models.labels import Labels
 from ..models.protocol import Model
 from ..models.renamed import Renamed
 from ..problem import Problem
-from ..space.axes import Axis
+from ..space.distributions import Correlated
 from .flags import CRITERIA
 from .sources import find_problem, names_a_file
 
@@ -75,17 +75,30 @@ def study_problem(study: StudyFile, assignments: list[str]) -> Problem:
     return Problem(name, model, study.domain, settings=study_settings(study), options=options)
 
 
-def question(study: StudyFile) -> dict[str, list[str]]:
+def described(study: StudyFile) -> dict[str, Any]:
+    """What it adds to a result's `info`."""
+    title = {} if study.title is None else {"title": study.title}
+    return {"question": _question(study), "units": _units(study)} | title
+
+
+def _question(study: StudyFile) -> dict[str, list[str]]:
     """Its parameters and limits, in the user's words."""
     limits = [
         f"{name} must {each['must']}" if "must" in each else _limit(name, each)
         for name, each in study.outputs.items()
         if each.keys() & {"must", "min", "max"}
     ]
-    return {"parameters": [_range(*each) for each in study.axes.items()], "limits": limits}
+    parameters = [_range(name, axis, study.laws.get(name)) for name, axis in study.axes.items()]
+    if isinstance(study.domain, Correlated):
+        names, matrix = list(study.axes), np.triu(study.domain.matrix, 1)
+        parameters += [
+            f"{names[i]} and {names[j]} correlated at {matrix[i, j]:g}"
+            for i, j in np.argwhere(matrix)
+        ]
+    return {"parameters": parameters, "limits": limits}
 
 
-def units(study: StudyFile) -> dict[str, str]:
+def _units(study: StudyFile) -> dict[str, str]:
     """Of each output, for the pictures."""
     return {
         name: "pass or fail" if "must" in each else each.get("unit", "")
@@ -101,10 +114,13 @@ def _limit(name: str, output: dict[str, Any]) -> str:
 _SIDES = {"min": "at least", "max": "at most"}
 
 
-def _range(name: str, axis: Any) -> str:
+def _range(name: str, axis: Any, law: dict[str, Any] | None) -> str:
     unit = f" {axis.unit}" if axis.unit else ""
-    if not isinstance(axis, Axis):
-        return f"{name} random, with the median {axis.to_user(np.zeros(1))[0]:.4g}{unit}"
+    if law is not None:
+        sizes = (
+            f"{key} {law[key]:g}" for key in ("mean", "deviation", "low", "high") if key in law
+        )
+        return f"{name} {law['distribution']}, with {' and '.join(sizes)}{unit}"
     if axis.fixed:
         return f"{name} fixed at {axis.low:g}{unit}"
     scale = ", logarithmic" * axis.log + ", periodic" * axis.periodic

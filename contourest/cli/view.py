@@ -8,8 +8,8 @@ from ..core.atomic import replacing
 from ..core.errors import InputError, whole_number
 from ..files.export import WRITERS
 from ..problem import registered_names, registered_problem
-from ..space.axes import axis_names
 from .output import load_latest
+from .points import add_flag, read_point
 from .sources import import_problem
 
 _RESULT = "a result.npz, or the folder that `run --out` wrote"
@@ -23,12 +23,7 @@ def add_commands(subparsers: Any) -> None:
     _add_target(plot, "the picture: .png, .pdf or .svg (default: KIND.png beside the result)")
     kinds = ("region", "grid", "slices", "convergence")
     plot.add_argument("--kind", choices=kinds, default="region", help="(default: region)")
-    plot.add_argument(
-        "--at",
-        nargs="+",
-        metavar="NAME=VALUE",
-        help="slice where these axes have these values; with all axes, the slices through a point",
-    )
+    add_flag(plot, "slice where these axes have these values; with all, the slices through a point")
     plot.add_argument(
         "--truth",
         nargs="?",
@@ -65,7 +60,8 @@ def _add_target(parser: argparse.ArgumentParser, about: str) -> None:
     either = parser.add_mutually_exclusive_group()
     either.add_argument("file", nargs="?", help=about)
     either.add_argument("-o", "--out", metavar="FILE", help="the same, as a flag")
-    parser.add_argument("--region", metavar="LEVEL", help="a threshold or a label: see Result.at")
+    parser.add_argument("--region", metavar="WHICH", help="a threshold or a label: see Result.at")
+    parser.add_argument("--title", help="of a picture or a page; '' for none")
 
 
 def _open(args: argparse.Namespace, default: str) -> tuple[Any, Path]:
@@ -73,6 +69,7 @@ def _open(args: argparse.Namespace, default: str) -> tuple[Any, Path]:
     source = Path(args.result)
     target = Path(args.out or args.file or (source if source.is_dir() else source.parent))
     result = load_latest(args.result)
+    result.info.update({} if args.title is None else {"title": args.title})
     if args.region is not None:
         # A number is matched by its value, and a label by its text.
         named = {str(name): name for name in result.outputs}
@@ -94,7 +91,7 @@ def _plot(args: argparse.Namespace) -> int:
         raise InputError(f"cannot draw to {target}: use .png, .pdf or .svg")
     color = args.color[0] if len(args.color or ()) == 1 else args.color
     style = {"band": not args.no_band, "points": args.points, "color": color}
-    at = _slice(result, args.at)
+    at = args.at and read_point(result, args.at)
     figure = result.plot(_truth(result, args.truth), kind=args.kind, at=at, **style)
     with replacing(target) as file:
         figure.savefig(file, format=target.suffix[1:].lower(), dpi=args.dpi)
@@ -119,21 +116,6 @@ def _truth(result: Any, name: str | None) -> Any:
             f"and this result {len(result.bounds)}"
         )
     return problem.truth
-
-
-def _slice(result: Any, fixed: list[str] | None) -> list[float | None] | None:
-    if fixed is None:
-        return None
-    names = axis_names(result.info.get("axes"), len(result.bounds))
-    at: list[float | None] = [None] * len(names)
-    for entry in fixed:
-        name, _, value = entry.rpartition("=")
-        try:
-            at[names.index(name)] = float(value)
-        except ValueError:
-            axes = ", ".join(names)
-            raise InputError(f"--at takes NAME=NUMBER with one of {axes}, not {entry!r}") from None
-    return at
 
 
 def _export(args: argparse.Namespace) -> int:

@@ -1,7 +1,8 @@
-"""Messages for a misspelt name."""
+"""Words and numbers for messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -21,3 +22,12 @@ def amount(number: float) -> str:
 def work_name(kind: str | None) -> str:
     """What the work of this kind of model counts."""
     return {"exact": "calls", "labels": "calls", "samples": "samples"}.get(kind or "", "work")
+
+
+def difference(name: str, old: Any, new: Any) -> str:
+    """Of two settings that differ. Of dicts with the same keys, only the first entry that does."""
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        for key in old:
+            if old[key] != new[key]:
+                return difference(f"{name} {key}", old[key], new[key])
+    return f"{name} {old!r} and not {new!r}"

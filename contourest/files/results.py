@@ -93,7 +93,11 @@ def newer_checkpoint(folder: Path) -> Path | None:
 def read_result(path: str | PathLike[str]) -> tuple[Report, Approximation]:
     """The inverse of `write_result`. A folder stands for the result.npz in it."""
     if isinstance(path, str | PathLike) and Path(path).is_dir():
-        path = Path(path, "result.npz")
+        folder, path = path, Path(path, "result.npz")
+        if not path.exists():
+            raise ContourestError(
+                f"{folder} has no result.npz yet: for the answer so far, name the run's checkpoint"
+            )
     with _opened(path) as (header, file):
         return _restore(header, file)
 

@@ -15,10 +15,11 @@ _METHODS = {
 }
 
 
-def table(history: list[dict[str, Any]]) -> str:
+def table(history: list[dict[str, Any]], by_level: bool) -> str:
     """One row for each pass of the loop, and their total."""
     total = {name: sum(row[name] for row in history) for name in ("points", "work", "seconds")}
-    rows = [["level", "cells", "points", "work", "time", "est. error"]]
+    rows = [["level" if by_level else "pass", "cells", "points", "work", "time", "est. error"]]
+    history = [row if by_level else row | {"level": k} for k, row in enumerate(history, 1)]
     for row in [*history, history[-1] | total | {"level": "total", "error_estimate": None}]:
         error = "" if row["error_estimate"] is None else f"{row['error_estimate']:.2e}"
         counts = [str(row["level"]), f"{row['cells']:,}", f"{row['points']:,}"]
@@ -30,11 +31,13 @@ def table(history: list[dict[str, Any]]) -> str:
 
 def text(summary: dict[str, Any], history: bool = False) -> str:
     """The findings; before them the passes, if asked for or if they are the paper's levels."""
-    lines = [
-        f"{name:<16} {fact}".replace("\n", f"\n{'':<17}") for name, fact in facts(summary).items()
-    ]
-    has_table = history or summary["method"] == "paper"
-    return "\n".join([table(summary["history"]), ""] * has_table + lines)
+    has_table, method = history or summary["method"] == "paper", summary["method"]
+    passes = [table(summary["history"], by_level=method != "kriging"), ""] * has_table
+    return "\n".join(passes + lines(facts(summary)))
+
+
+def lines(facts: dict[str, str]) -> list[str]:
+    return [f"{name:<16} {fact}".replace("\n", f"\n{'':<17}") for name, fact in facts.items()]
 
 
 def html_table(facts: dict[str, str]) -> str:
@@ -55,16 +58,20 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     unit = work_name(get("settings", {}).get("model"))
     points = "" if unit == "calls" else f", at {get('evaluations'):,} points"
     found = {
-        "problem": get("problem"),
+        "problem": get("title") or get("problem"),
         **{name: "\n".join(lines) for name, lines in get("question", {}).items()},
         "run": f"{method}, {get('engine')} engine, {seed}{ranks}",
         unit: None if "measured" in summary else amount(summary["work"]) + points,
         "solves by level": ", ".join(map(amount, get("solves", ()))),
         "measurements": get("measured") and f"{get('measured')}, and {get('pending')} pending",
+        "noise": "\n".join(
+            f"{name} scatters by about {each:.2g} {(get('units') or {}).get(name, '')}".rstrip()
+            for name, each in get("noise", {}).items()
+        ),
         "converged" if get("converged") else "not converged": get("message"),
         **_findings(summary),
-        "estimated error": _share(get("error_estimate")),
-        "true mismatch": _share(get("mismatch")),
+        "estimated error": _share(get("error_estimate"), "design_point" in summary),
+        "true mismatch": _share(get("mismatch"), "design_point" in summary),
         "reused": get("reused_work")
         and f"{unit} {amount(summary['reused_work'])} from the checkpoint",
         "failures": failures(summary),
@@ -74,6 +81,42 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
         side = "above" if fraction < 0.5 else "at or below"
         found["contour"] = f"empty: f is {side} the threshold wherever it was evaluated"
     return {name: str(fact) for name, fact in found.items() if fact}
+
+
+def sentences(summary: dict[str, Any], decades: list[str]) -> str:
+    """The answer for a reader who knows no method. `decades` names the log axes."""
+    is_random, error = (
+        "design_point" in summary.get("regions", [summary])[0],
+        summary["error_estimate"],
+    )
+    said = []
+    for region in summary.get("regions", [summary]):
+        share = region.get("probability", region["volume_fraction"])
+        name = f"The region of {region['at']}" if "at" in region else "The region"
+        if is_random:
+            said.append(f"{name} has the probability {_chance(region, '')}.")
+            if (summary.get("settings", {}).get("regions") or {}).get("kind") == "limits":
+                said.append(f"That of breaking a limit is {_chance(region, '', rest=True)}.")
+        else:
+            said.append(f"{name} is {_percent(share, 3)} of the ranges below.")
+    if decades:
+        said.append(f"Along {' and '.join(decades)}, each factor of ten counts alike.")
+    if error is not None:
+        size = (
+            f"A probability of about {error:.2g}"
+            if is_random
+            else f"About {_percent(error, 2)} of the ranges"
+        )
+        said.append(f"{size} is expected to lie on the wrong side of the boundary that is drawn.")
+    if not summary["converged"]:
+        said.append(f"This answer is not final ({summary['message']}).")
+    elif error is not None:
+        said.append("That meets the goal of the run.")
+    return " ".join(said)
+
+
+def _percent(share: float, digits: int) -> str:
+    return f"{100 * share:.{digits}g}%"
 
 
 def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
@@ -131,5 +174,6 @@ def _count(number: Any, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
-def _share(fraction: float | None) -> str | None:
-    return None if fraction is None else f"{fraction:.3e} of the domain"
+def _share(fraction: float | None, is_random: bool) -> str | None:
+    measure = "in probability" if is_random else "of the domain"
+    return None if fraction is None else f"{fraction:.3e} {measure}"

@@ -9,6 +9,7 @@ from ..core.arrays import Floats
 from ..core.errors import InputError, real_number
 from ..core.outputs import checked_name, listed
 from ..core.regions import read_limits
+from .failing import failing
 from .joint import Joint
 from .protocols import Approximation, Report
 from .reassess import reassess
@@ -58,7 +59,10 @@ def predict(report: Report, joint: Joint, x: Floats) -> np.ndarray:
         columns.append(
             own.predicted(x, name) if isinstance(own, Joint) else np.full(len(x), np.nan)
         )
-    return np.column_stack(columns) if columns else joint.predicted(x, 0)
+    if not columns:
+        return joint.predicted(x, 0)
+    # What stands for a failure says which side it counts for, and is no value of any output.
+    return np.where(failing(joint, x)[:, None], np.nan, np.column_stack(columns))
 
 
 def found_values(approximation: Approximation) -> np.ndarray:

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
@@ -18,13 +19,14 @@ from ..methods.protocols import Approximation, Report
 from .convergence import draw_convergence
 from .flat import draw_grid, draw_region, mark_points
 from .line import draw_line
-from .regions import scenes_of
+from .regions import scenes_of, title_of
 from .scene import Scene
 from .solid import draw_solid_grid, draw_surface
 from .style import printable
 
 KINDS = ("region", "grid", "slices", "convergence")
 _FEW_POINTS = 500  # more would hide the contour, on which most of them lie
+_SIDE = 5.6  # inches, of a figure with one panel
 _CHARACTERS_AN_INCH = 14  # of a legend's or a title's type
 
 _drawn: "WeakKeyDictionary[Any, int]" = WeakKeyDictionary()  # the colours that each panel has used
@@ -71,14 +73,16 @@ def plot(approximation: Approximation, report: Report, ax: Any, options: Options
     scene.has_points = is_few if options.points is None else bool(options.points)
     if ax is None:
         figure, panels = _layout(max(len(planes), 1), solid, kind == "convergence" or dim == 1)
-        _add_title(figure, scene, str(report.info.get("problem") or ""))
+        _add_title(figure, scene, title_of(report))
     else:
         figure, panels = _given(ax, max(len(planes), 1), solid)
 
     if kind == "convergence":
         draw_convergence(panels[0], report, scene.colour)
+    elif solid and kind == "grid":
+        draw_solid_grid(panels[0], scene)
     elif solid:
-        (draw_solid_grid if kind == "grid" else draw_surface)(panels[0], scene)
+        draw_surface(panels[0], scene, may_turn=ax is None)
     elif dim == 1:
         for each in scenes:
             draw_line(panels[0], each, grid=kind == "grid")
@@ -86,7 +90,9 @@ def plot(approximation: Approximation, report: Report, ax: Any, options: Options
         for (panel, plane), each in product(zip(panels, planes, strict=True), scenes):
             (draw_grid if kind == "grid" else draw_region)(panel, each, plane)
         for panel, plane in zip(panels, planes, strict=True):
-            mark_points(panel, scene, plane.axes)
+            mark_points(panel, scene, plane)
+        if ax is None and len(panels) == 1 and (ratio := panels[0].get_box_aspect()):
+            figure.set_figheight(_SIDE * (0.2 + 0.8 * ratio))  # the rest is for the legend
     _drawn.update(dict.fromkeys(panels, earlier + len(scenes) + len(scene.limits)))
     _add_legend(figure, panels[0], scenes, ax is None)
     return figure
@@ -104,7 +110,7 @@ def _add_title(figure: Figure, scene: Scene, problem: str) -> None:
 
 def _add_legend(figure: Figure, panel: Any, scenes: list[Scene], is_new: bool) -> None:
     captions = [each.caption for each in scenes]
-    names = sorted(scenes[0].legend, key=lambda name: name not in captions)
+    names = sorted(scenes[0].legend, key=lambda name: (name not in captions, name == "contour"))
     entries = {printable(name): scenes[0].legend[name] for name in names}
     if not isinstance(figure, _Figure):
         for name, handle in entries.items():
@@ -141,8 +147,8 @@ def _add_entry(panel: Any, name: str, handle: Any) -> None:
 def _layout(count: int, solid: bool, is_graph: bool) -> tuple[Figure, list[Any]]:
     columns = min(count, 3 if count < 10 else 5)
     rows = -(-count // columns)
-    size = (5.6, 4.2 if is_graph else 5.6) if count == 1 else (3.2 * columns, 3.1 * rows + 0.7)
-    figure = _Figure(figsize=size, layout="constrained")
+    size = (_SIDE, 4.2 if is_graph else _SIDE) if count == 1 else (3.2 * columns, 3.2 * rows + 0.7)
+    figure = _Figure(figsize=size, layout=ConstrainedLayoutEngine(hspace=0.06))
     projection = "3d" if solid else None
     return figure, [
         figure.add_subplot(rows, columns, k + 1, projection=projection) for k in range(count)

@@ -15,12 +15,15 @@ from ..analysis.contours.marching import trace
 from ..core.arrays import Bools, Floats, Ints
 from ..space.basis import node_offsets
 from .scene import Plane, Scene
-from .style import FAILED, GRID, PALETTE, POINTS, SKIPPED, TINT, TRUTH, printable, tint
+from .style import FAILED, FAILED_TINT, GRID, PALETTE, POINTS, SKIPPED, TINT, TRUTH, printable, tint
+from .ticks import label_log_axis
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
+_FINE_GRID = 20_000  # cells, of which a bold contour would hide the finest
 _MOST_MARKS = 2_000
-_TITLE_WIDTH = 44  # characters
-_VISIBLE_BAND = 0.3  # dots in it for each one along a side: a thinner band hides under the contour
+_TITLE_WIDTH = 40  # characters
+VISIBLE_BAND = 1.0  # dots in it for each one along a side: a thinner band hides under the contour
+MARKED = {"linestyle": "", "marker": "*", "ms": 11, "mfc": "white", "mec": "k", "zorder": 6}
 _DASHES, HATCH = (0, (4, 4)), "////"
 LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.62, 64)))
 
@@ -41,9 +44,10 @@ def band_handle(scene: Scene) -> Patch:
     )
 
 
-def point_style(count: int) -> dict[str, Any]:
+def point_style(count: int, filled: bool = True) -> dict[str, Any]:
     size = float(np.interp(count, (50, 500), (3, 1.6)))
-    return {"linestyle": "", "marker": "o", "color": POINTS, "ms": size, "mew": 0, "zorder": 3}
+    fill = {"mew": 0} if filled else {"mew": size / 5, "mfc": "white"}
+    return {"linestyle": "", "marker": "o", "color": POINTS, "ms": size, "zorder": 3} | fill
 
 
 def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
@@ -53,16 +57,27 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
     offset = value - scene.threshold
     _fill(ax, u, v, offset, *fill_style(scene))
     scene.legend[scene.caption] = region_handle(scene)
-    if width is not None and np.sum(np.abs(offset) < width) > _VISIBLE_BAND * len(u):
-        doubt = np.nan_to_num(np.abs(offset) - width + (width == 0), nan=np.nan).clip(-1e150, 1e150)
-        levels = [2 * np.nanmin(doubt) - 1, 0]
-        band = ax.contourf(u, v, doubt, levels=levels, colors="none", hatches=[HATCH], zorder=1.5)
+    if width is not None and np.sum(np.abs(offset) < width) > VISIBLE_BAND * len(u):
+        ratio = band_ratio(offset, width)
+        band = ax.contourf(u, v, ratio, levels=[-1, 1], colors="none", hatches=[HATCH], zorder=1.5)
         band.set(edgecolor=tint(scene.band_colour, 0.7), linewidth=0.3, hatch_linewidth=0.4)
+        band.set_antialiased(True)  # else its edge is as bold as the contour
         scene.legend.setdefault("95% band", band_handle(scene))
     _draw_skipped(ax, scene, u, v, x, np.isnan(value))
+    if _fill(ax, u, v, 0.5 - (scene.failing(x) & ~np.isnan(value)), FAILED, FAILED_TINT):
+        scene.legend["the model fails"] = Patch(color=tint(FAILED, FAILED_TINT))
     _draw_contours(ax, scene, plane, x, offset, scene.limits or [("", scene.colour)], 1.5)
     if scene.dim == 2 and getattr(scene.approximation, "label", None) is not None:
         _name_region(ax, scene, u, v, offset <= 0)
+
+
+def band_ratio(offset: Floats, width: Floats) -> Floats:
+    """Between -1 and 1 in the band. Its contours show even a band that is thinner than a dot."""
+    sizes = np.abs(offset[np.isfinite(offset)])
+    least = 1e-6 * np.median(sizes) if len(sizes) else 0
+    with np.errstate(all="ignore"):
+        ratio = np.where(offset == 0, -np.inf, offset / np.maximum(width, least))
+    return np.where((offset == 0) & (width > 0), 0, ratio).clip(-1e150, 1e150)
 
 
 def _name_region(ax: Any, scene: Scene, u: Floats, v: Floats, inside: Bools) -> None:
@@ -84,12 +99,24 @@ def _name_region(ax: Any, scene: Scene, u: Floats, v: Floats, inside: Bools) -> 
         )
 
 
-def mark_points(ax: Any, scene: Scene, axes: list[int]) -> None:
-    """The evaluated ones, projected along any other axes."""
-    if scene.has_points and len(x := scene.evaluated):
-        shown = scene.shown(x[:: -(-len(x) // _MOST_MARKS), axes], axes)
-        name = "evaluated points" + ", projected" * (scene.dim > 2)
-        scene.legend[name] = ax.plot(*shown.T, clip_on=False, **point_style(len(x)))[0]
+def mark_points(ax: Any, scene: Scene, plane: Plane) -> None:
+    """The evaluated ones, projected along any other axes; and the `marked` one, if it lies here."""
+    axes, count = plane.axes, len(scene.evaluated)
+    for name, (x, filled) in (
+        scene.evaluated_by_side().items() if scene.has_points and count else ()
+    ):
+        shown = scene.shown(x[:: -(-count // _MOST_MARKS), axes], axes)
+        marks = ax.plot(*shown.T, clip_on=False, **point_style(count, filled))
+        scene.legend[name + ", projected" * (scene.dim > 2)] = marks[0]
+    if scene.marked is not None:
+        name, point = scene.marked
+        if np.allclose(np.delete(point, axes), np.delete(plane.through, axes), atol=1e-2):
+            scene.legend[name] = ax.plot(*scene.shown(point[axes], axes), **MARKED)[0]
+
+
+def level_range(levels: Ints) -> tuple[int, int]:
+    """The ends of the colour scale. Few levels take its pale end, on which the contour shows."""
+    return int(levels.min()), max(int(levels.max()), int(levels.min()) + 3)
 
 
 def name_levels(scene: Scene, shown: Ints, limits: tuple[int, int]) -> None:
@@ -109,7 +136,7 @@ def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
     u, v, x = _frame(ax, scene, plane)
     root, local = domain.locate(scene.working(x))
     leaf = scene.grid.tree.locate(np.maximum(root, 0), local)[0]
-    limits = int(cells.level.min()), max(int(cells.level.max()), int(cells.level.min()) + 1)
+    limits = level_range(cells.level)
     if scene.dim == 2 and len(cells) <= _MOST_CELLS:
         shown = cells
     elif domain.rectangular and scene.space.correlation is None:
@@ -131,13 +158,15 @@ def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
         square[:, plane.axes] = node_offsets(2, 1)[[0, 1, 3, 2]]
         corners = scene.space.correlated(domain.points(shown, square))
         outlines: Any = scene.shown(corners[..., plane.axes], plane.axes)
-        widths = np.clip(30 * shown.size * domain.cell_size, 0.03, 0.4)
+        widths = np.clip(20 * shown.size * domain.cell_size, 0.02, 0.4)
         polygons = PolyCollection(outlines, array=shown.level, cmap=LEVELS, clim=limits)
-        polygons.set(edgecolor=GRID, linewidths=widths, rasterized=len(shown) > 20_000)
+        polygons.set(edgecolor=GRID, linewidths=widths, rasterized=len(shown) > _FINE_GRID)
         ax.add_collection(polygons)
     name_levels(scene, cells.level if scene.dim == 2 else cells.level[leaf[leaf >= 0]], limits)
-    line = "contour", PALETTE[1]
-    _draw_contours(ax, scene, plane, x, scene.values(x) - scene.threshold, [line], 0.9)
+    line, is_fine = ("contour", PALETTE[1]), len(cells) > _FINE_GRID
+    _draw_contours(
+        ax, scene, plane, x, scene.values(x) - scene.threshold, [line], 0.9 - is_fine / 2
+    )
 
 
 def mark_failures(ax: Any, scene: Scene, points: Floats) -> None:
@@ -151,7 +180,8 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
     """Label the axes, and return the user's coordinates and the points of the picture's dots."""
     across, up = scene.bounds[plane.axes]
     ratio = np.ptp(up) / np.ptp(across)
-    ax.set_box_aspect(ratio if 0.4 <= ratio <= 1.25 else 1)
+    if scene.has_one_scale(plane.axes) and 0.4 <= ratio <= 1.25:
+        ax.set_box_aspect(ratio)
     for name, axis in zip("xy", plane.axes, strict=True):
         set_scale(ax, scene, name, axis)
     fixed = [k for k in range(scene.dim) if k not in plane.axes]
@@ -179,6 +209,7 @@ def set_scale(ax: Any, scene: Scene, name: str, axis: int) -> None:
     low, high = scene.along(axis, scene.bounds[axis])
     if scene.is_logarithmic(axis):
         ax.set(**{f"{name}scale": "log"})
+        label_log_axis(getattr(ax, f"{name}axis"))
     else:
         ax.locator_params(name, nbins=6)
     ax.set(**{f"{name}lim": (low, high), f"{name}label": scene.names[axis]})
@@ -202,6 +233,7 @@ def _draw_skipped(ax: Any, scene: Scene, u: Floats, v: Floats, x: Floats, missin
         scene.legend["skipped"] = Patch(color=SKIPPED)
     if outside.any() and scene.dim > 2:
         ax.contour(u, v, outside * 1.0, levels=[0.5], colors=GRID, linewidths=0.8)
+        scene.legend["edge of the domain"] = Line2D([], [], color=GRID, lw=0.8)
 
 
 def _draw_contours(

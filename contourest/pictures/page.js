@@ -6,7 +6,8 @@ const data = JSON.parse(document.getElementById("data").textContent);
 function draw(id, figure) {
   const place = document.getElementById(id);
   place.parentElement.hidden = false;
-  const layout = { margin: { t: 40, r: 20 }, legend: { orientation: "h", y: 1, yanchor: "bottom" } };
+  const layout = { margin: { t: 40, r: 40 }, modebar: { orientation: "v" },
+                   legend: { orientation: "h", y: 1, yanchor: "bottom" } };
   const config = { displaylogo: false, responsive: true, showSendToCloud: false };
   Plotly.react(place, figure.data, { ...layout, showlegend: true, ...figure.layout }, config);
 }
@@ -22,10 +23,34 @@ function addControl(name, input) {
   return input;
 }
 
-function showSlices({ axes, held, regions, points, missing }) {
+// The pieces of the contour of `whole` on which the limit with this number binds, square by square.
+function stretches(x, y, whole, limits, number) {
+  const line = { x: [], y: [] };
+  for (let row = 0; row + 1 < y.length; row++) {
+    for (let column = 0; column + 1 < x.length; column++) {
+      const corners = [[row, column], [row, column + 1], [row + 1, column + 1], [row + 1, column]];
+      const values = corners.map(([i, j]) => whole[i][j]);
+      const sums = limits.map((limit) => corners.reduce((sum, [i, j]) => sum + limit[i][j], 0));
+      if (values.includes(null) || sums.indexOf(Math.max(...sums)) !== number) continue;
+      corners.forEach(([i, j], k) => {
+        const [p, q] = corners[(k + 1) % 4], share = values[k] / (values[k] - whole[p][q]);
+        if (values[k] * whole[p][q] > 0) return;
+        line.x.push(x[j] + share * (x[q] - x[j]));
+        line.y.push(y[i] + share * (y[p] - y[i]));
+      });
+      if (line.x.at(-1) != null) [line.x, line.y].forEach((each) => each.push(null));
+    }
+  }
+  return line;
+}
+
+function showSlices({ axes, held, regions, points, failing, bandEdge, missing }) {
   const dots = axes[0].values.length;
   const strides = axes.map((_, k) => dots ** (axes.length - 1 - k));
   const tables = regions.map((region) => region.limits.map((limit) => unpack(limit.values)));
+  const bands = regions.map((region) => region.band && unpack(region.band));
+  const failures = failing && unpack(failing);
+  document.getElementById("doubt").hidden = !bands.some(Boolean);
   const choices = ["across", "up"].map((name, k) => {
     const choice = addControl(name, document.createElement("select"));
     choice.append(...axes.map((axis) => new Option(axis.name)));
@@ -56,19 +81,27 @@ function showSlices({ axes, held, regions, points, missing }) {
       const codes = own.map((table) => table[origin + row * strides[up] + column * strides[across]]);
       return codes.includes(missing) ? null : Math.max(...codes);
     }));
-    const contour = (own, operation, style) => ({
-      type: "contour", x, y, z: slice(own), hoverinfo: "x+y", showlegend: true,
-      contours: { type: "constraint", operation, value: 0 }, ...style,
+    // Plotly shades where a constraint is broken.
+    const contour = (z, operation, value, style) => ({
+      type: "contour", x, y, z, hoverinfo: "x+y", showlegend: true,
+      contours: { type: "constraint", operation, value }, ...style,
     });
     const traces = regions.flatMap((region, r) => {
-      const several = region.limits.length > 1;
+      const several = region.limits.length > 1, whole = slice(tables[r]);
       const edge = { color: region.limits[0].colour, width: several ? 0 : 2 };
-      const lines = region.limits.map((limit, k) =>
-        contour([tables[r][k]], "=", { name: limit.name, line: { color: limit.colour, width: 2 } }));
-      // Plotly shades where a constraint is broken.
-      const fill = contour(tables[r], ">", { name: region.name, fillcolor: region.fill, line: edge });
-      return several ? [fill, ...lines] : [fill];
+      const fill = contour(whole, ">", 0, { name: region.name, fillcolor: region.fill, line: edge });
+      const doubt = { name: "95% band", fillcolor: "rgba(90, 90, 90, 0.18)", line: { width: 0 } };
+      const band = bands[r] ? [contour(slice([bands[r]]), "][", [-bandEdge, bandEdge], doubt)] : [];
+      const lines = region.limits.map((limit, k) => ({
+        ...stretches(x, y, whole, tables[r].map((table) => slice([table])), k),
+        name: limit.name, mode: "lines", hoverinfo: "x+y", line: { color: limit.colour, width: 2 },
+      }));
+      return [fill, ...band, ...(several ? lines : [])];
     });
+    if (failures) {
+      const style = { name: "the model fails", fillcolor: "rgba(178, 24, 43, 0.18)", line: { width: 0 } };
+      traces.push(contour(slice([failures]), ">", 0, style));
+    }
     const frame = (k) => ({ ...structuredClone(axes[k].layout), showgrid: false, zeroline: false,
                             mirror: true, showline: true, ticks: "outside" });
     draw("slices", { data: [...traces, ...points], layout: { xaxis: frame(across), yaxis: frame(up) } });

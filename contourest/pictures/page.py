@@ -14,20 +14,23 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.atomic import replacing
 from ..core.errors import ContourestError
-from ..files.words import facts, html_table
+from ..files.words import facts, html_table, sentences
 from ..methods.protocols import Approximation, Report
 from ..space.axes import Axis
 from .convergence import Course
-from .regions import scenes_of
+from .flat import VISIBLE_BAND, band_ratio
+from .regions import scenes_of, title_of
 from .scene import Scene
 from .solid import surface_of
-from .style import GRID, POINTS, tint
+from .style import FAILED, GRID, POINTS, tint
+from .ticks import round_numbers
 
 # The slices come from one table of values on at most so many axes, which takes seconds to fill.
 _MOST_AXES, _MOST_VALUES, _MOST_DOTS = 5, 600_000, 240
 _CAMERA = {"eye": {"x": 1.2, "y": -1.8, "z": 0.9}}  # about as in the figures
 _MOST_POINTS = 2_000
 _LARGEST_CODE = 30_000  # of a value in 16 bits; one less than the least stands for none
+_BAND_EDGE = 100  # the code that stands for it
 
 Trace = dict[str, Any]
 
@@ -53,10 +56,16 @@ def write_page(
             "surface": _surface(scenes) if dim == 3 else None,
             "slices": _slices(scenes) if dim > 1 else None,
         }
+        details = facts(found := summary())
+        question = {name: details.pop(name, own) for name, own in _question(scenes).items()}
+        axes = zip(scenes[0].labels, scenes[0].space.free_axes, strict=True)
+        decades = [label for label, axis in axes if axis.log]
         parts = resources.files(__package__)
         page = Template(parts.joinpath("page.html").read_text("utf-8")).substitute(
-            title=html.escape(str(report.info.get("problem") or "contourest result")),
-            words=html_table(_question(scenes) | facts(summary())),
+            title=html.escape(title_of(report) or "contourest result"),
+            answer=html.escape(sentences(found, decades)),
+            question=html_table(question),
+            details=html_table(details),
             plotly=get_plotlyjs(),
             data=json.dumps(data, default=_listed).replace("<", r"\u003c"),
             script=parts.joinpath("page.js").read_text("utf-8"),
@@ -92,12 +101,14 @@ def _text(text: str) -> str:
 
 def _axis(scene: Scene, axis: int) -> dict[str, Any]:
     is_log, ends = scene.is_logarithmic(axis), scene.along(axis, scene.bounds[axis])
-    title = {"text": _text(scene.labels[axis])}
-    return {
-        "title": title,
-        "type": "log" if is_log else "linear",
-        "range": np.log10(ends) if is_log else ends,
-    }
+    layout = {"title": {"text": _text(scene.labels[axis])}, "range": ends}
+    return layout | (_log_axis(*ends) | {"range": np.log10(ends)} if is_log else {})
+
+
+def _log_axis(low: float, high: float) -> dict[str, Any]:
+    """Plotly's own ticks would write both 0.3 and 30 as 3."""
+    values = round_numbers(low, high, log=True)
+    return {"type": "log", "tickvals": values, "ticktext": [f"{each:g}" for each in values]}
 
 
 def _convergence(report: Report) -> dict[str, Any]:
@@ -115,9 +126,12 @@ def _convergence(report: Report) -> dict[str, Any]:
                 "line": line,
             }
         )
-    axes = {f"{n}axis": {"title": {"text": t}} for n, t in zip("xy", labels, strict=True)}
-    axes["yaxis"] |= {"type": "log", "exponentformat": "e"}  # type: ignore[dict-item]
-    return {"data": traces, "layout": axes}
+    heights = np.r_[course.height, [course.goal] if course.goal else []]
+    ends = np.array([heights.min() / 2, heights.max() * 2])
+    across, up = ({"title": {"text": each}} for each in labels)
+    scale = _log_axis(*ends) | {"range": np.log10(ends)}
+    layout = {"xaxis": across | {"rangemode": "tozero"}, "yaxis": up | scale}
+    return {"data": traces, "layout": layout}
 
 
 def _graph(scenes: list[Scene]) -> dict[str, Any]:
@@ -144,13 +158,18 @@ def _graph(scenes: list[Scene]) -> dict[str, Any]:
 
 
 def _points(scene: Scene) -> list[Trace]:
-    if not 0 < len(x := scene.evaluated) <= _MOST_POINTS:
-        return []
+    size, marks = 2.5 if scene.dim == 3 else 5, {}
+    if 0 < len(scene.evaluated) <= _MOST_POINTS:
+        for name, (x, filled) in scene.evaluated_by_side().items():
+            marks[name] = x, {"color": POINTS, "symbol": "circle" if filled else "circle-open"}
+    if 0 < len(scene.failures) <= _MOST_POINTS:
+        marks["failed points"] = scene.failures, {"color": FAILED, "symbol": "x"}
     trace = {"type": "scatter3d" if scene.dim == 3 else "scatter", "mode": "markers"}
-    columns = dict(zip("xyz", scene.shown(x, range(scene.dim)).T, strict=False))
-    size = 2 if scene.dim == 3 else 4
     return [
-        trace | columns | {"name": "evaluated points", "marker": {"color": POINTS, "size": size}}
+        trace
+        | dict(zip("xyz", scene.shown(x, range(scene.dim)).T, strict=False))
+        | {"name": name, "marker": marker | {"size": size}}
+        for name, (x, marker) in marks.items()
     ]
 
 
@@ -163,14 +182,20 @@ def _surface(scenes: list[Scene]) -> dict[str, Any]:
             used, corners = np.unique(contour.cells[limit == number], return_inverse=True)
             mesh = dict(zip("xyz", scene.shown(contour.points[used], range(3)).T, strict=True))
             mesh |= dict(zip("ijk", corners.reshape(-1, 3).T.tolist(), strict=True))
-            style = {"color": colour, "opacity": 0.7, "name": _text(name), "showlegend": True}
+            style: Trace = {"color": colour, "opacity": 0.7, "name": _text(f"edge of {name}")}
+            style["showlegend"] = True
             traces += [{"type": "mesh3d"} | mesh | style] * bool(len(used))
     scene = scenes[0]
     if len(scenes) == 1:  # dots fill the region, so that its side shows from any angle
         x = np.random.default_rng(0).uniform(scene.bounds[:, 0], scene.bounds[:, 1], (3000, 3))
         inside = scene.shown(x[scene.values(x) <= scene.threshold], range(3))
         marker = {"color": tint(scene.colour, 0.5), "size": 1.5}
-        dots = {"type": "scatter3d", "mode": "markers", "name": "inside", "marker": marker}
+        dots = {
+            "type": "scatter3d",
+            "mode": "markers",
+            "name": "dots in the region",
+            "marker": marker,
+        }
         traces.append(dots | dict(zip("xyz", inside.T, strict=True)))
     axes = {f"{name}axis": _axis(scene, k) for k, name in enumerate("xyz")}
     layout = {
@@ -185,20 +210,23 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
     scene = scenes[0]
     through = scene.focus()
     free = scene.most_varied(through, list(range(scene.dim)), _MOST_AXES)
-    tables = sum(len(each.limits) or 1 for each in scenes)
+    tables = sum(len(each.limits) or 1 for each in scenes) + len(scenes) * scene.has_band
     dots = min(int((_MOST_VALUES / tables) ** (1 / len(free))), _MOST_DOTS)
     lines = [np.linspace(scene.bounds[k, 0], scene.bounds[k, 1], dots) for k in free]
     x = np.tile(through, (dots ** len(free), 1))
     x[:, free] = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(free))
     regions = []
     for each in scenes:
-        offsets = each.margins(x) if each.limits else [each.values(x) - each.threshold]
+        value, width = each.values_and_band(x)
+        offsets = each.margins(x) if each.limits else [value - each.threshold]
         names = each.limits or [("", each.colour)]
         limits = [
             {"name": _text(name), "colour": colour, "values": _packed(offset)}
             for (name, colour), offset in zip(names, offsets, strict=True)
         ]
-        regions.append({"name": _text(each.caption), "fill": tint(each.colour), "limits": limits})
+        region = {"name": _text(each.caption), "fill": tint(each.colour), "limits": limits}
+        regions.append(region | {"band": _band(value - each.threshold, width)})
+    fails = scene.failing(x)
     held = (k for k in range(scene.dim) if k not in free)
     return {
         "axes": [
@@ -209,6 +237,8 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
         "held": [f"{scene.labels[k]} = {float(scene.along(k, through[k])):.4g}" for k in held],
         "regions": regions,
         "points": _points(scene) if scene.dim == 2 else [],
+        "failing": _packed(0.5 - fails) if fails.any() else None,
+        "bandEdge": _BAND_EDGE,
         "missing": -_LARGEST_CODE - 1,
     }
 
@@ -221,4 +251,16 @@ def _packed(offset: Floats) -> str:
     codes = np.where(
         np.isnan(offset), -_LARGEST_CODE - 1, np.where(offset > 0, codes + 1, codes.clip(max=-1))
     )
+    return _encoded(codes)
+
+
+def _band(offset: Floats, width: Floats | None) -> str | None:
+    """Unless it is too thin to see."""
+    if width is None or np.mean(np.abs(offset) < width) < VISIBLE_BAND / _MOST_DOTS:
+        return None
+    codes = (_BAND_EDGE * band_ratio(offset, width)).clip(-_LARGEST_CODE, _LARGEST_CODE)
+    return _encoded(np.nan_to_num(codes, nan=-_LARGEST_CODE - 1))
+
+
+def _encoded(codes: Floats) -> str:
     return base64.b64encode(codes.astype("<i2").tobytes()).decode()

@@ -39,6 +39,7 @@ def scenes_of(
         name, own, threshold = regions[k]
         scenes.append(scene := Scene(own, threshold, report.failures, truth))
         scene.colour, scene.is_overlay = chosen[k], earlier > 0
+        scene.is_only_region = len(regions) == 1 and kind != "labels"
         scene.band_colour = GRID if len(regions) > 1 else scene.colour
         scene.legend, scene.held, scene.bounds = scenes[0].legend, scenes[0].held, scenes[0].bounds
         if kind == "thresholds":
@@ -55,6 +56,10 @@ def scenes_of(
             if color is not None or earlier:  # one colour then stands for the whole result
                 scene.caption, scene.limits = ", ".join(names), []
     return scenes
+
+
+def title_of(report: Report) -> str:
+    return str(report.info.get("title", report.info.get("problem")) or "")
 
 
 def _limit(boundary: Boundary, units: Mapping[Any, Any]) -> str:

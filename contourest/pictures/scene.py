@@ -9,12 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.reliability import design_point
 from ..analysis.truth import true_function
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError, real_number
+from ..core.request import Measurements
+from ..methods.failing import failing
 from ..methods.joint import Joint
 from ..methods.piecewise import Piecewise
 from ..methods.protocols import Approximation
+from ..space.axes import axis_names
 from ..space.domain import axis_labels
 from .style import PALETTE, printable
 
@@ -48,6 +52,7 @@ class Scene:
         labels: the axes' names. `names` are the same for Matplotlib.
         legend: collects a handle for each thing drawn.
         held: the axes that are the same in all slices.
+        marked: the name and the place of a point to mark, if any.
         has_band, has_points: whether to draw those. `is_overlay`, whether over another result.
     """
 
@@ -63,11 +68,12 @@ class Scene:
         self.dim, self.is_margin = self.domain.dim, isinstance(approximation, Joint)
         self.failures = self.space.correlated(self.space.to_working(failures))
         self.caption, self.colour, self.output = "", PALETTE[0], "f"
-        self.band_colour = self.colour
+        self.band_colour, self.is_only_region = self.colour, True
         self.limits: list[tuple[str, str]] = []
         self.has_band, self.has_points, self.is_overlay = approximation.has_band, False, False
         self.legend: dict[str, Any] = {}
         self.held: dict[int, float] = {}
+        self.marked: tuple[str, Floats] | None = None
         if isinstance(truth, str | PathLike):
             raise InputError(
                 f"plot's first argument is the exact f, not {str(truth)!r}: "
@@ -91,15 +97,49 @@ class Scene:
         return x[np.argmax(inside != inside[0])]
 
     @cached_property
+    def design_point(self) -> Floats | None:
+        found = design_point(self.approximation, self.threshold)
+        return None if found is None else self.space.correlated(found[None])[0]
+
+    @cached_property
     def grid(self) -> Piecewise:
         return self.approximation.piecewise(self.threshold)
 
     @cached_property
     def evaluated(self) -> Floats:
         """The points that have a value, as far as the picture reaches."""
+        return self.space.correlated(self._table.x)
+
+    @cached_property
+    def _table(self) -> Measurements:
         table = self.approximation.measurements()
-        x = self.space.correlated(table.x[np.isfinite(table.value)])
-        return x[((self.bounds[:, 0] <= x) & (x <= self.bounds[:, 1])).all(axis=1)]
+        x = self.space.correlated(table.x)
+        within = ((self.bounds[:, 0] <= x) & (x <= self.bounds[:, 1])).all(axis=1)
+        return table[within & np.isfinite(table.value)]
+
+    def evaluated_by_side(self) -> dict[str, tuple[Floats, bool]]:
+        """By their name in a legend, points and whether their marks are filled.
+
+        Those of an exact model on flat axes show their side by where they lie.
+        """
+        x, table, found = self.evaluated, self._table, self.approximation
+        columns = [(table, self.threshold)]
+        if isinstance(found, Joint):
+            columns = [
+                (found.regions.column(table, b), b.threshold) for b in found.regions.boundaries
+            ]
+        is_plain = self.dim == 2 and not any(column.stderr.any() for column, _ in columns)
+        if is_plain or not self.is_only_region:
+            return {"evaluated points": (x, True)}
+        inside = np.all([column.value <= threshold for column, threshold in columns], axis=0)
+        sides = {"found inside": (x[inside], True), "found outside": (x[~inside], False)}
+        return {name: side for name, side in sides.items() if len(side[0])}
+
+    def failing(self, x: Floats) -> Bools:
+        """Where, of points (..., d), the model is taken to fail."""
+        if not len(self.failures):
+            return np.zeros(x.shape[:-1], bool)
+        return failing(self.approximation, self.working(x)).reshape(x.shape[:-1])
 
     def margins(self, x: Floats) -> Floats:
         """(limits, n) how far points (..., d) lie outside each, on comparable scales."""
@@ -134,7 +174,15 @@ class Scene:
         return self.space.free_axes[axis].to_user(np.asarray(scaled, float))
 
     def setting(self, axis: int, scaled: float) -> str:
-        return f"{self.names[axis]} = {float(self.along(axis, scaled)):.3g}"
+        name = axis_names(self.domain.names, self.space.dim)[self.space.free[axis]]
+        value, unit = float(self.along(axis, scaled)), self.space.free_axes[axis].unit or ""
+        return f"{printable(name)} = {value:.4g} {printable(unit)}".rstrip()
+
+    def has_one_scale(self, axes: Sequence[int]) -> bool:
+        """Whether lengths along these axes can be compared."""
+        own = [self.space.free_axes[k] for k in axes]
+        is_linear = not any(each.log for each in own) and not self.space.normal[list(axes)].any()
+        return is_linear and len({each.unit for each in own}) == 1
 
     def working(self, x: Floats) -> Floats:
         """Points (..., d) as rows."""
@@ -163,6 +211,8 @@ class Scene:
 
     def planes(self, at: Sequence[float | None] | None, sliced: bool) -> list[Plane]:
         """The flat views to draw: none for a line, or for a solid that is not sliced."""
+        if self.is_only_region and self.design_point is not None:
+            self.marked = "design point", self.design_point
         if at is None:
             if self.dim == 3 and not sliced:
                 return []
@@ -199,6 +249,8 @@ class Scene:
                 through[k] = axis.to_working(np.array([place]))[0]
         if len(free) == 1 and self.dim > 1:
             raise InputError("at must leave at least two axes free, or none for all slices")
+        if not free:
+            self.marked = "the chosen point", through
         return through, free or list(range(self.dim))
 
     def focus(self) -> Floats:
@@ -206,6 +258,8 @@ class Scene:
         centre = self.bounds.mean(axis=1)
         if self.dim <= 2:
             return centre
+        if self.design_point is not None:
+            return self.design_point
         if self.space.normal.any():
             return self.space.correlated(self._nearest)
         unit = np.random.default_rng(0).random((2048, self.dim))

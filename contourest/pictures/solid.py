@@ -17,27 +17,33 @@ from ..methods.piecewise import Piecewise
 from ..space.basis import node_offsets
 from ..space.box import Box
 from ..space.cells import Cells
-from .flat import LEVELS, mark_failures, name_levels, point_style
+from .flat import LEVELS, MARKED, level_range, mark_failures, name_levels, point_style
 from .scene import Plane, Scene
 from .style import GRID, TINT, TRUTH, tint
+from .ticks import round_numbers, tick_label
 
 _INSIDE = "#e8cf8f"  # unlike every colour of the palette in lightness too
 _OUTSIDE_TINT, _INSIDE_TINT = 0.7, 0.3
+_HIDING_AREA = 0.3  # in the unit cube: another view must show so much less of the outside
+_VISIBLE_SHARE = 0.02  # of the triangles: fewer are specks along an edge, and get no legend
 _MOST_CELLS, _MOST_TRIANGLES, _MOST_FACES = 20_000, 80_000, 60_000  # Matplotlib sorts each
 
 
 def surface_of(scene: Scene) -> Contour:
     """In scaled coordinates, and as fine as a picture shows."""
-    few = scene.can_trace and len(scene.grid.cells) <= _MOST_CELLS
+    # Polynomials would be ragged at the crease where two limits meet.
+    few = scene.can_trace and not scene.limits and len(scene.grid.cells) <= _MOST_CELLS
     contour = trace(scene.grid, scene.threshold, 1e-3, most=8000) if few else None
     if contour is None or len(contour.cells) > _MOST_TRIANGLES:
         return _resampled(scene, scene.values)
     return contour
 
 
-def draw_surface(ax: Any, scene: Scene) -> None:
+def draw_surface(ax: Any, scene: Scene, may_turn: bool) -> None:
     """The contour in a colour for each side, the region on the far walls, and the true contour."""
     contour = surface_of(scene)
+    if may_turn:
+        _turn(ax, scene, contour.points[contour.cells])
     _frame(ax, scene)
     ax.computed_zorder = False
     _paint_walls(ax, scene)
@@ -57,9 +63,21 @@ def draw_surface(ax: Any, scene: Scene) -> None:
         style = {"linewidths": 0.3, "rasterized": True, "zorder": 2}
         faces = Poly3DCollection(triangles, facecolors=colours, edgecolors=colours, **style)
         ax.add_collection3d(faces, autolim=False)
-    if scene.has_points and len(x := scene.evaluated):
-        scene.legend["evaluated points"] = ax.plot(*x.T, **point_style(2 * len(x)))[0]
+    if scene.has_points and (count := len(scene.evaluated)):
+        for name, (x, filled) in scene.evaluated_by_side().items():
+            scene.legend[name] = ax.plot(*x.T, **point_style(2 * count, filled))[0]
+    if scene.marked is not None:
+        scene.legend[scene.marked[0]] = ax.plot(*scene.marked[1][:, None], **MARKED)[0]
     mark_failures(ax, scene, scene.failures)
+
+
+def _turn(ax: Any, scene: Scene, triangles: Floats) -> None:
+    """Look from the region's side at a sheet that would hide it."""
+    areas, views, hiding = _areas(scene, triangles), ax.azim + 90 * np.arange(4), []
+    for view in views:
+        ax.view_init(ax.elev, view)
+        hiding.append(np.maximum(areas @ _eye(ax), 0).sum())
+    ax.view_init(ax.elev, views[np.argmin(hiding) if hiding[0] > min(hiding) + _HIDING_AREA else 0])
 
 
 def _sides(ax: Any, scene: Scene, triangles: Floats) -> Floats:
@@ -71,7 +89,8 @@ def _sides(ax: Any, scene: Scene, triangles: Floats) -> Floats:
         for side, shade in (("outside", tint(colour, _OUTSIDE_TINT)), ("inside", pale)):
             if (own := (limit == number) & (from_inside == (side == "inside"))).any():
                 colours[own] = to_rgb(shade)
-                scene.legend[f"{name}, from {side}"] = Patch(color=shade)
+                if own.mean() > _VISIBLE_SHARE:
+                    scene.legend[f"{name}, seen from {side}"] = Patch(color=shade)
     return colours
 
 
@@ -115,20 +134,21 @@ def draw_solid_grid(ax: Any, scene: Scene) -> None:
         quads.append(domain.points(shown[bare], square))
         levels.append(shown.level[bare])
     quad, level = np.concatenate(quads), np.concatenate(levels)
-    low, high = int(cells.level.min()), int(cells.level.max())
-    colours = LEVELS((level - low) / max(high - low, 1))[:, :3] * _light(scene, quad) ** 0.4
+    low, high = level_range(cells.level)
+    colours = LEVELS((level - low) / (high - low))[:, :3] * _light(scene, quad) ** 0.4
     width = 0.2 if len(quad) < _MOST_FACES / 4 else 0.05
     faces = Poly3DCollection(quad, facecolors=colours, edgecolors=GRID, linewidths=width)
     faces.set_rasterized(True)
     ax.add_collection3d(faces, autolim=False)
-    name_levels(scene, level, (low, max(high, low + 1)))
+    name_levels(scene, level, (low, high))
 
 
 def _frame(ax: Any, scene: Scene) -> None:
     for axis, name, bounds in zip("xyz", scene.names, scene.bounds, strict=True):
         ax.set(**{f"{axis}label": name, f"{axis}lim": tuple(bounds)})
     sides = np.diff(scene.bounds)[:, 0]
-    ax.set_box_aspect(sides if sides.max() <= 2.5 * sides.min() else (1, 1, 1), zoom=0.88)
+    is_true = scene.has_one_scale(range(3)) and sides.max() <= 2.5 * sides.min()
+    ax.set_box_aspect(sides if is_true else (1, 1, 1), zoom=0.88)
     ax.locator_params(nbins=5)
     ax.locator_params("y", prune="lower")  # which would meet the last of x
     ax.tick_params(labelsize=8, pad=1)
@@ -136,14 +156,11 @@ def _frame(ax: Any, scene: Scene) -> None:
         each.set_pane_color("white")  # so that the region shows on the walls
     # Matplotlib's solids have no scales, so only the ticks are in the user's units.
     for k, ticks in enumerate((ax.xaxis, ax.yaxis, ax.zaxis)):
-        if scene.space.free_axes[k].log or scene.space.normal[k]:
-            ticks.get_major_locator().set_params(integer=True)
-            ticks.set_major_formatter(lambda at, _, k=k: _tick(float(scene.along(k, at))))
-
-
-def _tick(value: float) -> str:
-    is_power = value > 0 and abs(np.log10(value) - round(np.log10(value))) < 1e-9
-    return f"$10^{{{round(np.log10(value))}}}$" if is_power else f"{value:.3g}"
+        if (own := scene.space.free_axes[k]).log or scene.space.normal[k]:
+            ends, log = scene.along(k, scene.bounds[k]), scene.is_logarithmic(k)
+            values = round_numbers(ends[0], ends[1], log)
+            labels = [tick_label(each, *ends) if log else f"{each:g}" for each in values]
+            ticks.set_ticks(own.to_working(values).clip(*scene.bounds[k]), labels)
 
 
 def _eye(ax: Any) -> Floats:
@@ -152,10 +169,15 @@ def _eye(ax: Any) -> Floats:
     return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 
 
+def _areas(scene: Scene, triangles: Floats) -> Floats:
+    """As vectors along their normals, in the unit cube."""
+    edges = (triangles[:, 1:3] - triangles[:, :1]) / np.diff(scene.bounds)[:, 0]
+    return np.cross(edges[:, 0], edges[:, 1]) / 2
+
+
 def _normals(scene: Scene, polygons: Floats) -> Floats:
     """Of unit length in the unit cube."""
-    edges = (polygons[:, 1:3] - polygons[:, :1]) / np.diff(scene.bounds)[:, 0]
-    normal = np.cross(edges[:, 0], edges[:, 1])
+    normal = _areas(scene, polygons)
     return normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
 
 

@@ -1,6 +1,7 @@
 """An interval as an axis, and the names of the parameters."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -86,6 +87,13 @@ def axis_names(given: Any, dim: int) -> list[str]:
     if len(names) != dim:
         raise InputError(f"axes must list one name for each of the {dim} axes, not {given!r}")
     return [str(name) for name in names]
+
+
+def by_name(given: Mapping[Any, Any], names: list[str]) -> list[Any]:
+    """The entries in the order of the axes, with None for one that is missing."""
+    if unknown := [name for name in given if name not in names]:
+        raise InputError(f"no axis is named {unknown[0]!r}; there are {', '.join(names)}")
+    return [given.get(name) for name in names]
 
 
 def checked_names(given: Any, dim: int) -> tuple[str, ...] | None:

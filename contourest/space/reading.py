@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, whole_number
-from .axes import Axis, checked_names, require_interval
+from .axes import Axis, axis_names, by_name, checked_names, require_interval
 from .box import Box
 from .coordinates import Space
 from .distributions import Correlated, Quantiles, checked_correlation, is_distribution
@@ -61,10 +61,13 @@ def restore_domain(arrays: Mapping[str, Any]) -> Domain:
     return read_domain(arrays["bounds"], arrays["base"])
 
 
-def checked_points(x: Any, dim: int) -> tuple[Floats, tuple[int, ...]]:
+def checked_points(x: Any, dim: int, names: Any = None) -> tuple[Floats, tuple[int, ...]]:
     """A user's points as rows (n, d), and the shape that one number for each would have."""
+    columns = by_name(x, axis_names(names, dim)) if isinstance(x, Mapping) else None
+    if columns and (missing := [name for name in axis_names(names, dim) if x.get(name) is None]):
+        raise InputError(f"the points need a value of {missing[0]!r}")
     try:
-        points = np.asarray(x, dtype=float)
+        points = np.asarray(np.stack(np.broadcast_arrays(*columns), -1) if columns else x, float)
     except (TypeError, ValueError):
         raise InputError(f"points must be numbers of shape (n, {dim})") from None
     if dim == 1 and points.ndim < 2:

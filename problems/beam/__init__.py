@@ -34,6 +34,7 @@ def problem(solver: str = "multifidelity", sampler: str = "mpi", **physics: Any)
         settings={"tol": 1.5e-3} if solver == "multifidelity" else paper_rule(levels),
         options={"solver": solver, "sampler": sampler, **asdict(beam)},
         configure=problem,
+        paper=paper_rule(1) if solver == "multifidelity" else {},
     )
 
 

@@ -1,5 +1,6 @@
 """`contourest run`, `list` and `show`."""
 
+import argparse
 import json
 import os
 import re
@@ -12,7 +13,9 @@ from simulators import SQUARE, circle
 
 import contourest as ce
 from contourest.cli import main
+from contourest.cli.flags import add_flags, read_settings
 from contourest.execution import progress
+from contourest.problem import registered_problem
 
 CIRCLE = [model("circle"), "--bounds", "-2", "2", "-2", "2"]
 SMALL = ["--levels", "2", "--base", "8"]
@@ -69,6 +72,25 @@ def test_run_writes_a_result_a_summary_and_a_picture(capsys, tmp_path):
 def test_show_takes_a_result_saved_from_python(capsys):
     assert main(["show", str(FIXTURES / "result-1.npz")]) == 0
     assert "seed 7" in capsys.readouterr().out
+
+
+def test_print_gives_what_show_does(capsys):
+    (result := ce.estimate(circle, SQUARE, engine="lattice")).save("r.npz")
+    assert main(["show", "r.npz"]) == 0 and capsys.readouterr().out == f"{result}\n"
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--levels 1", {"base": 8, "criterion": ce.APriori(1, uniform_levels=0, base_cost=16)}),
+        ("--levels 1 --base 2", {"base": 2, "criterion": ce.APriori(1)}),
+        ("--tol 0.01", {"base": None, "criterion": None}),
+    ],
+)
+def test_the_papers_rule_takes_the_papers_constants_on_the_beam(flags, expected):
+    add_flags(parser := argparse.ArgumentParser())
+    args = parser.parse_args(["beam", *flags.split()])
+    assert read_settings(args, registered_problem("beam")).items() >= expected.items()
 
 
 def test_list_names_the_problems(capsys):

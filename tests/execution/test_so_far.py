@@ -158,7 +158,7 @@ def folder(tmp_path, monkeypatch):
 def test_the_command_that_a_stopped_run_prints_pays_nothing_twice(folder, capsys, out):
     assert main([*RUN, *out]) == 1
     shown, said = capsys.readouterr()
-    assert ("the run has not ended" in shown) == (folder / "live.png").exists() == bool(out)
+    assert ("the answer so far" in shown) == (folder / "live.png").exists() == bool(out)
     assert main([*shlex.split(said.splitlines()[-1])[1:], "--out", "out"]) == 0
     unbroken = ce.estimate(ce.Exact(lambda x: x @ x - 1), SQUARE, engine="lattice", tol=0.02)
     assert_same(ce.load("out"), unbroken)

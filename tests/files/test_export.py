@@ -176,3 +176,16 @@ def test_four_axes_have_no_mesh_format(tmp_path):
     for convert in (result.to_mfem, result.to_dolfinx, lambda: result.export(tmp_path / "a.vtu")):
         with pytest.raises(ce.ContourestError, match="1 to 3 axes"):
             convert()
+
+
+def test_a_drawing_claims_no_standard_error(tmp_path):
+    result = ce.estimate(ce.Exact(np.sum), [(-1, 2)], budget=8, engine="lattice")
+    result.export(tmp_path / "grid.vtu", "grid")
+    assert np.isnan(meshio.read(tmp_path / "grid.vtu").point_data["stderr"]).all()
+
+
+def test_a_mesh_in_logarithms_says_so():
+    pytest.importorskip("dolfinx")
+    result = ce.estimate(lambda x: x[:, 0] - 5, [ce.Axis(1, 100, log=True)], engine="lattice")
+    with pytest.warns(UserWarning, match="decimal logarithm"):
+        assert result.to_dolfinx().function_space.mesh.geometry.x.max() == pytest.approx(2)

@@ -31,9 +31,11 @@ const shares = sliders.slice(-1).flatMap((slider) => [slider.min, slider.max].ma
 setTimeout(() => {
   const texts = (which) => [...document.querySelectorAll(which)].map((each) => each.textContent);
   document.documentElement.textContent = JSON.stringify({
-    shares, sliders: sliders.length, ran: Boolean(window.ran), words: texts("h1, td"),
+    shares, sliders: sliders.length, ran: Boolean(window.ran), words: texts("h1, td, #answer"),
     labels: texts(".xtitle, .ytitle, .legendtext"), choices: texts("option"),
     drawn: [...document.querySelectorAll(".js-plotly-plot")].map((each) => each.id),
+    lines: Object.fromEntries((slices.data ?? []).filter((each) => each.mode === "lines").map(
+      (each) => [each.name, [each.x, each.y].map((values) => values.filter((v) => v !== null))])),
     turns: Boolean(surface.querySelector("canvas") && surface._fullLayout.scene._scene.glplot),
     fetched: performance.getEntriesByType("resource").map((each) => each.name),
   });
@@ -72,6 +74,7 @@ def test_sliders_move_through_slices_and_markup_stays_text(dim, tmp_path):
     assert found["sliders"] == dim - 2 and found["choices"] == 2 * NAMES[:dim]
     assert {*NAMES[:2], "f ≤ 0"} <= set(found["labels"]) and found["words"][0] == NAMES[1]
     assert any("45.0000% of the domain" in words for words in found["words"])
+    assert "The region is 45% of the ranges below." in found["words"]
     assert found["drawn"] == ["surface"] * (dim == 3) + ["slices", "convergence"]
     assert found["turns"] == (dim == 3)
 
@@ -84,6 +87,21 @@ def test_one_axis_with_limits(tmp_path):
     found = shown(result, tmp_path)
     assert found["drawn"] == ["graph", "convergence"]
     assert f"{NAMES[0]} ≥ 0.25\n{NAMES[0]} ≤ 0.5" in found["words"]
+
+
+@pytest.mark.slow
+@in_browser
+def test_limits_are_drawn_only_where_they_bind_beside_the_band_and_the_failures(tmp_path):
+    def model(x):
+        return {"u": np.where(x.sum(axis=1) > 1.5, np.nan, x[:, 0]), "v": x[:, 1]}
+
+    limits = {"u": (None, 0.3), "v": (None, 0.6)}
+    options = {"limits": limits, "on_error": "outside", "budget": 10, "engine": "lattice"}
+    found = shown(ce.estimate(model, [(0, 1)] * 2, **options), tmp_path)
+    assert {"95% band", "the model fails", "failed points"} <= set(found["labels"])
+    ends = [[np.min(each, axis=1), np.max(each, axis=1)] for each in found["lines"].values()]
+    assert np.ravel(ends) == pytest.approx([0.3, 0, 0.3, 0.6, 0, 0.6, 0.3, 0.6], abs=0.03)
+    assert any("This answer is not final (the budget of 10" in each for each in found["words"])
 
 
 def test_without_plotly_the_remedy_is_named(tmp_path, monkeypatch):

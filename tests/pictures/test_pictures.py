@@ -9,11 +9,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.path import Path
+from scipy import stats
 from small_meshes import cubes, l_shape
 
 import contourest as ce
 from contourest.cli.view import add_commands
-from contourest.pictures.style import PALETTE, SKIPPED, printable, tint
+from contourest.pictures.style import FAILED, FAILED_TINT, PALETTE, SKIPPED, printable, tint
 from contourest.space.reading import read_domain
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -122,7 +123,7 @@ def test_meshes():
     assert colour_at(figure, 0.2, 0.2) == (1, 1, 1)
     assert "level 1" in legend(flat.plot(kind="grid"))
     solid = scattered(read_domain(cubes(3, 1, "tetra"), None), ball(0.7), 1, rng, rounds=1)
-    assert "contour, from inside" in legend(solid.plot())
+    assert "contour, seen from inside" in legend(solid.plot())
     for at in (None, [None, None, 0.1]):
         assert "level 1" in legend(solid.plot(kind="grid", at=at))
 
@@ -272,7 +273,49 @@ def test_points_show_when_they_are_few():
 @pytest.mark.parametrize(("sign", "side"), [(1, "outside"), (-1, "inside")])
 def test_a_surface_shows_the_side_that_is_seen(sign, side):
     figure = on_box(lambda x: sign * (x[:, 2] - 0.1), 3, 0, base=2).plot(points=False)
-    assert legend(figure) == {"f ≤ 0", f"contour, from {side}"}
+    assert legend(figure) == {"f ≤ 0", f"contour, seen from {side}"}
+
+
+@pytest.mark.slow
+def test_the_view_turns_so_that_a_sheet_does_not_hide_the_region():
+    figure = on_box(lambda x: 0.1 - x[:, 1], 3, 0, base=2).plot(points=False)
+    assert legend(figure) == {"f ≤ 0", "contour, seen from inside"}
+
+
+@pytest.mark.parametrize("criterion", [ce.Kriging(), ce.APosteriori()])
+def test_where_the_model_fails_has_its_own_colour(criterion):
+    def f(x):
+        return np.where(x[:, 0] > 0.3, np.nan, x[:, 0] + 0.5)
+
+    options = {"on_error": "outside", "criterion": criterion, "engine": "lattice", "budget": 30}
+    figure = ce.estimate(f, [(-1, 1)] * 2, **options).plot(band=False, points=False)
+    assert colour_at(figure, 0.7, 0.37) == to_rgb(tint(FAILED, FAILED_TINT))
+    assert colour_at(figure, -0.3, 0.37) == (1, 1, 1) and "the model fails" in legend(figure)
+
+
+@pytest.mark.slow
+def test_slices_of_distributions_pass_through_the_design_point():
+    inputs = dict.fromkeys("abc", stats.norm())
+    result = ce.estimate(lambda x: 9 - x @ [1, 2, 2], inputs, engine="lattice", budget=15)
+    figure = result.plot(kind="slices")
+    assert "design point" in legend(figure)
+    assert figure.axes[0].lines[-1].get_xydata()[0] == pytest.approx([1, 2], abs=0.02)
+    assert float(figure.axes[0].get_title().removeprefix("c = ")) == pytest.approx(2, abs=0.02)
+
+
+def test_noisy_points_show_the_side_on_which_they_were_found():
+    x = np.random.default_rng(0).random((20, 2))
+    data = x, x[:, 0] - 0.5, np.full(20, 0.01)
+    figure = ce.estimate(np.sum, [(0, 1)] * 2, data=data, budget=0, engine="lattice").plot()
+    inside, outside = (line.get_xydata() for line in figure.axes[0].lines)
+    assert {"found inside", "found outside"} <= legend(figure)
+    assert inside[:, 0].max() < 0.5 < outside[:, 0].min() and len(inside) + len(outside) == 20
+
+
+def test_calls_are_counted_in_whole_numbers():
+    result = ce.estimate(ce.Exact(np.sum), [(-1, 1)], budget=8, engine="lattice")
+    FigureCanvasAgg(figure := result.plot(kind="convergence")).draw()
+    assert all(each.get_text().isdigit() for each in figure.axes[0].get_xticklabels())
 
 
 def test_a_grids_legend_names_every_level():

@@ -21,7 +21,7 @@ _SETTINGS = (
     | {"threshold": NUMBER + LIST, "base": WHOLE + LIST}
 )
 _OTHERS = (
-    dict.fromkeys(("data", "sheet", "decimal", "checkpoint"), TEXT)
+    dict.fromkeys(("data", "sheet", "decimal", "checkpoint", "title"), TEXT)
     | dict.fromkeys(("parameters", "outputs", "model"), TABLE)
     | {"max_time": NUMBER + TEXT, "timeout": NUMBER + TEXT, "correlation": LIST}
 )
@@ -42,6 +42,7 @@ class StudyFile:
 
     Attributes:
         axes, steps, outputs: by name. Each output has its own keys.
+        laws: the keys of each parameter that is a distribution.
         settings: arguments of `estimate`, with the criterion by its name.
         model: the keys of `[model]`, with a time-out in seconds; none for an experiment.
     """
@@ -55,6 +56,8 @@ class StudyFile:
     model: dict[str, Any]
     checkpoint: Path | None
     max_time: float | None
+    laws: dict[str, dict[str, Any]]
+    title: str | None
 
     def program(self) -> Program:
         """For a model with a `command`."""
@@ -101,6 +104,8 @@ def read_study(path: Path) -> StudyFile:
         model=model,
         checkpoint=_beside(path.parent, entries["checkpoint"]) if "checkpoint" in entries else None,
         max_time=top.seconds("max_time"),
+        laws={n: parameters.entries[n] for n, axis in axes.items() if not isinstance(axis, Axis)},
+        title=entries.get("title"),
     )
 
 

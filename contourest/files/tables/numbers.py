@@ -66,7 +66,10 @@ def no_number(header: Header, row: int, name: str, cell: Cell) -> InputError:
             f"{at}: a percentage could count as a share of 1 or of 100; give the column the "
             "unit '%', with its bounds or limits in percent"
         )
-    return InputError(f"{at}: {text[:60]!r} is not a number" if text else f"{at}: it is empty")
+    hint = "; if the measurement failed, write 'failed'" * text.replace(" ", "").isalpha()
+    return InputError(
+        f"{at}: {text[:60]!r} is not a number{hint}" if text else f"{at}: it is empty"
+    )
 
 
 def resolved(

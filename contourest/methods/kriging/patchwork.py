@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.chunks import chunks
 from ...core.errors import require_shape
 from ...core.request import Measurements
@@ -89,11 +89,23 @@ class Patchwork:
                     width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
             if (fit := self.failures[patch]) is not None:
                 failing, doubt = _predict(fit, unit[rows], reach)
+                side = np.sign(self.failed_value - threshold)
+                either_way = (
+                    side * (value[rows] - threshold) > width[rows]
+                )  # whether or not it fails
                 value[rows[failing > 0]], width[rows[failing > 0]] = self.failed_value, 0
                 if confidence is not None and np.isfinite(self.failed_value):
-                    edge = rows[np.abs(failing) < doubt]  # may lie on either side
+                    edge = rows[(np.abs(failing) < doubt) & ~either_way]  # may lie on either side
                     width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
         return value, width
+
+    def fails(self, x: Floats) -> Bools:
+        """Whether the model is taken to fail at these points of the domain."""
+        found, unit = np.zeros(len(x), bool), to_unit(self.domain.bounds, x)
+        for patch, rows in _route(self._tree, unit, np.arange(len(x))):
+            if (fit := self.failures[patch]) is not None:
+                found[rows] = _predict(fit, unit[rows], 0.0)[0] > 0
+        return found
 
     @cached_property
     def _is_smooth(self) -> bool:

@@ -1,0 +1,67 @@
+"""`--at`: a point that the user names, and what a result says there."""
+
+import argparse
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..methods.failing import failing
+from ..result import Result, approximation_of, regions_of
+from ..space.axes import axis_names
+
+
+def add_flag(parser: argparse.ArgumentParser, about: str) -> None:
+    parser.add_argument("--at", nargs="+", action="extend", metavar="NAME=VALUE", help=about)
+
+
+def read_point(result: Result, entries: list[str]) -> dict[str, float]:
+    names, point = axis_names(result.info.get("axes"), len(result.bounds)), {}
+    for entry in entries:
+        name, _, value = entry.rpartition("=")
+        try:
+            point[names[names.index(name.strip())]] = float(value)
+        except ValueError:
+            axes = ", ".join(names)
+            raise InputError(f"--at takes NAME=NUMBER with one of {axes}, not {entry!r}") from None
+    return point
+
+
+def answer_at(result: Result, entries: list[str]) -> dict[str, str]:
+    """Under headings, as in a summary: the side of each region, and the outputs."""
+    found, point = approximation_of(result), read_point(result, entries)
+    space = found.domain.space
+    axes = dict(zip(axis_names(result.info.get("axes"), space.dim), space.axes, strict=True))
+    point = {name: axis.low for name, axis in axes.items() if axis.fixed} | point
+    if missing := [name for name in axes if name not in point]:
+        raise InputError(f"--at needs a value of {', '.join(missing)} too")
+    x = np.array([[point[name] for name in axes]])
+    if not found.domain.contains(working := space.to_working(x))[0]:
+        return {"answer": "unknown, as this point is outside the domain"}
+    fails = bool(failing(found, working)[0])
+    if fails and result.info.get("settings", {}).get("on_error") == "skip":
+        return {"answer": "unknown, as the model fails about here"}
+    facts = {
+        "answer" if name is None else f"at {name}": _side(each, x)
+        for name, each in regions_of(result).items()
+    }
+    if fails:
+        return facts | {"values": "none, as the model fails about here"}
+    units, values = result.info.get("units") or {}, np.ravel(result(x))
+    if values.dtype == object:  # a label
+        return facts
+    names = result.outputs or (next(iter(units)) if len(units) == 1 else "f",)
+    lines = (
+        f"{name} about {value:.4g} {units.get(name, '')}".rstrip()
+        for name, value in zip(names, values, strict=True)
+    )
+    return facts | {"values": "\n".join(lines)}
+
+
+def _side(result: Result, x: np.ndarray) -> str:
+    side = "inside the region" if result.contains(x)[0] else "outside the region"
+    if not approximation_of(result).has_band:
+        return side
+    inner, outer = result.band(x)
+    if inner[0] != outer[0]:
+        return f"in doubt, but more likely {side}"
+    return f"{side}, with 95% confidence"
