@@ -257,6 +257,8 @@ class Learner:
                 self._floor = self.stopping.supported(min(self._covers()))
                 if not self.stopping.is_rare:
                     self._floor = max(self._floor, _WRONG_IN_VOID * self._void())
+                if self.sites.accuracy.noisy and not (self.found or self.stopping.is_rare):
+                    self._floor = max(self._floor, self._unseen())
                 self.estimate = max(self.estimate, self._floor)
         self.history[-1] = replace(self.history[-1], error_estimate=self.estimate)
 

@@ -240,8 +240,11 @@ def in_domain(method: KrigingMethod, data: Measurements) -> Measurements:
 def usable_data(method: KrigingMethod, data: Measurements) -> Measurements:
     """As a learner takes them, with a warning of those that are of no use."""
     count, data = len(data), in_domain(method, data)
-    if far := count - int(is_usable(to_unit(method.domain.bounds, data.x)).sum()):
+    usable = is_usable(to_unit(method.domain.bounds, data.x))
+    if far := count - int(usable.sum()):
         message = f"{far:,} of {count:,} given points lie too far outside the domain to help"
+        for point in method.domain.space.to_user(data.x[~usable][:1]):
+            message += f", such as ({', '.join(f'{each:g}' for each in point)})"
         warnings.warn(message, stacklevel=2)
     return data[np.isfinite(data.value) | (method.goal.on_error != "raise")]
 

@@ -1,0 +1,39 @@
+"""Finding a result that may be mistyped. One such would pass for noise, and blur the whole fit."""
+
+import numpy as np
+
+from ...core.arrays import Floats
+
+_FEWEST, _MOST = 10, 1000  # results: fewer say too little, and among more one does little harm
+# Of a smooth fit that has nothing to learn, so that a typo cannot sway it.
+_LENGTH, _NUGGET = 0.5, 0.02
+# Times the others' error of prediction. On smooth random functions, 3% of sound tables reach
+# this, and three in four of those with a slipped decimal point.
+_FAR = 8.0
+
+
+def suspect(unit: Floats, value: Floats) -> tuple[int, float] | None:
+    """Its place among points (n, d) of the unit cube, and what the others suggest there."""
+    from scipy.spatial.distance import cdist
+
+    if not _FEWEST <= len(value) <= _MOST or len(np.unique(value)) < _FEWEST:
+        return None
+    scale = np.abs(value).max()
+    distance = np.sqrt(5) * cdist(unit, unit) / (_LENGTH * np.sqrt(unit.shape[1]))
+    covariance = (1 + distance + distance**2 / 3) * np.exp(-distance) + _NUGGET * np.eye(len(unit))
+    miss, score = _left_out(covariance, value / scale)
+    worst = int(np.abs(score).argmax())
+    rest = np.arange(len(value)) != worst
+    others = _left_out(covariance[rest][:, rest], value[rest] / scale)[1]
+    if abs(score[worst]) <= _FAR * np.sqrt(np.mean(others**2)):
+        return None
+    return worst, float(value[worst] - scale * miss[worst])
+
+
+def _left_out(covariance: Floats, value: Floats) -> tuple[Floats, Floats]:
+    """How far each value lies from what the others predict; and that in deviations."""
+    precision = np.linalg.inv(covariance)
+    sums = precision.sum(axis=0)
+    precision -= np.outer(sums, sums) / sums.sum()  # the mean is unknown
+    weights, own = precision @ value, precision.diagonal()
+    return weights / own, weights / np.sqrt(own)
