@@ -14,6 +14,7 @@ from ..core.arrays import Bools
 from ..core.errors import ContourestError, InputError
 from ..core.regions import Regions
 from ..core.request import Measurements, Reply, Request
+from ..core.spelling import difference
 from ..methods.description import Description
 from ..methods.protocols import Method
 from .locking import locked
@@ -121,9 +122,10 @@ class Checkpoint:
         stored = self._header.identity
         for name, value in identity.items():
             if json.dumps(stored.get(name), sort_keys=True) != json.dumps(value, sort_keys=True):
+                remedy = "; if its values still hold, give it as data" * (self._header.version > 1)
                 raise ContourestError(
-                    f"the checkpoint {self.path} is of another run, with {name} "
-                    f"{stored.get(name)!r} and not {value!r}: choose another path"
+                    f"the checkpoint {self.path} is of another run, with "
+                    f"{difference(name, stored.get(name), value)}: choose another path{remedy}"
                 )
 
     def entries(self) -> list[Request | Measurements]:

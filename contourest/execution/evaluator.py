@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.accuracy import LabelValues
+from ..core.accuracy import LabelValues, Levels
 from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.outputs import Outputs, place, selected
@@ -134,7 +134,7 @@ class Evaluator:
             reply.put(failed, as_reply(again, len(failed)))
         else:
             fault = _fault(reply[failed[:1]], self.model)
-            self._fail(f"the model returned {fault} {place_of(batch[failed[:1]])}", None)
+            self._fail(f"the model returned {fault} {self._place(batch[failed[:1]])}", None)
             reply.value[failed], reply.spread[failed] = np.nan, 0.0
         return with_outputs(reply.value, reply.spread, reply.outputs)
 
@@ -152,8 +152,13 @@ class Evaluator:
             return with_outputs(reply.value, reply.spread, reply.outputs)
         batch = self._culprits(batch, type(error))
         hint = self.model.advice(str(error))
-        self._fail(f"the model failed {place_of(batch)}: {describe(error)}{hint}", error)
+        self._fail(f"the model failed {self._place(batch)}: {describe(error)}{hint}", error)
         return np.nan, 0.0
+
+    def _place(self, batch: Request) -> str:
+        if isinstance(levels := self.model.accuracy, Levels):
+            return f"{place_of(batch)} on level {levels.counted(batch)[1][0]}"
+        return place_of(batch)
 
     def _culprits(self, batch: Request, kind: type[BaseException]) -> Request:
         """Halve a batch for as long as one half raises the same kind of error."""
@@ -184,7 +189,10 @@ class Evaluator:
         if not self.policy.tolerant:
             if cause is not None:
                 cause.__traceback__ = users_frames(cause)
-            raise ModelError(message) from cause
+            error = ModelError(message)
+            order = f"x is ({', '.join(self.policy.axes)}). " * bool(self.policy.axes)
+            error.add_note(f"{order}If the model cannot work everywhere, give an on_error.")
+            raise error from cause
         _log.warning("%s; tolerated", message)
         self._first_failure = self._first_failure or message
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..core.errors import ContourestError, InputError, SoFar, Stopped, real_number, whole_number
@@ -98,6 +98,7 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 progress = as_progress(execution.progress, method)
                 identity = run_identity(method, policy.seed, execution.problem) | model.identity
                 execution.approve(method, identity)
+                policy = replace(policy, axes=method.domain.names or ())
                 info = {"seed": policy.seed, "ranks": ranks, "problem": identity["problem"]}
                 description = Description.of(method, info | {"source": source_of(model)})
                 receipts = Receipts(identity, description)

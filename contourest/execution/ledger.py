@@ -1,6 +1,7 @@
 """Assembles the reply to each request from the checkpoint and from fresh pieces."""
 
 import logging
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from .progress import Progress
 from .repeats import RepeatWatch
 from .trial import Trial
 from .work import Answerer, Deliver, Piece, Work
+
+_FAILURES_BEFORE_WARNING = 5  # a typo fails them all, and on_error would hide that for hours
 
 _log = logging.getLogger(__name__)
 
@@ -36,6 +39,7 @@ class Ledger:
         self._evaluator, self._trial, self.stop = evaluator, trial, evaluator.stop
         self._checkpoint, self._receipts, self._progress = checkpoint, receipts, progress
         self._repeats = RepeatWatch()
+        self._failed: int | None = 0  # calls so far, until one succeeds or the user is warned
         self.reused = 0.0
         self.first_failure: str | None = None
 
@@ -62,6 +66,7 @@ class Ledger:
         if self._checkpoint is not None:
             known = self._checkpoint.recall(request, reply, self._evaluator.policy.tolerant)
             self.reused += float(request.cost[known].sum())
+            self._failed = None if np.isfinite(reply.value[known]).any() else self._failed
             self._receipts.keep(request, np.flatnonzero(known), reply[known])
         _log.debug("asked for %d rows, of which the checkpoint has %d", len(request), known.sum())
         return request, reply, known
@@ -77,6 +82,9 @@ class Ledger:
             return
         self._receipts.keep(request, piece.rows, piece.reply)
         self.first_failure = self.first_failure or piece.first_failure
+        if self._failed is not None:
+            succeeded = np.isfinite(piece.reply.value).any()
+            self._failed = None if succeeded else self._failed + len(piece.rows)
         self._repeats.see(request, piece.heads)
         if self._checkpoint is not None:
             self._checkpoint.append(request, piece.rows, piece.reply)
@@ -89,4 +97,8 @@ class Ledger:
     def check(self) -> None:
         """In the main thread: give the warnings, and raise the reason to stop."""
         self._repeats.warn()
+        if (count := self._failed or 0) >= _FAILURES_BEFORE_WARNING and self.first_failure:
+            self._failed = None
+            message = f"the first {count:,} points have all failed; for one, {self.first_failure}"
+            warnings.warn(message, stacklevel=2)
         self.stop.check()

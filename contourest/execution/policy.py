@@ -14,6 +14,7 @@ class Policy:
         tolerant: whether a failure is a NaN and not an error.
         timeout: seconds for one call, unless the model sees to that itself.
         fatal: by `call_name`, how each attempt ended that took an earlier job with it.
+        axes: their names, if the user gave any.
         fatal_file: where this job notes such an attempt, under the name `job`.
     """
 
@@ -24,6 +25,7 @@ class Policy:
     fatal: Mapping[int, list[str]] = field(default_factory=dict)
     fatal_file: str | None = None
     job: str = ""
+    axes: tuple[str, ...] = ()
 
 
 class Crash(Exception):

@@ -23,6 +23,11 @@ from .protocol import (
 _HEAD = 16  # samples that show whether a block is a repeat: all of the grid's first block
 
 
+def _advice(names: list[str]) -> str:
+    wrapped = "lambda x, n, rng: [f(x) for _ in range(n)]"
+    return f"; if a call gives one sample, give {wrapped}" * (len(names) == 1)
+
+
 @dataclass(frozen=True)
 class MonteCarlo(Model):
     """f(x) = E[g]: `g(x, n, rng)` returns `n` samples at one point `x` of shape (d,).
@@ -41,7 +46,7 @@ class MonteCarlo(Model):
     min_samples: int = 1
 
     def __post_init__(self) -> None:
-        require_callable(self.g, 3, "g(x, n, rng), for n samples at one point x")
+        require_callable(self.g, 3, "g(x, n, rng), for n samples at one point x", _advice)
         if self.sampler not in ("mpi", "bluest"):
             raise InputError(f"sampler must be 'mpi' or 'bluest', not {self.sampler!r}")
         if self.block is not None:

@@ -3,6 +3,7 @@
 import re
 import sys
 import traceback
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -173,3 +174,16 @@ def test_masked_values_are_failures():
 def test_a_bad_argument_is_named_before_any_work(argument):
     with pytest.raises(ce.ContourestError, match=f"^{next(iter(argument))} must"):
         ce.estimate(lambda x: pytest.fail("evaluated"), SQUARE, **RULE, **argument)
+
+
+def test_a_model_that_always_fails_is_reported_after_its_first_round():
+    with warnings.catch_warnings(), pytest.raises(UserWarning, match=r"first 10 points .* Zero"):
+        warnings.simplefilter("error")
+        ce.estimate(ce.Exact(lambda x: 1 / 0), SQUARE, on_error="outside", engine="lattice")
+
+
+def test_a_failure_names_its_axes_its_level_and_the_remedy():
+    model = ce.Hierarchy(lambda x, level: [x[0] - 0.5][level], [1, 4])
+    with pytest.raises(ce.ContourestError, match="on level 1: IndexError") as caught:
+        ce.estimate(model, {"gap": (0, 1)}, engine="lattice")
+    assert re.match(r"x is \(gap\)\. .* give an on_error", caught.value.__notes__[0])
