@@ -10,8 +10,9 @@ import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
-from launching import PATIENCE, assert_same, free_port, launcher, serving
+from launching import PATIENCE, free_port, launcher, serving
 from scipy import stats
 
 import contourest as ce
@@ -19,7 +20,7 @@ import contourest as ce
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-NEEDS = "a cluster", "conda", "Docker", "Apptainer", "BLUEST"
+NEEDS = "a cluster", "conda", "Docker", "Apptainer"
 needs_fem = pytest.mark.skipif(not (find_spec("dolfinx") and find_spec("mfem")), reason="needs FEM")
 
 
@@ -29,7 +30,9 @@ def blocks(page):
 
 def runnable(page):
     marks = tuple(f"# needs {each}\n" for each in NEEDS)
-    return [b for b in blocks(page) if b[0] in ("python", "sh") and not b[2].startswith(marks)]
+    marks += () if find_spec("bluest") else ("# needs BLUEST\n",)
+    kept = [each for each in blocks(page) if not each[2].startswith(marks)]
+    return [(kind, file, text) for kind, file, text in kept if file or kind in ("python", "sh")]
 
 
 def run(command, folder):
@@ -86,12 +89,13 @@ def test_readme(tmp_path):
 
 @pytest.mark.slow
 def test_tutorial(tmp_path):
-    assert "[ True False]" in run_page("tutorial", tmp_path)[0]
-    for name in ("safe.png", "boundary.csv", "convergence.png", "boundary.vtu"):
+    printed, shown = run_page("tutorial", tmp_path)
+    assert "[ True False]" in printed and re.search(r"^converged", printed, re.M)
+    assert 0 < int(re.search(r"(\d+) new calls", printed)[1]) < ce.load(tmp_path / "safe.npz").work
+    assert "inside the region, with 95%" in shown and "amplitude about 1.3" in shown
+    for name in ("safe.png", "boundary.csv", "convergence.png"):
         assert (tmp_path / name).stat().st_size > 1000
-    python, first, second = (ce.load(tmp_path / name) for name in ("safe.npz", "first", "second"))
-    assert_same(python, first)
-    assert second.converged and second.info["reused_work"] == first.work < second.work
+    assert ce.load(tmp_path / "out").converged
 
 
 @pytest.mark.slow
@@ -109,22 +113,30 @@ def test_limits(tmp_path):
 
 @pytest.mark.slow
 def test_reliability(tmp_path):
-    converged, _, found = run_page("reliability", tmp_path)[0].split()[:3]
+    printed, summary = run_page("reliability", tmp_path)
+    converged, _, found = printed.split()[:3]
     truth = stats.lognorm(0.1, scale=500).expect(lambda r: stats.gumbel_r(1300, 270).sf(8 * r))
     assert converged == "True" and float(found) == pytest.approx(truth, rel=0.05)
+    # Given the weight's normal score, the mast fails beyond a wind that is known.
+    score, scale, shape = np.linspace(-8, 8, 801), 2.5 * 6**0.5 / np.pi, np.log1p(0.2**2) ** 0.5
+    weight = 150 * np.exp(shape * score - shape**2 / 2)
+    wind = np.minimum((420 - weight / 4) / 14, 28 * (1 - weight / 2000))
+    least = stats.norm.isf(stats.gumbel_r(10 - np.euler_gamma * scale, scale).sf(wind))
+    truth = np.trapezoid(stats.norm.pdf(score) * stats.norm(score / 2, 0.75**0.5).sf(least), score)
+    assert float(re.search(r"failure +(\S+)", summary)[1]) == pytest.approx(truth, rel=0.05)
+    assert "wind and weight correlated at 0.5" in summary
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 def test_study_files(tmp_path):
-    for name in ("study.toml", "amplifier.cir"):
-        shutil.copy(ROOT / "examples" / "circuit" / name, tmp_path)
     volume, summary = run_page("study-files", tmp_path)
     assert float(volume) == pytest.approx(0.785, abs=1e-3)
-    (shown,) = [text for kind, _, text in blocks(ROOT / "docs/study-files.md") if kind == "text"]
-    assert [line[:16] for line in summary.splitlines()] == [
-        line[:16] for line in shown.splitlines()
-    ]
+    netlist, shown = (t for kind, _, t in blocks(ROOT / "docs/study-files.md") if kind == "text")
+    assert netlist == (ROOT / "examples" / "circuit" / "amplifier.cir").read_text()
+    headings = [line[:16] for line in shown.splitlines()]
+    assert [line[:16] for line in summary.splitlines()[: len(headings)]] == headings
+    assert "inside the region" in summary and (tmp_path / "region.pdf").exists()
 
 
 @pytest.mark.slow
@@ -140,9 +152,10 @@ def test_fem(tmp_path):
     assert serial == "True [False  True]\n"
     assert (tmp_path / "heater.py").read_text() == (ROOT / "examples" / "heater.py").read_text()
     # These come from the tables of scripts/bench_hierarchy.py.
-    shares = [float(each) for each in re.findall(r"0\.\d+", ranks)]
-    assert shares[:2] == pytest.approx([0.651] * 2, abs=1e-2) and ranks.count("True") == 6
-    assert shares[2:] == pytest.approx([0.662] * 4, abs=5e-2)
+    meshes = ce.load(tmp_path / "meshes.npz")
+    assert meshes.converged and meshes.probability() == pytest.approx(0.651, abs=1e-2)
+    shares = [float(each) for each in re.findall(r"True\s*(0\.\d+)", ranks)]
+    assert shares[0] == pytest.approx(0.662, abs=5e-2) and ranks.count("True") == 4
 
 
 @pytest.mark.slow
@@ -208,7 +221,8 @@ def test_simulators(tmp_path):
 @pytest.mark.slow
 def test_multifidelity(tmp_path):
     checked = run_page("multifidelity", tmp_path, lambda code: f"{code}print(result.volume)\n")
-    first, second = map(float, checked[0].split())
+    first, second, *blue = map(float, checked[0].split())
+    assert len(blue) == bool(find_spec("bluest")) and all(0 < each < 0.75 for each in blue)
     assert first == pytest.approx(second, abs=1.5e-2) and 0 < first < 0.75
 
 
