@@ -266,3 +266,17 @@ def test_the_interval_takes_in_what_was_skipped(method):
     result = run(model, SQUARE, budget=budget, on_error="skip", criterion=method)
     low, high = result.probability_interval()
     assert low < 0.375 and 0.625 < high < 0.9
+
+
+@pytest.mark.slow
+def test_failures_far_outside_the_region_add_no_contour():
+    def model(x):
+        heat = np.exp(6 * x[:, 0])
+        return {"heat": np.where(np.hypot(*(x - 1).T) < 0.4, np.nan, heat), "yield": x[:, 1]}
+
+    x = np.random.default_rng(0).random((60, 2))
+    limits = {"heat": (None, np.exp(1.8)), "yield": (-1, None)}
+    result = run(
+        model, [(0, 1)] * 2, limits=limits, on_error="outside", data=(x, model(x)), budget=0
+    )
+    assert result.contour().points[:, 0] == pytest.approx(0.3, abs=0.02)

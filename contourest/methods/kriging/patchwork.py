@@ -39,7 +39,8 @@ class Patchwork:
         boxes: (patches, 2, d) the low and high corners, in the unit cube.
         values, failures: by patch, as in `Patch`; None where there is no fit.
         origin: the threshold, from which the fits measure f.
-        failed_value: what stands for f where the model fails; NaN if that was skipped.
+        failed_value: what stands for f where the model fails, unless the fit lies farther to that
+            side. NaN if failures were skipped.
         error: the estimated mismatch, which says how finely to draw the contour.
         engine: that draws it.
     """
@@ -90,10 +91,15 @@ class Patchwork:
             if (fit := self.failures[patch]) is not None:
                 failing, doubt = _predict(fit, unit[rows], reach)
                 side = np.sign(self.failed_value - threshold)
-                either_way = (
-                    side * (value[rows] - threshold) > width[rows]
-                )  # whether or not it fails
-                value[rows[failing > 0]], width[rows[failing > 0]] = self.failed_value, 0
+                # Surely on the side that a failure counts for, so the edge leaves no doubt.
+                either_way = side * (value[rows] - threshold) > width[rows]
+                # No needless jump at the edge, which would draw as slivers of contour.
+                failed = rows[failing > 0]
+                is_beyond = side * value[failed] > side * self.failed_value
+                value[failed], width[failed] = (
+                    np.where(is_beyond, value[failed], self.failed_value),
+                    0,
+                )
                 if confidence is not None and np.isfinite(self.failed_value):
                     edge = rows[(np.abs(failing) < doubt) & ~either_way]  # may lie on either side
                     width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
