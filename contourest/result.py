@@ -161,7 +161,7 @@ class Result(Report):
         return found.reshape(shape + found.shape[1:])
 
     def contains(self, x: ArrayLike) -> Bools:
-        """Whether points (n, d) lie in the region. None outside the domain does."""
+        """Whether points (n, d) lie in the region. No point outside the domain does."""
         return self._evaluate(x, None)[0] <= self.threshold
 
     def band(self, x: ArrayLike, confidence: float = 0.95) -> tuple[Bools, Bools]:
@@ -251,7 +251,7 @@ class Result(Report):
         kind: str = "region",
         ax: Any = None,
         at: Sequence[float | None] | Mapping[str, float] | None = None,
-        band: bool = True,
+        band: bool | None = None,
         points: bool | None = None,
         color: Any = None,
     ) -> "Figure":
@@ -265,7 +265,7 @@ class Result(Report):
                 yours to call. A result that is drawn over another gets the next colour.
             at: where to slice: a number for each fixed axis and None for each free one, or a
                 dict of the fixed ones by name. With none free, all slices through that point.
-            band: whether to hatch the 95% band, in flat pictures.
+            band: whether to hatch the 95% band, in flat pictures. By default, unless of labels.
             points: whether to mark the evaluated points. By default if few, and not in slices.
             color: a Matplotlib colour for the region, or one for each threshold or label.
         """

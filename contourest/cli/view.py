@@ -31,7 +31,11 @@ def add_commands(subparsers: Any) -> None:
         metavar="PROBLEM",
         help="also draw the contour of a problem's truth, or of FILE.py:NAME (default: the run's)",
     )
-    plot.add_argument("--no-band", action="store_true", help="leave out the 95%% band")
+    plot.add_argument(
+        "--band",
+        action=argparse.BooleanOptionalAction,
+        help="hatch the 95%% band (unless of labels)",
+    )
     plot.add_argument(
         "--points", action=argparse.BooleanOptionalAction, help="mark the evaluated points (if few)"
     )
@@ -90,7 +94,7 @@ def _plot(args: argparse.Namespace) -> int:
     if target.suffix.lower() not in (".png", ".pdf", ".svg", ".eps", ".jpg"):
         raise InputError(f"cannot draw to {target}: use .png, .pdf or .svg")
     color = args.color[0] if len(args.color or ()) == 1 else args.color
-    style = {"band": not args.no_band, "points": args.points, "color": color}
+    style = {"band": args.band, "points": args.points, "color": color}
     at = args.at and read_point(result, args.at)
     figure = result.plot(_truth(result, args.truth), kind=args.kind, at=at, **style)
     with replacing(target) as file:

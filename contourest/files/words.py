@@ -4,10 +4,14 @@ import html
 import math
 from typing import Any
 
+import numpy as np
+
 from ..core.spelling import amount, work_name
 from ..execution.progress import duration
 from ..space.axes import axis_names
 
+PASS_OR_FAIL = "pass or fail"  # in place of the unit of such an output
+_WITHIN_LIMITS = " within the limits"
 _METHODS = {
     "paper": "the paper's rule, degree {}",
     "grid": "the automatic grid, degree {}",
@@ -64,10 +68,7 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
         unit: None if "measured" in summary else amount(summary["work"]) + points,
         "solves by level": ", ".join(map(amount, get("solves", ()))),
         "measurements": get("measured") and f"{get('measured')}, and {get('pending')} pending",
-        "noise": "\n".join(
-            f"{name} scatters by about {each:.2g} {(get('units') or {}).get(name, '')}".rstrip()
-            for name, each in get("noise", {}).items()
-        ),
+        "noise": _noise(get("noise", {}), get("units") or {}),
         "converged" if get("converged") else "not converged": get("message"),
         **_findings(summary),
         "estimated error": _share(get("error_estimate"), "design_point" in summary),
@@ -92,10 +93,11 @@ def sentences(summary: dict[str, Any], decades: list[str]) -> str:
     said = []
     for region in summary.get("regions", [summary]):
         share = region.get("probability", region["volume_fraction"])
-        name = f"The region of {region['at']}" if "at" in region else "The region"
+        where = _where(summary, region.get("at", summary["threshold"]))
+        name = "The region" + (where or (f" of {region['at']}" if "at" in region else ""))
         if is_random:
             said.append(f"{name} has the probability {_chance(region, '')}.")
-            if (summary.get("settings", {}).get("regions") or {}).get("kind") == "limits":
+            if where == _WITHIN_LIMITS:
                 said.append(f"That of breaking a limit is {_chance(region, '', rest=True)}.")
         else:
             said.append(f"{name} is {_percent(share, 3)} of the ranges below.")
@@ -115,17 +117,25 @@ def sentences(summary: dict[str, Any], decades: list[str]) -> str:
     return " ".join(said)
 
 
+def _noise(deviations: dict[str, float], units: dict[str, str]) -> str:
+    if len(units) == len(deviations) == 1:  # a lone output is held as f
+        deviations = dict(zip(units, deviations.values(), strict=True))
+    return "\n".join(
+        f"{name} scatters by about {each:.2g} {units.get(name, '')}".rstrip()
+        for name, each in deviations.items()
+        if units.get(name) != PASS_OR_FAIL
+    )
+
+
 def _percent(share: float, digits: int) -> str:
-    return f"{100 * share:.{digits}g}%"
+    text = np.format_float_positional(100 * share, digits, fractional=False, trim="-")
+    return f"{text}%"
 
 
 def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
     if "regions" in summary:
         return {f"at {each['at']}": _size(each, "") for each in summary["regions"]}
-    sought = summary.get("settings", {}).get("regions")
-    output = next(iter(units)) if len(units := summary.get("units") or {}) == 1 else "f"
-    where = f" where {output} <= {summary['threshold']:g}" if not sought else ""
-    where = " within the limits" if sought and sought["kind"] == "limits" else where
+    where = _where(summary, summary["threshold"])
     if "probability" not in summary:
         return {"volume": _size(summary, where)}
     if "design_point" not in summary:
@@ -134,10 +144,19 @@ def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
     names = axis_names(summary.get("axes"), len(summary["bounds"]))
     return {
         "probability": _size(summary, where),
-        "failure": _chance(summary, "", rest=True) if "limits" in where else None,
+        "failure": _chance(summary, "", rest=True) if where == _WITHIN_LIMITS else None,
         "reliability": None if index is None else f"index {index:.3f}",
         "design point": point and ", ".join(map("{} = {:.4g}".format, names, point)),
     }
+
+
+def _where(summary: dict[str, Any], threshold: Any) -> str:
+    """Words to follow a share. A label has none."""
+    kind = (summary.get("settings", {}).get("regions") or {}).get("kind", "thresholds")
+    if kind != "thresholds":
+        return _WITHIN_LIMITS * (kind == "limits")
+    output = next(iter(units)) if len(units := summary.get("units") or {}) == 1 else "f"
+    return f" where {output} <= {threshold:g}"
 
 
 def _size(region: dict[str, Any], where: str) -> str:

@@ -51,7 +51,7 @@ class Options:
     truth: Callable[..., Any] | None
     kind: str
     at: Sequence[float | None] | None
-    band: bool
+    band: bool | None
     points: bool | None
     color: Any
 
@@ -60,14 +60,14 @@ def plot(approximation: Approximation, report: Report, ax: Any, options: Options
     if (kind := options.kind) not in KINDS:
         raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     earlier = next((_drawn.get(each, 0) for each in np.ravel(ax) if hasattr(each, "figure")), 0)
-    scenes = scenes_of(approximation, report, options.truth, options.color, earlier)
+    scenes = scenes_of(approximation, report, options.truth, options.color, earlier, options.band)
     if len(scenes) > 1 and kind == "grid":
         raise InputError("each threshold or label has its own grid: choose one with result.at(...)")
     scene, dim, sliced = scenes[0], approximation.domain.dim, kind == "slices" or len(scenes) > 1
+    # Of distributions, a solid would show mostly tails that hold no probability.
+    sliced |= kind == "region" and ax is None and bool(scene.space.normal.all())
     planes = [] if kind == "convergence" else scene.planes(options.at, sliced)
     solid = kind != "convergence" and dim == 3 and not planes
-    for each in scenes:
-        each.has_band &= bool(options.band)
     is_few = kind != "grid" and (dim < 3 or solid) and not earlier
     is_few = is_few and report.evaluations <= _FEW_POINTS and len(scene.evaluated) <= _FEW_POINTS
     scene.has_points = is_few if options.points is None else bool(options.points)

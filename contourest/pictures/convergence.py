@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.spelling import amount, work_name
+from ..core.spelling import work_name
 from ..methods.protocols import Report
 from .style import GRID
 from .ticks import label_log_axis
@@ -50,7 +50,7 @@ def draw_convergence(ax: Any, report: Report, colour: str) -> None:
         ax.set_xlim(0, 1.05 * course.work[-1] or 1)
         ax.locator_params("x", nbins=6, integer=bool(course.work[-1] >= 2), steps=[1, 2, 5, 10])
         if course.work[-1] < _LONGEST_COUNT:
-            ax.xaxis.set_major_formatter(lambda work, _: amount(work))
+            ax.xaxis.set_major_formatter("{x:,.10g}")
     ax.grid(color="0.9")
     ax.plot(course.work, course.height, "o-", color=colour, ms=4)
     if course.goal:

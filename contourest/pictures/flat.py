@@ -14,15 +14,26 @@ from matplotlib.patches import Patch
 from ..analysis.contours.marching import trace
 from ..core.arrays import Bools, Floats, Ints
 from ..space.basis import node_offsets
-from .scene import Plane, Scene
-from .style import FAILED, FAILED_TINT, GRID, PALETTE, POINTS, SKIPPED, TINT, TRUTH, printable, tint
+from .scene import VISIBLE_BAND, Plane, Scene
+from .style import (
+    FAILED,
+    FAILED_TINT,
+    FAILING,
+    GRID,
+    PALETTE,
+    POINTS,
+    SKIPPED,
+    TINT,
+    TRUTH,
+    printable,
+    tint,
+)
 from .ticks import label_log_axis
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
 _FINE_GRID = 20_000  # cells, of which a bold contour would hide the finest
 _MOST_MARKS = 2_000
 _TITLE_WIDTH = 40  # characters
-VISIBLE_BAND = 1.0  # dots in it for each one along a side: a thinner band hides under the contour
 MARKED = {"linestyle": "", "marker": "*", "ms": 11, "mfc": "white", "mec": "k", "zorder": 6}
 _DASHES, HATCH = (0, (4, 4)), "////"
 LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.62, 64)))
@@ -58,20 +69,20 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
     _fill(ax, u, v, offset, *fill_style(scene))
     scene.legend[scene.caption] = region_handle(scene)
     if width is not None and np.sum(np.abs(offset) < width) > VISIBLE_BAND * len(u):
-        ratio = band_ratio(offset, width)
+        ratio = _band_ratio(offset, width)
         band = ax.contourf(u, v, ratio, levels=[-1, 1], colors="none", hatches=[HATCH], zorder=1.5)
         band.set(edgecolor=tint(scene.band_colour, 0.7), linewidth=0.3, hatch_linewidth=0.4)
         band.set_antialiased(True)  # else its edge is as bold as the contour
         scene.legend.setdefault("95% band", band_handle(scene))
     _draw_skipped(ax, scene, u, v, x, np.isnan(value))
-    if _fill(ax, u, v, 0.5 - (scene.failing(x) & ~np.isnan(value)), FAILED, FAILED_TINT):
-        scene.legend["the model fails"] = Patch(color=tint(FAILED, FAILED_TINT))
+    if _fill(ax, u, v, 0.5 - (scene.failing(x) & ~np.isnan(value)), tint(FAILED, FAILED_TINT)):
+        scene.legend[FAILING] = Patch(color=tint(FAILED, FAILED_TINT))
     _draw_contours(ax, scene, plane, x, offset, scene.limits or [("", scene.colour)], 1.5)
     if scene.dim == 2 and getattr(scene.approximation, "label", None) is not None:
         _name_region(ax, scene, u, v, offset <= 0)
 
 
-def band_ratio(offset: Floats, width: Floats) -> Floats:
+def _band_ratio(offset: Floats, width: Floats) -> Floats:
     """Between -1 and 1 in the band. Its contours show even a band that is thinner than a dot."""
     sizes = np.abs(offset[np.isfinite(offset)])
     least = 1e-6 * np.median(sizes) if len(sizes) else 0
@@ -252,11 +263,13 @@ def _draw_contours(
         curves = trace(scene.grid, scene.threshold, 1e-4, most=50_000).polylines()
     else:
         curves = _curves(x[..., plane.axes], offset)
+    count, styles = len(styles), [*styles, ("", FAILED)]
     stretches: list[list[Floats]] = [[] for _ in styles]
     for curve in curves:
         middles = np.tile(plane.through, (len(curve) - 1, 1))
         middles[:, plane.axes] = (curve[1:] + curve[:-1]) / 2
-        limit = scene.binding(middles) if len(styles) > 1 else np.zeros(len(middles), int)
+        limit = scene.binding(middles) if count > 1 else np.zeros(len(middles), int)
+        limit[scene.borders_failures(middles) & (count > 1)] = count  # no limit binds there
         for start, end in pairwise(np.flatnonzero(np.diff(limit, prepend=-1, append=-1))):
             stretches[limit[start]].append(scene.shown(curve[start : end + 1], plane.axes))
     for (name, colour), lines in zip(styles, stretches, strict=True):

@@ -18,19 +18,18 @@ from ..files.words import facts, html_table, sentences
 from ..methods.protocols import Approximation, Report
 from ..space.axes import Axis
 from .convergence import Course
-from .flat import VISIBLE_BAND, band_ratio
 from .regions import scenes_of, title_of
-from .scene import Scene
+from .scene import VISIBLE_BAND, Scene
 from .solid import surface_of
 from .style import FAILED, GRID, POINTS, tint
 from .ticks import round_numbers
 
 # The slices come from one table of values on at most so many axes, which takes seconds to fill.
 _MOST_AXES, _MOST_VALUES, _MOST_DOTS = 5, 600_000, 240
-_CAMERA = {"eye": {"x": 1.2, "y": -1.8, "z": 0.9}}  # about as in the figures
+_SHOWN_DOTS = 120  # to which a slice of a coarser table is interpolated
+_CAMERA = {"eye": {"x": 1.2, "y": -1.8, "z": 0.8}, "center": {"z": -0.2}}  # about as in the figures
 _MOST_POINTS = 2_000
 _LARGEST_CODE = 30_000  # of a value in 16 bits; one less than the least stands for none
-_BAND_EDGE = 100  # the code that stands for it
 
 Trace = dict[str, Any]
 
@@ -108,7 +107,7 @@ def _axis(scene: Scene, axis: int) -> dict[str, Any]:
 def _log_axis(low: float, high: float) -> dict[str, Any]:
     """Plotly's own ticks would write both 0.3 and 30 as 3."""
     values = round_numbers(low, high, log=True)
-    return {"type": "log", "tickvals": values, "ticktext": [f"{each:g}" for each in values]}
+    return {"type": "log", "tickvals": values, "ticktext": [f"{each:.10g}" for each in values]}
 
 
 def _convergence(report: Report) -> dict[str, Any]:
@@ -153,7 +152,10 @@ def _graph(scenes: list[Scene]) -> dict[str, Any]:
         traces.append(
             {"x": x, "y": inside, "name": _text(scene.caption), "mode": "lines", "line": bar}
         )
-    layout = {"xaxis": _axis(scenes[0], 0), "yaxis": {"title": {"text": _text(scenes[0].output)}}}
+    layout = {
+        "xaxis": _axis(scenes[0], 0),
+        "yaxis": {"title": {"text": _text(scenes[0].output)}, "zeroline": False},
+    }
     return {"data": traces, "layout": layout}
 
 
@@ -210,7 +212,7 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
     scene = scenes[0]
     through = scene.focus()
     free = scene.most_varied(through, list(range(scene.dim)), _MOST_AXES)
-    tables = sum(len(each.limits) or 1 for each in scenes) + len(scenes) * scene.has_band
+    tables = sum(len(each.limits) or 1 for each in scenes) + 2 * len(scenes) * scene.has_band
     dots = min(int((_MOST_VALUES / tables) ** (1 / len(free))), _MOST_DOTS)
     lines = [np.linspace(scene.bounds[k, 0], scene.bounds[k, 1], dots) for k in free]
     x = np.tile(through, (dots ** len(free), 1))
@@ -226,41 +228,39 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
         ]
         region = {"name": _text(each.caption), "fill": tint(each.colour), "limits": limits}
         regions.append(region | {"band": _band(value - each.threshold, width)})
-    fails = scene.failing(x)
+    fails, finer = scene.failing(x), -(-_SHOWN_DOTS // dots)
+    fine = [np.linspace(line[0], line[-1], (dots - 1) * finer + 1) for line in lines]
     held = (k for k in range(scene.dim) if k not in free)
     return {
         "axes": [
             {"name": scene.labels[k], "layout": _axis(scene, k), "values": scene.along(k, line)}
+            | {"fine": scene.along(k, own)}
             | {"start": int(np.abs(line - through[k]).argmin())}
-            for k, line in zip(free, lines, strict=True)
+            for k, line, own in zip(free, lines, fine, strict=True)
         ],
         "held": [f"{scene.labels[k]} = {float(scene.along(k, through[k])):.4g}" for k in held],
         "regions": regions,
         "points": _points(scene) if scene.dim == 2 else [],
         "failing": _packed(0.5 - fails) if fails.any() else None,
-        "bandEdge": _BAND_EDGE,
+        "finer": finer,
         "missing": -_LARGEST_CODE - 1,
     }
 
 
-def _packed(offset: Floats) -> str:
-    """In 16 bits each, with their signs. Only those near the contour need their sizes."""
-    sizes = np.abs(offset[np.isfinite(offset) & (offset != 0)])
+def _packed(offset: Floats, like: Floats | None = None) -> str:
+    """In 16 bits each, with their signs, on the scale of `like`. Large ones are cut off."""
+    like = offset if like is None else like
+    sizes = np.abs(like[np.isfinite(like) & (like != 0)])
     reach = 4 * np.median(sizes) if len(sizes) else 1.0
     codes = np.floor(np.clip(offset, -reach, reach) / reach * (_LARGEST_CODE - 1))
     codes = np.where(
         np.isnan(offset), -_LARGEST_CODE - 1, np.where(offset > 0, codes + 1, codes.clip(max=-1))
     )
-    return _encoded(codes)
+    return base64.b64encode(codes.astype("<i2").tobytes()).decode()
 
 
-def _band(offset: Floats, width: Floats | None) -> str | None:
-    """Unless it is too thin to see."""
+def _band(offset: Floats, width: Floats | None) -> list[str] | None:
+    """Its inner and its outer edge are where these are 0. None if it is too thin to see."""
     if width is None or np.mean(np.abs(offset) < width) < VISIBLE_BAND / _MOST_DOTS:
         return None
-    codes = (_BAND_EDGE * band_ratio(offset, width)).clip(-_LARGEST_CODE, _LARGEST_CODE)
-    return _encoded(np.nan_to_num(codes, nan=-_LARGEST_CODE - 1))
-
-
-def _encoded(codes: Floats) -> str:
-    return base64.b64encode(codes.astype("<i2").tobytes()).decode()
+    return [_packed(offset + width, offset), _packed(offset - width, offset)]

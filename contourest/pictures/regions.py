@@ -5,6 +5,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.regions import Boundary
+from ..files.words import PASS_OR_FAIL
 from ..methods.joint import Joint
 from ..methods.protocols import Approximation, Report
 from .scene import Scene
@@ -12,11 +13,17 @@ from .style import GRID, colours
 
 
 def scenes_of(
-    approximation: Approximation, report: Report, truth: Any, color: Any, earlier: int = 0
+    approximation: Approximation,
+    report: Report,
+    truth: Any,
+    color: Any,
+    earlier: int = 0,
+    band: bool | None = None,
 ) -> list[Scene]:
     """One for each region, the largest threshold first, after so many `earlier` in the picture.
 
-    They share their legend and their frame.
+    They share their legend and their frame. Labels get a band only on request: it covers most of
+    the domain, since a label does not say how near another is.
     """
     units = report.info.get("units")
     units = units if isinstance(units, Mapping) else {}
@@ -40,6 +47,7 @@ def scenes_of(
         scenes.append(scene := Scene(own, threshold, report.failures, truth))
         scene.colour, scene.is_overlay = chosen[k], earlier > 0
         scene.is_only_region = len(regions) == 1 and kind != "labels"
+        scene.has_band &= kind != "labels" if band is None else bool(band)
         scene.band_colour = GRID if len(regions) > 1 else scene.colour
         scene.legend, scene.held, scene.bounds = scenes[0].legend, scenes[0].held, scenes[0].bounds
         if kind == "thresholds":
@@ -64,6 +72,6 @@ def title_of(report: Report) -> str:
 
 def _limit(boundary: Boundary, units: Mapping[Any, Any]) -> str:
     name = boundary.output if isinstance(boundary.output, str) else f"output {boundary.output}"
-    if (unit := units.get(boundary.output) or "") == "pass or fail":
+    if (unit := units.get(boundary.output) or "") == PASS_OR_FAIL:
         return f"{name}: {'fail' if boundary.sign > 0 else 'pass'}"
     return f"{name} {'≤' if boundary.sign > 0 else '≥'} {boundary.level:g} {unit}".rstrip()

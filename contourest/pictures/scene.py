@@ -24,6 +24,8 @@ from .style import PALETTE, printable
 
 # A distribution is shown to so many deviations beyond the nearest failure, within these limits.
 _BEYOND, _REACHES = 1.5, (4, 8)
+VISIBLE_BAND = 1.0  # dots in it for each one along a side: a thinner band hides under the contour
+_NEAR = 0.01  # of a side: more than a drawn contour strays at a jump
 _SKEW = 5  # from either end of a distribution to its median
 _LIKELIEST = 20_000  # points among which that is sought
 _MOST_FREE_AXES, _VARIED_AXES = 6, 4  # with more than 15 slices, 6 telling ones are drawn
@@ -120,7 +122,7 @@ class Scene:
     def evaluated_by_side(self) -> dict[str, tuple[Floats, bool]]:
         """By their name in a legend, points and whether their marks are filled.
 
-        Those of an exact model on flat axes show their side by where they lie.
+        On two axes, those of an exact model show their side by where they lie.
         """
         x, table, found = self.evaluated, self._table, self.approximation
         columns = [(table, self.threshold)]
@@ -140,6 +142,11 @@ class Scene:
         if not len(self.failures):
             return np.zeros(x.shape[:-1], bool)
         return failing(self.approximation, self.working(x)).reshape(x.shape[:-1])
+
+    def borders_failures(self, x: Floats) -> Bools:
+        """Of points (n, d) on the contour, those where it is the edge of the failures."""
+        steps = _NEAR * np.diag(np.diff(self.bounds)[:, 0])
+        return np.any(self.failing(x[:, None] + np.r_[steps, -steps]), axis=1)
 
     def margins(self, x: Floats) -> Floats:
         """(limits, n) how far points (..., d) lie outside each, on comparable scales."""
@@ -176,7 +183,11 @@ class Scene:
     def setting(self, axis: int, scaled: float) -> str:
         name = axis_names(self.domain.names, self.space.dim)[self.space.free[axis]]
         value, unit = float(self.along(axis, scaled)), self.space.free_axes[axis].unit or ""
-        return f"{printable(name)} = {value:.4g} {printable(unit)}".rstrip()
+        span = float(np.ptp(self.along(axis, self.bounds[axis])))
+        digits = 4 + int(
+            np.log10(max(abs(value) / span, 1))
+        )  # a narrow range far from 0 needs more
+        return f"{printable(name)} = {value:.{digits}g} {printable(unit)}".rstrip()
 
     def has_one_scale(self, axes: Sequence[int]) -> bool:
         """Whether lengths along these axes can be compared."""

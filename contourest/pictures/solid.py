@@ -19,7 +19,7 @@ from ..space.box import Box
 from ..space.cells import Cells
 from .flat import LEVELS, MARKED, level_range, mark_failures, name_levels, point_style
 from .scene import Plane, Scene
-from .style import GRID, TINT, TRUTH, tint
+from .style import FAILED, GRID, TINT, TRUTH, tint
 from .ticks import round_numbers, tick_label
 
 _INSIDE = "#e8cf8f"  # unlike every colour of the palette in lightness too
@@ -84,7 +84,9 @@ def _sides(ax: Any, scene: Scene, triangles: Floats) -> Floats:
     """Their colours (n, 3): by their limit, and by the side that faces the viewer."""
     from_inside = _normals(scene, triangles) @ _eye(ax) < 0  # a normal points out of the region
     limit, colours = scene.binding(triangles.mean(axis=1)), np.empty((len(triangles), 3))
-    for number, (name, colour) in enumerate(scene.limits or [("contour", scene.colour)]):
+    styles = [*(scene.limits or [("contour", scene.colour)]), ("edge of the failures", FAILED)]
+    limit[scene.borders_failures(triangles.mean(axis=1)) & bool(scene.limits)] = len(styles) - 1
+    for number, (name, colour) in enumerate(styles):
         pale = tint(colour, _INSIDE_TINT) if scene.limits or scene.is_overlay else _INSIDE
         for side, shade in (("outside", tint(colour, _OUTSIDE_TINT)), ("inside", pale)):
             if (own := (limit == number) & (from_inside == (side == "inside"))).any():
@@ -159,7 +161,7 @@ def _frame(ax: Any, scene: Scene) -> None:
         if (own := scene.space.free_axes[k]).log or scene.space.normal[k]:
             ends, log = scene.along(k, scene.bounds[k]), scene.is_logarithmic(k)
             values = round_numbers(ends[0], ends[1], log)
-            labels = [tick_label(each, *ends) if log else f"{each:g}" for each in values]
+            labels = [tick_label(each, *ends) if log else f"{each:.10g}" for each in values]
             ticks.set_ticks(own.to_working(values).clip(*scene.bounds[k]), labels)
 
 

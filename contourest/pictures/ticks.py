@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullFormatter
 
 from ..core.arrays import Floats
 
@@ -30,7 +30,7 @@ def tick_label(value: float, low: float, high: float) -> str:
     if _PLAIN[0] <= low and high <= _PLAIN[1]:
         return f"{value:,.10g}"
     digits, power = f"{value:.9e}".split("e")
-    factor = "" if float(digits) == 1 else rf"{float(digits):g}{{\times}}"
+    factor = "" if float(digits) == 1 else rf"{float(digits):.10g}{{\times}}"
     return f"${factor}10^{{{int(power)}}}$"
 
 
@@ -41,10 +41,15 @@ class _RoundNumbers(Locator):
         return round_numbers(low, high, log=True)
 
 
+class _Labels(Formatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        return tick_label(x, low, high)
+
+
 def label_log_axis(axis: Any) -> None:
     """By itself, Matplotlib labels the minor ticks of a short one, on top of each other."""
     axis.set_major_locator(_RoundNumbers())
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: tick_label(value, *sorted(axis.get_view_interval())))
-    )
+    axis.set_major_formatter(_Labels())
     axis.set_minor_formatter(NullFormatter())

@@ -34,6 +34,7 @@ def test_three_thresholds_share_their_calls(method, tmp_path):
         result.contains(x)
     legend = [text.get_text() for text in result.plot().legends[0].get_texts()]
     assert {"f ≤ -0.5", "f ≤ 0.3", "f ≤ 1.2"} <= set(legend)
+    assert "where f <= 0.3" in str(result.at(0.3))
 
 
 @pytest.mark.slow

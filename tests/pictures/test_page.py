@@ -74,7 +74,7 @@ def test_sliders_move_through_slices_and_markup_stays_text(dim, tmp_path):
     assert found["sliders"] == dim - 2 and found["choices"] == 2 * NAMES[:dim]
     assert {*NAMES[:2], "f ≤ 0"} <= set(found["labels"]) and found["words"][0] == NAMES[1]
     assert any("45.0000% of the domain" in words for words in found["words"])
-    assert "The region is 45% of the ranges below." in found["words"]
+    assert "The region where f <= 0 is 45% of the ranges below." in found["words"]
     assert found["drawn"] == ["surface"] * (dim == 3) + ["slices", "convergence"]
     assert found["turns"] == (dim == 3)
 
@@ -98,7 +98,7 @@ def test_limits_are_drawn_only_where_they_bind_beside_the_band_and_the_failures(
     limits = {"u": (None, 0.3), "v": (None, 0.6)}
     options = {"limits": limits, "on_error": "outside", "budget": 10, "engine": "lattice"}
     found = shown(ce.estimate(model, [(0, 1)] * 2, **options), tmp_path)
-    assert {"95% band", "the model fails", "failed points"} <= set(found["labels"])
+    assert {"95% band", "the model likely fails", "failed points"} <= set(found["labels"])
     ends = [[np.min(each, axis=1), np.max(each, axis=1)] for each in found["lines"].values()]
     assert np.ravel(ends) == pytest.approx([0.3, 0, 0.3, 0.6, 0, 0.6, 0.3, 0.6], abs=0.03)
     assert any("This answer is not final (the budget of 10" in each for each in found["words"])

@@ -1,4 +1,5 @@
 import argparse
+import pickle
 
 import meshio
 import numpy as np
@@ -290,7 +291,7 @@ def test_where_the_model_fails_has_its_own_colour(criterion):
     options = {"on_error": "outside", "criterion": criterion, "engine": "lattice", "budget": 30}
     figure = ce.estimate(f, [(-1, 1)] * 2, **options).plot(band=False, points=False)
     assert colour_at(figure, 0.7, 0.37) == to_rgb(tint(FAILED, FAILED_TINT))
-    assert colour_at(figure, -0.3, 0.37) == (1, 1, 1) and "the model fails" in legend(figure)
+    assert colour_at(figure, -0.3, 0.37) == (1, 1, 1) and "the model likely fails" in legend(figure)
 
 
 @pytest.mark.slow
@@ -316,6 +317,7 @@ def test_calls_are_counted_in_whole_numbers():
     result = ce.estimate(ce.Exact(np.sum), [(-1, 1)], budget=8, engine="lattice")
     FigureCanvasAgg(figure := result.plot(kind="convergence")).draw()
     assert all(each.get_text().isdigit() for each in figure.axes[0].get_xticklabels())
+    assert pickle.loads(pickle.dumps(figure)).axes[0].get_xlabel() == "calls"
 
 
 def test_a_grids_legend_names_every_level():
