@@ -19,7 +19,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("result", metavar="RESULT", help="a result file, or a run's --out folder")
     parser.add_argument("--json", action="store_true", help="print them as in summary.json")
     parser.add_argument("--history", action="store_true", help="with a row for each pass")
-    add_flag(parser, "in their place, whether this point is in the region, and the values there")
+    add_flag(parser, "print only whether this point is in the region, and the values there")
     parser.set_defaults(handler=_show)
 
 

@@ -34,7 +34,7 @@ class Output:
         self._earlier: Path | None = None
         self.written: list[Path] = []
         self._run: dict[str, Any] = {}
-        self._is_next_round = False  # of an experiment, whose result is expected to change
+        self._last_round: dict[str, Any] | None = None  # an experiment's earlier settings here
 
     def claim(self, method: Method, identity: dict[str, Any]) -> None:
         """Before any work: make sure that the result can be written."""
@@ -81,7 +81,7 @@ class Output:
         except (ContourestError, KeyError, TypeError, ValueError):
             return "a result.npz that this command did not write"
         if is_experiment and "measured" in header["info"]:  # which cost no call
-            self._is_next_round = True
+            self._last_round = stored
             return None
         if header["version"] == 1 and self._run["criterion"]["name"] == "Kriging":
             # The same command ran the grid then. `save` sets that result aside.
@@ -97,11 +97,12 @@ class Output:
         """Write the result, and clear away the summary and picture of an earlier one."""
         path, result.info["run"] = self.folder / "result.npz", self._run
         try:
-            if not self.written and not self._overwrite and not _holds(path, result):
+            may_lose = not self.written and not self._overwrite
+            if may_lose and (self._last_round not in (None, self._run) or not _holds(path, result)):
                 # The model has changed under the same name, or another run finished meanwhile.
                 names = (path.with_name(f"result-{number}.npz") for number in count(1))
                 aside = path.rename(next(name for name in names if not name.exists()))
-                if not self._is_next_round:
+                if self._last_round is None:
                     warn(f"{path} held a different result, which is now {aside}")
             result.save(path)
             earlier, self._earlier = self._earlier, None

@@ -5,6 +5,7 @@ import argparse
 import numpy as np
 
 from ..core.errors import InputError
+from ..files.words import PASS_OR_FAIL
 from ..methods.failing import failing
 from ..result import Result, approximation_of, regions_of
 from ..space.axes import axis_names
@@ -38,23 +39,25 @@ def answer_at(result: Result, entries: list[str]) -> dict[str, str]:
     if not found.domain.contains(working := space.to_working(x))[0]:
         return {"answer": "unknown, as this point is outside the domain"}
     fails = bool(failing(found, working)[0])
-    if fails and result.info.get("settings", {}).get("on_error") == "skip":
-        return {"answer": "unknown, as the model fails about here"}
-    facts = {
-        "answer" if name is None else f"at {name}": _side(each, x)
-        for name, each in regions_of(result).items()
-    }
+    regions = regions_of(result)
+    values_there = (approximation_of(r).evaluate(working, r.threshold)[0] for r in regions.values())
+    if not regions or np.isnan(list(values_there)).any():
+        return {"answer": "unknown, as the model likely fails here"}
+    facts = {"answer" if n is None else f"at {n}": _side(each, x) for n, each in regions.items()}
     if fails:
-        return facts | {"values": "none, as the model fails about here"}
+        return facts | {"values": "none, as the model likely fails here"}
     units, values = result.info.get("units") or {}, np.ravel(result(x))
     if values.dtype == object:  # a label
         return facts
     names = result.outputs or (next(iter(units)) if len(units) == 1 else "f",)
-    lines = (
-        f"{name} about {value:.4g} {units.get(name, '')}".rstrip()
-        for name, value in zip(names, values, strict=True)
-    )
+    lines = (_value(n, v, units.get(n, "")) for n, v in zip(names, values, strict=True))
     return facts | {"values": "\n".join(lines)}
+
+
+def _value(name: object, value: float, unit: str) -> str:
+    if unit == PASS_OR_FAIL:
+        return f"{name} likely {'passes' if value >= 0.5 else 'fails'}"
+    return f"{name} about {value:.4g} {unit}".rstrip()
 
 
 def _side(result: Result, x: np.ndarray) -> str:

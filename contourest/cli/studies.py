@@ -10,6 +10,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.spelling import nearest
 from ..files.study.reading import StudyFile, read_study
+from ..files.words import PASS_OR_FAIL
 from ..models.exact import Exact
 from ..models.labels import Labels
 from ..models.protocol import Model
@@ -101,7 +102,7 @@ def _question(study: StudyFile) -> dict[str, list[str]]:
 def _units(study: StudyFile) -> dict[str, str]:
     """Of each output, for the pictures."""
     return {
-        name: "pass or fail" if "must" in each else each.get("unit", "")
+        name: PASS_OR_FAIL if "must" in each else each.get("unit", "")
         for name, each in study.outputs.items()
     }
 

@@ -191,7 +191,9 @@ class Evaluator:
                 cause.__traceback__ = users_frames(cause)
             error = ModelError(message)
             order = f"x is ({', '.join(self.policy.axes)}). " * bool(self.policy.axes)
-            error.add_note(f"{order}If the model cannot work everywhere, give an on_error.")
+            error.add_note(
+                f"{order}If the model cannot work everywhere, give an on_error or --on-error."
+            )
             raise error from cause
         _log.warning("%s; tolerated", message)
         self._first_failure = self._first_failure or message

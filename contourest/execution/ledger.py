@@ -39,7 +39,7 @@ class Ledger:
         self._evaluator, self._trial, self.stop = evaluator, trial, evaluator.stop
         self._checkpoint, self._receipts, self._progress = checkpoint, receipts, progress
         self._repeats = RepeatWatch()
-        self._failed: int | None = 0  # calls so far, until one succeeds or the user is warned
+        self._failed: int | None = 0  # evaluations so far, until one succeeds or the user is warned
         self.reused = 0.0
         self.first_failure: str | None = None
 
@@ -99,6 +99,8 @@ class Ledger:
         self._repeats.warn()
         if (count := self._failed or 0) >= _FAILURES_BEFORE_WARNING and self.first_failure:
             self._failed = None
-            message = f"the first {count:,} points have all failed; for one, {self.first_failure}"
+            message = (
+                f"the first {count:,} evaluations have all failed; for one, {self.first_failure}"
+            )
             warnings.warn(message, stacklevel=2)
         self.stop.check()

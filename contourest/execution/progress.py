@@ -82,7 +82,7 @@ class PrintedProgress(Progress):
                 yield "checking"
         if 0 < self._done < self._total:
             left = (time.monotonic() - self._began) * (self._total / self._done - 1)
-            yield f"pass {self._done / self._total:.0%} done, {duration(left)} left in it"
+            yield f"pass {self._done / self._total:.0%} done, {duration(left)} left at this rate"
 
     def close(self) -> None:
         if self._width:

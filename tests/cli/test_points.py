@@ -33,7 +33,7 @@ def folder(tmp_path_factory):
     [
         ("u=0.1 v=10", ["inside the region, with 95%", "heat about 0.35", "loss about 0.2"]),
         ("u=0.5 --at v=10 held=3", ["outside the region, with 95%", "heat about 0.75"]),
-        ("u=0.95 v=90", ["outside the region", "none, as the model fails"]),
+        ("u=0.95 v=90", ["outside the region", "none, as the model likely fails"]),
         ("u=2 v=10", ["unknown, as this point is outside the domain"]),
     ],
 )
@@ -70,3 +70,12 @@ def test_where_the_model_fails_no_value_is_made_up_and_a_sure_side_stays_sure(fo
 def test_a_folder_with_no_result_points_to_the_checkpoint(tmp_path, capsys):
     assert main(["show", str(tmp_path)]) == 1
     assert "name the run's checkpoint" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("criterion", [ce.Kriging(), ce.APosteriori()])
+@pytest.mark.filterwarnings("ignore:the first")
+def test_where_nothing_is_known_no_side_is_claimed(criterion, tmp_path, capsys):
+    options = {"on_error": "skip", "criterion": criterion, "budget": 30, "engine": "lattice"}
+    ce.estimate(lambda x: np.nan * x[:, 0], [(0, 1)], **options).save(path := tmp_path / "r.npz")
+    assert main(["show", str(path), "--at", "x=0.3"]) == 0
+    assert capsys.readouterr().out.split()[:2] == ["answer", "unknown,"]

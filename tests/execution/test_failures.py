@@ -177,7 +177,10 @@ def test_a_bad_argument_is_named_before_any_work(argument):
 
 
 def test_a_model_that_always_fails_is_reported_after_its_first_round():
-    with warnings.catch_warnings(), pytest.raises(UserWarning, match=r"first 10 points .* Zero"):
+    with (
+        warnings.catch_warnings(),
+        pytest.raises(UserWarning, match=r"first 10 evaluations .* Zero"),
+    ):
         warnings.simplefilter("error")
         ce.estimate(ce.Exact(lambda x: 1 / 0), SQUARE, on_error="outside", engine="lattice")
 

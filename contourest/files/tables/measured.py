@@ -130,7 +130,7 @@ class _Cells:
 
     def __init__(self, header: Header, parameters: Sequence[str], decimal: str | None) -> None:
         rows = data_rows(header, parameters)
-        self.header, self._decimal = header, decimal
+        self.header, self._decimal, self._parameters = header, decimal, parameters
         self.numbers = np.array([number for number, _ in rows], int)
         self.columns = {name: [cells[k] for _, cells in rows] for name, k in header.places.items()}
         self._readings = {
@@ -155,7 +155,9 @@ class _Cells:
         read = dict(zip(self.numbers.tolist(), self._readings[name], strict=True))
         for k, (row, each) in enumerate(read.items()):
             if not each and not allowed[k]:
-                raise no_number(self.header, row, name, self.columns[name][k])
+                raise no_number(
+                    self.header, row, name, self.columns[name][k], name not in self._parameters
+                )
         numbers = {row: each for row, each in read.items() if each}
         found = resolved(self.header, name, numbers, self._shown, self._decimal)
         return np.array([found.get(row, np.nan) for row in read])

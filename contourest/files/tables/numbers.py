@@ -57,7 +57,7 @@ def marks_shown(cells: Iterable[Readings]) -> set[str]:
     return {mark for each in cells if len(each) == 1 for mark in each}
 
 
-def no_number(header: Header, row: int, name: str, cell: Cell) -> InputError:
+def no_number(header: Header, row: int, name: str, cell: Cell, is_result: bool) -> InputError:
     text, at = str(cell).strip(), header.at(row, name)
     if text == UNCALCULATED:
         return InputError(f"{at}: it holds {text}; open the file in a spreadsheet and save it")
@@ -66,7 +66,7 @@ def no_number(header: Header, row: int, name: str, cell: Cell) -> InputError:
             f"{at}: a percentage could count as a share of 1 or of 100; give the column the "
             "unit '%', with its bounds or limits in percent"
         )
-    hint = "; if the measurement failed, write 'failed'" * text.replace(" ", "").isalpha()
+    hint = "; if the measurement failed, write 'failed'" * (is_result and text.isalpha())
     return InputError(
         f"{at}: {text[:60]!r} is not a number{hint}" if text else f"{at}: it is empty"
     )

@@ -90,7 +90,7 @@ def _lacking(learner: Learner) -> str:
     """The first condition of convergence that a finished learner does not meet."""
     stopping = learner.stopping
     if not learner.found:
-        return "no result lies on the other side of the limits yet"
+        return "the results do not lie on both sides of every boundary yet"
     if learner.estimate > stopping.target:
         goal = f"to be sure of {stopping.tol:.2g}"
         return f"{goal}, the estimated error must fall to {stopping.target:.2g}"

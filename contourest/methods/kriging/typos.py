@@ -7,17 +7,26 @@ from ...core.arrays import Floats
 _FEWEST, _MOST = 10, 1000  # results: fewer say too little, and among more one does little harm
 # Of a smooth fit that has nothing to learn, so that a typo cannot sway it.
 _LENGTH, _NUGGET = 0.5, 0.02
-# Times the others' error of prediction. On smooth random functions, 3% of sound tables reach
-# this, and three in four of those with a slipped decimal point.
+# Times the others' error of prediction; it trades false alarms at narrow peaks against misses.
 _FAR = 8.0
 
 
 def suspect(unit: Floats, value: Floats) -> tuple[int, float] | None:
     """Its place among points (n, d) of the unit cube, and what the others suggest there."""
-    from scipy.spatial.distance import cdist
-
     if not _FEWEST <= len(value) <= _MOST or len(np.unique(value)) < _FEWEST:
         return None
+    found = _standing_out(unit, value)
+    if found and abs(np.sign(value).sum()) == len(
+        value
+    ):  # a peak or a steep rise is smooth in the logarithm
+        again = _standing_out(unit, np.log(np.abs(value)))
+        return found if again and again[0] == found[0] else None
+    return found
+
+
+def _standing_out(unit: Floats, value: Floats) -> tuple[int, float] | None:
+    from scipy.spatial.distance import cdist
+
     scale = np.abs(value).max()
     distance = np.sqrt(5) * cdist(unit, unit) / (_LENGTH * np.sqrt(unit.shape[1]))
     covariance = (1 + distance + distance**2 / 3) * np.exp(-distance) + _NUGGET * np.eye(len(unit))

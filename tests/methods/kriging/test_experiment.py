@@ -40,6 +40,14 @@ def test_a_slipped_decimal_point_is_found_and_sound_tables_pass():
         assert suspect(x, y) == (typo, pytest.approx(right, rel=0.15))
 
 
+@pytest.mark.parametrize(
+    "f", [lambda a, b: 1 / (a + 0.05), lambda a, b: np.exp(4 * (a + b)), lambda a, b: 1e3**a + b]
+)
+def test_a_steep_rise_is_seldom_taken_for_a_typo(f):
+    tables = np.random.default_rng(0).random((50, 20, 2))
+    assert sum(suspect(x, f(*x.T)) is not None for x in tables) <= 2
+
+
 @pytest.mark.slow
 def test_the_noise_and_the_unmet_condition_are_named_round_after_round(summary, capsys):
     x, y = lab(0, 60)
@@ -51,12 +59,15 @@ def test_the_noise_and_the_unmet_condition_are_named_round_after_round(summary, 
         summary(x, y, tol=0.02)
     out, errors = capsys.readouterr()
     assert "problem          Lab" in out and not errors and Path("o/result-1.npz").exists()
+    with pytest.warns(UserWarning, match="mistyped"):
+        summary(x, y, limit=50, tol=0.02)
+    assert Path("o/result-2.npz").exists()
 
 
 @pytest.mark.slow
 def test_before_any_result_meets_the_limit_the_interval_is_that_of_counting(summary):
     x, y = lab(0, 12)
     found = summary(x, y, limit=200)
-    assert "no result lies on the other side" in found["message"]
+    assert "do not lie on both sides" in found["message"]
     # Twelve random points miss a region of this share once in twenty times.
     assert found["probability_interval"][1] >= 1 - 0.05 ** (1 / 12)
