@@ -9,6 +9,10 @@ import pytest
 for library in ("OMP", "OPENBLAS", "MKL", "BLIS"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+# glibc would hand freed arrays back at once. In a virtual machine, faulting them in again takes a
+# fifth of the time.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
 
 
 @pytest.hookimpl(wrapper=True, optionalhook=True)
