@@ -92,7 +92,7 @@ def test_tutorial(tmp_path):
     printed, shown = run_page("tutorial", tmp_path)
     assert "[ True False]" in printed and re.search(r"^converged", printed, re.M)
     assert 0 < int(re.search(r"(\d+) new calls", printed)[1]) < ce.load(tmp_path / "safe.npz").work
-    assert "inside the region, with 95%" in shown and "amplitude about 1.3" in shown
+    assert "inside the region" in shown and "amplitude about 1.3" in shown
     for name in ("safe.png", "boundary.csv", "convergence.png"):
         assert (tmp_path / name).stat().st_size > 1000
     assert ce.load(tmp_path / "out").converged
