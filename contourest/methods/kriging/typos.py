@@ -9,7 +9,9 @@ _FEWEST, _MOST = 10, 1000  # results: fewer say too little, and among more one d
 _LENGTH, _NUGGET = 0.5, 0.02
 # Times the others' error of prediction; it trades false alarms at narrow peaks against misses.
 _FAR = 8.0
-_PEAK = 2.5  # the least or greatest result may well be so many times what the others suggest
+# The least or greatest result may well be so many times what the others suggest. A slipped decimal
+# point makes it ten.
+_PEAK = 5.0
 
 
 def suspect(unit: Floats, value: Floats) -> tuple[int, float] | None:
@@ -21,12 +23,10 @@ def suspect(unit: Floats, value: Floats) -> tuple[int, float] | None:
     own, suggested = value[found[0]], found[1]
     if own in (value.min(), value.max()) and suggested and 1 / _PEAK < own / suggested < _PEAK:
         return None
-    if abs(np.sign(value).sum()) < len(value):
-        return found
-    # A steep rise is smooth in the logarithm, or as a rate in place of a time. A typo is not.
-    size = np.abs(value)
-    views = (_standing_out(unit, each) for each in (np.log(size), size.min() / size))
-    return found if all(view and view[0] == found[0] for view in views) else None
+    if abs(np.sign(value).sum()) == len(value):  # a steep rise is smooth in the logarithm
+        again = _standing_out(unit, np.log(np.abs(value)))
+        return found if again and again[0] == found[0] else None
+    return found
 
 
 def _standing_out(unit: Floats, value: Floats) -> tuple[int, float] | None:
