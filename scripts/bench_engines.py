@@ -5,7 +5,6 @@ Each run has a process of its own. Times are CPU seconds, without imports or the
 
 import argparse
 import resource
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -18,13 +17,18 @@ from problems.paper import EXPERIMENTS
 MFEM_CALLS = ("EnsureNCMesh", "GeneralRefinement", "GetVertices", "GetElementData")
 
 
+def user_seconds() -> float:
+    """Without the kernel's time, which in a virtual machine varies fourfold from run to run."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_utime
+
+
 def clocked(function: Callable[..., Any], spent: list[float]) -> Callable[..., Any]:
     def call(*args: Any, **kwargs: Any) -> Any:
-        start = time.process_time()
+        start = user_seconds()
         try:
             return function(*args, **kwargs)
         finally:
-            spent.append(time.process_time() - start)
+            spent.append(user_seconds() - start)
 
     return call
 
@@ -40,9 +44,9 @@ def measure(index: int, engine: str, fewer: int) -> dict[str, float]:
         for name in MFEM_CALLS:
             setattr(mfem.Mesh, name, clocked(getattr(mfem.Mesh, name), inside))
         dolfinx.fem.functionspace = clocked(dolfinx.fem.functionspace, inside)
-    start = time.process_time()
+    start = user_seconds()
     result = experiment.run(len(experiment.published) - 1 - fewer, engine=engine)
-    seconds = time.process_time() - start
+    seconds = user_seconds() - start
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     low, high = result.bounds.T
     x = np.random.default_rng(0).uniform(low, high, (10**6, len(low)))
