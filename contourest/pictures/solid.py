@@ -161,6 +161,7 @@ def _frame(ax: Any, scene: Scene) -> None:
         if (own := scene.space.free_axes[k]).log or scene.space.normal[k]:
             ends, log = scene.along(k, scene.bounds[k]), scene.is_logarithmic(k)
             values = round_numbers(ends[0], ends[1], log)
+            values = values[int(k == 1 and np.isclose(values[0], ends[0], atol=0)) :]  # pruned too
             labels = [tick_label(each, *ends) if log else f"{each:.10g}" for each in values]
             ticks.set_ticks(own.to_working(values).clip(*scene.bounds[k]), labels)
 
