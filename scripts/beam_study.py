@@ -80,9 +80,10 @@ def draw(out: Path) -> None:
     (region, grid), (work, seconds) = figure.subplots(2, 2)
     finest.plot(ax=region)
     region.plot(list(REFERENCE), list(REFERENCE.values()), "kx", clip_on=False)
-    region.set_title(f"Safe region at L = {levels[-1]}; crosses are reference points")
+    region.set_title(f"Safe region at L = {levels[-1]}, and reference points")
     finest.plot(kind="grid", ax=grid)
-    grid.set_title("Adapted grid")
+    grid.set_title("Adapted grid, from level 0 to L - 1")
+    grid.legend(loc="lower right", fontsize=8, ncols=2)
     for axes, name in ((work, "work"), (seconds, "CPU seconds")):
         values = np.array([record[name] for record in records])
         axes.semilogy(levels, values, "ko-", label="adaptive")
