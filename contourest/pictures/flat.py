@@ -268,8 +268,7 @@ def _draw_contours(
     for curve in curves:
         middles = np.tile(plane.through, (len(curve) - 1, 1))
         middles[:, plane.axes] = (curve[1:] + curve[:-1]) / 2
-        limit = scene.binding(middles) if count > 1 else np.zeros(len(middles), int)
-        limit[scene.borders_failures(middles) & (count > 1)] = count  # no limit binds there
+        limit = scene.edge_kinds(middles) if count > 1 else np.zeros(len(middles), int)
         for start, end in pairwise(np.flatnonzero(np.diff(limit, prepend=-1, append=-1))):
             stretches[limit[start]].append(scene.shown(curve[start : end + 1], plane.axes))
     for (name, colour), lines in zip(styles, stretches, strict=True):

@@ -143,10 +143,12 @@ class Scene:
             return np.zeros(x.shape[:-1], bool)
         return failing(self.approximation, self.working(x)).reshape(x.shape[:-1])
 
-    def borders_failures(self, x: Floats) -> Bools:
-        """Of points (n, d) on the contour, those where it is the edge of the failures."""
-        steps = _NEAR * np.diag(np.diff(self.bounds)[:, 0])
-        return np.any(self.failing(x[:, None] + np.r_[steps, -steps]), axis=1)
+    def edge_kinds(self, x: Floats) -> Ints:
+        """As `binding`, but one past the last limit where the contour is the failures' edge."""
+        kinds, steps = self.binding(x), _NEAR * np.diag(np.diff(self.bounds)[:, 0])
+        if self.limits:
+            kinds[self.failing(x[:, None] + np.r_[steps, -steps]).any(axis=1)] = len(self.limits)
+        return kinds
 
     def margins(self, x: Floats) -> Floats:
         """(limits, n) how far points (..., d) lie outside each, on comparable scales."""
@@ -184,9 +186,8 @@ class Scene:
         name = axis_names(self.domain.names, self.space.dim)[self.space.free[axis]]
         value, unit = float(self.along(axis, scaled)), self.space.free_axes[axis].unit or ""
         span = float(np.ptp(self.along(axis, self.bounds[axis])))
-        digits = 4 + int(
-            np.log10(max(abs(value) / span, 1))
-        )  # a narrow range far from 0 needs more
+        # A narrow range far from 0 needs more.
+        digits = 4 + int(np.log10(max(abs(value) / span, 1)))
         return f"{printable(name)} = {value:.{digits}g} {printable(unit)}".rstrip()
 
     def has_one_scale(self, axes: Sequence[int]) -> bool:

@@ -83,9 +83,8 @@ def _turn(ax: Any, scene: Scene, triangles: Floats) -> None:
 def _sides(ax: Any, scene: Scene, triangles: Floats) -> Floats:
     """Their colours (n, 3): by their limit, and by the side that faces the viewer."""
     from_inside = _normals(scene, triangles) @ _eye(ax) < 0  # a normal points out of the region
-    limit, colours = scene.binding(triangles.mean(axis=1)), np.empty((len(triangles), 3))
+    limit, colours = scene.edge_kinds(triangles.mean(axis=1)), np.empty((len(triangles), 3))
     styles = [*(scene.limits or [("contour", scene.colour)]), ("edge of the failures", FAILED)]
-    limit[scene.borders_failures(triangles.mean(axis=1)) & bool(scene.limits)] = len(styles) - 1
     for number, (name, colour) in enumerate(styles):
         pale = tint(colour, _INSIDE_TINT) if scene.limits or scene.is_overlay else _INSIDE
         for side, shade in (("outside", tint(colour, _OUTSIDE_TINT)), ("inside", pale)):
