@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from ..core.errors import InputError
-from ..files.words import PASS_OR_FAIL
+from ..files.words import PASS_OR_FAIL, lone_output
 from ..methods.failing import failing
 from ..result import Result, approximation_of, regions_of
 from ..space.axes import axis_names
@@ -49,7 +49,7 @@ def answer_at(result: Result, entries: list[str]) -> dict[str, str]:
     units, values = result.info.get("units") or {}, np.ravel(result(x))
     if values.dtype == object:  # a label
         return facts
-    names = result.outputs or (next(iter(units)) if len(units) == 1 else "f",)
+    names = result.outputs or (lone_output(units),)
     lines = (_value(n, v, units.get(n, "")) for n, v in zip(names, values, strict=True))
     return facts | {"values": "\n".join(lines)}
 

@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -150,12 +151,17 @@ def _findings(summary: dict[str, Any]) -> dict[str, str | None]:
     }
 
 
+def lone_output(units: Mapping[Any, Any]) -> Any:
+    """The name of f: the one key of `units`, if it has only one."""
+    return next(iter(units)) if len(units) == 1 else "f"
+
+
 def _where(summary: dict[str, Any], threshold: Any) -> str:
     """Words to follow a share. A label has none."""
     kind = (summary.get("settings", {}).get("regions") or {}).get("kind", "thresholds")
     if kind != "thresholds":
         return _WITHIN_LIMITS * (kind == "limits")
-    output = next(iter(units)) if len(units := summary.get("units") or {}) == 1 else "f"
+    output = lone_output(summary.get("units") or {})
     return f" where {output} <= {threshold:g}"
 
 

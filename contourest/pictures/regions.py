@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.regions import Boundary
-from ..files.words import PASS_OR_FAIL
+from ..files.words import PASS_OR_FAIL, lone_output
 from ..methods.joint import Joint
 from ..methods.protocols import Approximation, Report
 from .scene import Scene
@@ -51,7 +51,7 @@ def scenes_of(
         scene.band_colour = GRID if len(regions) > 1 else scene.colour
         scene.legend, scene.held, scene.bounds = scenes[0].legend, scenes[0].held, scenes[0].bounds
         if kind == "thresholds":
-            output = next(iter(units)) if len(units) == 1 else "f"
+            output = lone_output(units)
             scene.caption = _limit(Boundary(output, threshold), units)
             scene.output = f"{output} ({units[output]})" if units.get(output) else output
         else:

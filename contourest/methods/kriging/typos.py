@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Floats
+from .kernels import Matern
 
 _FEWEST, _MOST = 10, 1000  # results: fewer say too little, and among more one does little harm
 # Of a smooth fit that has nothing to learn, so that a typo cannot sway it.
@@ -30,11 +31,9 @@ def suspect(unit: Floats, value: Floats) -> tuple[int, float] | None:
 
 
 def _standing_out(unit: Floats, value: Floats) -> tuple[int, float] | None:
-    from scipy.spatial.distance import cdist
-
     scale = np.abs(value).max()
-    distance = np.sqrt(5) * cdist(unit, unit) / (_LENGTH * np.sqrt(unit.shape[1]))
-    covariance = (1 + distance + distance**2 / 3) * np.exp(-distance) + _NUGGET * np.eye(len(unit))
+    scaled = unit / (_LENGTH * np.sqrt(unit.shape[1]))
+    covariance = Matern(2).correlation(scaled, scaled, 0.0) + _NUGGET * np.eye(len(unit))
     miss, score = _left_out(covariance, value / scale)
     worst = int(np.abs(score).argmax())
     rest = np.arange(len(value)) != worst
