@@ -192,13 +192,6 @@ class Result(Report):
         approximation, threshold = self._region
         return approximation.piecewise(threshold)
 
-    def _grid_to_export(self) -> Piecewise:
-        """The nodes of a drawing are no values of the model, and have no standard error."""
-        grid = self._grid()
-        if isinstance(self._approximation, Piecewise):
-            return grid
-        return replace(grid, stderr=np.full(len(grid.stderr), np.nan))
-
     def _named(self) -> Approximation:
         """Users may name the axes afterwards, in `info`."""
         return self._approximation.named(self.info.get("axes"))
@@ -239,7 +232,7 @@ class Result(Report):
         labelled = isinstance(found, Joint) and found.regions.kind == "labels"
         contents: dict[str, Callable[[], Any]] = {
             "contour": lambda: self.contour(tolerance),
-            "grid": self._grid_to_export,
+            "grid": self._grid,
             "points": lambda: (as_data(found), self.values if labelled else None),
         }
         export(self._named().domain, path, what, contents)

@@ -60,7 +60,8 @@ def draw(
         missed = (np.sign(drawn) * np.sign(offset) < 0) & (np.abs(drawn - offset) > typical / 2)
         roots *= 2
         if not missed.any() or (2 * DRAWN_DEGREE * roots) ** domain.dim > _MOST_VALUES:
-            return grid
+            # Its nodes are no values of the model, and have no standard error.
+            return replace(grid, stderr=np.full(len(grid.stderr), np.nan))
 
 
 def _refined(f: Callable[[Floats], Floats], domain: Domain, goal: Goal, engine: str) -> Piecewise:
