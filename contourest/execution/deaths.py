@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.errors import ModelError
 from ..core.remote_errors import describe
 from .executor_kinds import blames_bystanders
-from .policy import Policy, call_name, place_of
+from .policy import Policy, call_name
 from .stopping import Stop
 from .work import Deliver, Piece, Work
 
@@ -34,10 +33,10 @@ class Deaths:
         self._counts[name := call_name(share.request)] += 1
         if self._counts[name] <= self._policy.retries:
             return share
-        message = f"the model failed {place_of(share.request)}: {describe(error)}"
+        message = f"the model failed {self._policy.place(share.request)}: {describe(error)}"
         if self._policy.tolerant:
             _log.warning("%s; tolerated", message)
             deliver(Piece(share.rows, np.full(1, np.nan), np.zeros(1), 1, message))
         else:
-            self._stop.request(ModelError(message))
+            self._stop.request(self._policy.error(message))
         return share[:0]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.accuracy import LabelValues, Levels
+from ..core.accuracy import LabelValues
 from ..core.arrays import Floats
 from ..core.errors import ModelError
 from ..core.outputs import Outputs, place, selected
@@ -17,7 +17,7 @@ from ..core.remote_errors import describe, users_frames
 from ..core.request import Reply, Request
 from ..models.protocol import Answer, Model, OutputsAnswer, UnseededAnswer, as_reply, with_outputs
 from .merging import Merging
-from .policy import Crash, Policy, call_name, place_of
+from .policy import Crash, Policy, call_name
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work
 
@@ -129,19 +129,19 @@ class Evaluator:
         if not self.policy.tolerant:
             self._spared.append((batch, reply))
         if retries:
-            _log.info("trying again %s", place_of(batch[failed]))
+            _log.info("trying again %s", self.policy.place(batch[failed]))
             again = self._batch(batch[failed], 0, len(failed), retries - 1)
             reply.put(failed, as_reply(again, len(failed)))
         else:
             fault = _fault(reply[failed[:1]], self.model)
-            self._fail(f"the model returned {fault} {self._place(batch[failed[:1]])}", None)
+            self._fail(f"the model returned {fault} {self.policy.place(batch[failed[:1]])}", None)
             reply.value[failed], reply.spread[failed] = np.nan, 0.0
         return with_outputs(reply.value, reply.spread, reply.outputs)
 
     def _raised(self, batch: Request, error: BaseException, retries: int) -> Answer:
         self._drop_if_stopping()
         if retries:
-            _log.info("trying again %s, after %s", place_of(batch), describe(error))
+            _log.info("trying again %s, after %s", self.policy.place(batch), describe(error))
             return self._batch(batch, 0, len(batch), retries - 1)
         if len(batch) > 1 and self.policy.tolerant:
             reply = Reply.blank(len(batch))
@@ -152,13 +152,8 @@ class Evaluator:
             return with_outputs(reply.value, reply.spread, reply.outputs)
         batch = self._culprits(batch, type(error))
         hint = self.model.advice(str(error))
-        self._fail(f"the model failed {self._place(batch)}: {describe(error)}{hint}", error)
+        self._fail(f"the model failed {self.policy.place(batch)}: {describe(error)}{hint}", error)
         return np.nan, 0.0
-
-    def _place(self, batch: Request) -> str:
-        if isinstance(levels := self.model.accuracy, Levels):
-            return f"{place_of(batch)} on level {levels.counted(batch)[1][0]}"
-        return place_of(batch)
 
     def _culprits(self, batch: Request, kind: type[BaseException]) -> Request:
         """Halve a batch for as long as one half raises the same kind of error."""
@@ -189,12 +184,7 @@ class Evaluator:
         if not self.policy.tolerant:
             if cause is not None:
                 cause.__traceback__ = users_frames(cause)
-            error = ModelError(message)
-            order = f"x is ({', '.join(self.policy.axes)}). " * bool(self.policy.axes)
-            error.add_note(
-                f"{order}If the model cannot work everywhere, give an on_error or --on-error."
-            )
-            raise error from cause
+            raise self.policy.error(message) from cause
         _log.warning("%s; tolerated", message)
         self._first_failure = self._first_failure or message
 

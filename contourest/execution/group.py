@@ -12,7 +12,7 @@ from ..models.protocol import Answer, Model, as_reply
 from .agreement import agree
 from .guards.watchdog import note_fatal
 from .guards.watched import described
-from .policy import Policy, place_of
+from .policy import Policy
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
 
 _PARTIAL = (
@@ -75,7 +75,8 @@ class Group:
         wait_until(lambda: barrier.Test() or (failure and time.monotonic() > deadline))
         if failure is not None and not barrier.Test():
             advice = note_fatal(described(batch, self._policy), describe(failure))
-            stuck = ModelError(f"the model failed {place_of(batch)}: {describe(failure)}; {advice}")
+            place = self._policy.place(batch)
+            stuck = ModelError(f"the model failed {place}: {describe(failure)}; {advice}")
             stuck.__cause__ = failure
             abort(self.comm, stuck)
         news = failure and Carried(failure, RuntimeError), answer if self._must_agree else None
@@ -85,5 +86,5 @@ class Group:
         ]
         replies = [as_reply(each, len(batch)) for _, each in gathered if each is not None]
         if not errors and not agree(replies):
-            errors.append(ModelError(_PARTIAL.format(place_of(batch))))
+            errors.append(ModelError(_PARTIAL.format(self._policy.place(batch))))
         return answer, errors

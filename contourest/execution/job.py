@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..core.accuracy import Levels
 from ..core.errors import ContourestError, InputError, SoFar, Stopped, real_number, whole_number
 from ..core.launcher import is_among_ranks, isolate_petsc
 from ..core.regions import read_limits
@@ -163,7 +164,8 @@ def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
     if job.study["limits"] is not None and not isinstance(model, Labels):
         model = Limited(model, read_limits(job.study["limits"]))
     isolate_petsc()
-    return model, Policy(seed, job.tolerant, retries, timeout), group
+    levels = model.accuracy if isinstance(model.accuracy, Levels) else None
+    return model, Policy(seed, job.tolerant, retries, timeout, levels=levels), group
 
 
 def _compare(job: Job, model: Model, comm: Comm, group: Comm) -> Findings:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..core.accuracy import Levels
+from ..core.errors import ModelError
 from ..core.request import Request
 
 
@@ -15,6 +17,7 @@ class Policy:
         timeout: seconds for one call, unless the model sees to that itself.
         fatal: by `call_name`, how each attempt ended that took an earlier job with it.
         axes: their names, if the user gave any.
+        levels: those of a hierarchy.
         fatal_file: where this job notes such an attempt, under the name `job`.
     """
 
@@ -26,6 +29,24 @@ class Policy:
     fatal_file: str | None = None
     job: str = ""
     axes: tuple[str, ...] = ()
+    levels: Levels | None = None
+
+    def place(self, batch: Request) -> str:
+        """For a message."""
+        level = "" if self.levels is None else f" on level {self.levels.counted(batch)[1][0]}"
+        first, last = batch.x[0].tolist(), batch.x[-1].tolist()
+        if len(batch) == 1:
+            return f"at x = {first}{level}"
+        return f"on {len(batch)} points from x = {first} to {last}{level}"
+
+    def error(self, message: str) -> ModelError:
+        """Of a failure that ends the run, with the remedy."""
+        error = ModelError(message)
+        order = f"x is ({', '.join(self.axes)}). " * bool(self.axes)
+        error.add_note(
+            f"{order}If the model cannot work everywhere, give an on_error or --on-error."
+        )
+        return error
 
 
 class Crash(Exception):
@@ -39,10 +60,3 @@ def timed_out(seconds: float) -> TimeoutError:
 def call_name(batch: Request) -> int:
     """The same in every run."""
     return int(batch.names.sum())
-
-
-def place_of(batch: Request) -> str:
-    """For a message."""
-    if len(batch) == 1:
-        return f"at x = {batch.x[0].tolist()}"
-    return f"on {len(batch)} points from x = {batch.x[0].tolist()} to {batch.x[-1].tolist()}"

@@ -12,7 +12,6 @@ from ..core.regions import Regions
 from ..core.request import Reply
 from .agreement import OWN_RUNS, agree
 from .dispatch import LENIENT, PLAIN, Dispatcher
-from .policy import place_of
 from .work import Deliver, Piece, Work
 
 _MOST_CALLS, _SECONDS = 16, 1.0  # two models can agree at a point, so quick ones get more
@@ -80,7 +79,8 @@ class Trial:
         return [by_row.get(batch.rows.item(0)) for batch in batches]
 
     def _refuse(self, batch: Work) -> None:
-        message = f"the ranks share one run, but their models differ {place_of(batch.request)}"
+        place = self._dispatcher.evaluator.policy.place(batch.request)
+        message = f"the ranks share one run, but their models differ {place}"
         (once,), (again,) = (self._round([batch], [0], LENIENT) for _ in range(2))
         self._stop.check()
         if not (once and again) or self._agree(once, again):

@@ -146,6 +146,14 @@ def test_a_worker_that_dies_is_a_failure_of_its_point(kind):
     np.testing.assert_array_equal(np.nan_to_num(result.values, nan=3), circle(result.points))
 
 
+@pytest.mark.slow
+def test_a_death_that_ends_the_run_names_the_mesh_and_the_remedy():
+    model = ce.Hierarchy(lambda x, level: os._exit(3), [1, 4])
+    with started("processes") as executor, pytest.raises(ce.ContourestError) as caught:
+        ce.estimate(model, SQUARE, budget=40, executor=executor, engine="lattice")
+    assert caught.match(r"at x = \[.*\] on level \d") and caught.match("give an on_error")
+
+
 def test_a_task_that_dask_blames_beside_another_is_tried_alone():
     class KilledWorker(Exception):
         pass

@@ -18,7 +18,7 @@ from uuid import uuid4
 from ...core.accuracy import Accuracy
 from ...core.request import Request
 from ...models.protocol import Answer, Model
-from ..policy import Policy, call_name, place_of, timed_out
+from ..policy import Policy, call_name, timed_out
 from ..stopping import RESUME_STATUS
 from . import watchdog
 
@@ -107,7 +107,7 @@ class Watched(Model):
 def described(batch: Request, policy: Policy) -> dict[str, Any]:
     """A call, as `note_fatal` takes it."""
     names = {"name": call_name(batch), "job": policy.job, "file": policy.fatal_file}
-    return names | {"place": place_of(batch)}
+    return names | {"place": policy.place(batch)}
 
 
 def with_fatal_calls(policy: Policy, checkpoint: Path) -> Policy:
