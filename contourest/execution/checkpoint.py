@@ -29,6 +29,7 @@ from .records import (
     pack_run,
     read_header,
 )
+from .source import change
 from .stopping import repeating
 from .stored import Contents, as_added, as_request, latest, names_of
 
@@ -107,14 +108,11 @@ class Checkpoint:
         if not self.predates_checks and self._runs[-1:] != [packed]:
             self._preface = pack_run(packed)
         earlier = [Description.info_in(each).get("source") for each in self._runs]
-        if (
-            source
-            and len(self._rows)
-            and any(e and e["digest"] != source["digest"] for e in earlier)
-        ):
+        changes = (change(each, source) for each in earlier if each and source)
+        if len(self._rows) and (changed := next(filter(None, changes), None)):
             warnings.warn(
-                f"{source['file']} has changed since values were written to {self.path}. They are "
-                "used as they are: if the model now computes something else, take a new checkpoint",
+                f"{changed} since values were written to {self.path}. They are used as they are: "
+                "if the model now computes something else, take a new checkpoint",
                 stacklevel=2,
             )
 

@@ -29,11 +29,12 @@ from .executor_kinds import checked_executor
 from .group import require_within
 from .guards.watched import with_fatal_calls
 from .ledger import Ledger
-from .paid import Paid, Receipts, source_of
+from .paid import Paid, Receipts
 from .policy import Policy
 from .progress import Progress, as_progress, describe_pass
 from .ranks import Comm, checked_comm, is_first, meet, shared, together
 from .roles import Crew, local_crew, take_role, uses_bluest
+from .source import source_of
 from .stopping import Stop
 from .threads import cores_of_rank, thread_limit
 

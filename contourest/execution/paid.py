@@ -1,10 +1,7 @@
 """The evaluations of a run that has not ended, from its memory or from its checkpoint."""
 
-import hashlib
-import inspect
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +11,6 @@ from ..core.errors import ContourestError
 from ..core.request import Measurements, Reply, Request
 from ..methods.description import Description
 from ..methods.protocols import NoJournal
-from ..models.protocol import Model
 from .checkpoint import Checkpoint
 from .stored import read_contents
 
@@ -73,17 +69,3 @@ class Receipts(NoJournal):
         requests, replies = zip(*self._parts, strict=True)
         found = Request.join(*requests), Reply.join(*replies)
         return Paid(self._identity, self._description, *found, self._noted)
-
-
-def source_of(model: Model) -> dict[str, str] | None:
-    """The name and a digest of the file that defines the user's function, if there is one."""
-    function = model.function
-    while isinstance(function, partial):
-        function = function.func
-    with suppress(TypeError, OSError, ValueError):
-        function = inspect.unwrap(function)
-        is_code = inspect.isfunction(function) or inspect.ismethod(function)
-        path = Path(inspect.getfile(function if is_code else type(function).__call__))
-        text = path.read_bytes().replace(b"\r\n", b"\n")
-        return {"file": path.name, "digest": hashlib.sha256(text).hexdigest()[:16]}
-    return None

@@ -20,7 +20,7 @@ class Description:
     """Enough to make a result from a run's evaluations.
 
     Attributes:
-        info: as in `Result`; its "settings" are the method's. "source" is a digest of the model's.
+        info: as in `Result`; its "settings" are the method's. "source" describes the model's code.
     """
 
     domain: Domain
