@@ -1,5 +1,6 @@
 """`Hierarchy`: the finest mesh's answer, from solves that are mostly on coarse ones."""
 
+import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -207,3 +208,18 @@ def test_one_level_is_a_plain_model():
 def test_mistakes_are_named(make, cause):
     with pytest.raises(ce.ContourestError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("random", [False, True])
+def test_a_solver_that_ignores_its_level_gets_a_warning(random):
+    def study(level_of):
+        def noisy(x, level, rng):
+            return solve(x, level_of(level)) + 0.01 * rng.standard_normal()
+
+        model = noisy if random else lambda x, level: solve(x, level_of(level))
+        run(ce.Hierarchy(model, [1, 4], random=random), [(-1, 1)] * 2, tol=0.1)
+
+    with warnings.catch_warnings(action="error"):
+        study(lambda level: level)
+    with pytest.warns(UserWarning, match="does solve use its level"):
+        study(lambda level: 0)

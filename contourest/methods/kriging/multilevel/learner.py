@@ -1,5 +1,6 @@
 """A `Learner` whose rows are solves on any level. Its sites hold the coarsest mesh's."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -99,6 +100,14 @@ class MultilevelLearner(Learner):
             fit.surrogate = Surrogate(self.domain, fit.surrogate.goal)
         self._shift_sites()
         return super().update()
+
+    def finish(self) -> None:
+        super().finish()
+        if self._solves.levels_coincide and not self.all_equal:
+            warnings.warn(
+                "every level has given exactly the same values: does solve use its level?",
+                stacklevel=2,
+            )
 
     def _output(self, fit: BoundaryFit) -> Name:
         return fit.boundary.output if fit.boundary.output in self._solves.mean else 0

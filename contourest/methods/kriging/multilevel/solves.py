@@ -39,6 +39,17 @@ class Solves:
     def __len__(self) -> int:
         return len(self.x)
 
+    @property
+    def levels_coincide(self) -> bool:
+        """Whether the finest mesh has several values, and no level has changed one at all."""
+        compared = (self.count[:, 1:] > 0) & ((self.count[:, :1] > 0) | self.levels.random)
+        if self.depth < 2 or compared[:, -1].sum() < 2:
+            return False
+        first = 0 if self.levels.random else 1
+        return not any(
+            (mean[:, 1:] != first * mean[:, :1])[compared].any() for mean in self.mean.values()
+        )
+
     def rows_of(self, x: Floats) -> Ints:
         """-1 for a point that was never asked."""
         return np.array([self._rows.get(point.tobytes(), -1) for point in x], int)
