@@ -262,6 +262,11 @@ class Learner:
                 self.estimate = max(self.estimate, self._floor)
         self.history[-1] = replace(self.history[-1], error_estimate=self.estimate)
 
+    @property
+    def is_floored(self) -> bool:
+        """Once finished, whether what the cover leaves open outweighs the fits' own error."""
+        return 0 < self.estimate == self._floor
+
     def error_of(self, fit: BoundaryFit) -> float:
         """Once finished, one boundary's mismatch. What the cover leaves open counts for each."""
         return self.estimate if self.all_equal else max(fit.estimate, self._floor)

@@ -38,6 +38,8 @@ from .sites import to_unit
 from .stopping import ALL_FAILED
 from .surrogate import is_usable
 
+_FLOORED = "the error allows for parts that no point has hit"
+
 
 @dataclass(frozen=True)
 class Kriging:
@@ -198,7 +200,11 @@ class _Session(Session):
                 "there is no value yet in or near the domain: tell or add some, or raise the budget"
             )
         spent = f"the budget of {amount(learner.goal.budget)} is spent"
-        return outcome_of(self._method, learner, spent if self.done else "the study is still open")
+        reason = spent if self.done else "the study is still open"
+        report, found = outcome_of(self._method, learner, reason)
+        if report.message == spent and learner.is_floored:
+            report = replace(report, message=f"{spent}; {_FLOORED}")
+        return report, found
 
 
 def new_learner(method: KrigingMethod) -> Learner:

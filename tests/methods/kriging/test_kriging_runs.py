@@ -194,3 +194,10 @@ def test_a_plateau_on_the_threshold_lies_inside():
 def test_values_that_were_aimed_at_the_threshold_do_not_choose_the_scaling():
     result = kriging(suite.touching, [(-0.95, 0.97), (-0.92, 0.99)], tol=1e-5, budget=1100)
     assert result.error_estimate < 5e-5
+
+
+def test_an_estimate_that_rises_as_the_budget_ends_is_explained():
+    plane = ce.Exact(lambda x: x[0] - x[1] / 2)
+    result = ce.estimate(plane, [(-1, 1)] * 2, budget=20, engine="lattice")
+    assert result.error_estimate > 10 * result.history[-2].error_estimate
+    assert result.message.endswith("the error allows for parts that no point has hit")
