@@ -19,7 +19,22 @@ from ..models.protocol import Model, as_reply
 
 def true_function(approximation: Approximation, f: Any) -> Callable[[Floats], Floats]:
     """From working points (n, d) to what the approximation stands for: f, or a region's margin."""
-    model, to_user = as_model(f), approximation.domain.space.to_user
+    model = as_model(f)
+    function = _comparable(approximation, model)
+
+    def advised(x: Floats) -> Floats:
+        try:
+            return function(x)
+        except Exception as error:
+            if advice := model.advice(str(error)):
+                error.add_note(f"That was in the truth{advice}")
+            raise
+
+    return advised
+
+
+def _comparable(approximation: Approximation, model: Model) -> Callable[[Floats], Floats]:
+    to_user = approximation.domain.space.to_user
     if model.accuracy.noisy:
         raise InputError("the truth must be the exact f, not a noisy model")
     if not isinstance(approximation, Joint):

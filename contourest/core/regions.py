@@ -80,7 +80,11 @@ class Regions:
                 continue
             if self.kind == "thresholds":
                 raise InputError(f"{source} has the outputs {listed(known)}: give limits on them")
-            raise InputError(f"{source} has no output {boundary.output!r}, only {listed(known)}")
+            remedy = ": only a dict has named outputs" * all(isinstance(n, int) for n in known)
+            raise InputError(
+                f"{source} has no output {boundary.output!r}, only {listed(known)}"
+                + remedy * isinstance(boundary.output, str)
+            )
 
     def judged(self, table: Table) -> Table:
         """Stored rows, which fail or not by what is sought now."""

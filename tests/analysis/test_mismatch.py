@@ -22,3 +22,14 @@ def test_many_samples_are_taken_in_blocks():
     tracemalloc.stop()
     assert found == pytest.approx(0.1, abs=1e-4)
     assert peak < 2**16 * 5**4 * 8 / 2  # half of one table of all points' basis functions
+
+
+def test_a_truth_of_one_point_is_told_to_be_wrapped():
+    def f(x):
+        a, b = x
+        return a - b
+
+    result = ce.estimate(ce.Exact(f), [(0, 1)] * 2, budget=12, engine="lattice")
+    with pytest.raises(ValueError, match="in the truth; wrap a function of one point"):
+        ce.mismatch(result, f)
+    assert ce.mismatch(result, ce.Exact(f), samples=4) < 1e-2

@@ -129,6 +129,7 @@ def test_a_row_that_is_no_measurement_is_reported(content, report):
         (CLEAN + "5,1,#DIV/0!\n", "row 4, column 'yield': .* failed measurement.* on_error"),
         (CLEAN + "5,1,pass\n", "row 4, column 'yield': .* holds numbers too"),
         (CLEAN + "5,5,1,2\n", "row 4: it has 4 cells, and the header 3"),
+        (CLEAN + "5,5,16,6,2\n", "two rows that have run together"),
         (HEAD + '1,2,"1,234"\n', "row 2, column 'yield': this could be 1.234 or 1234"),
         (HEAD.replace(",", ";") + "1;2;1.234\n", "this could be 1.234 or 1234"),
         (CLEAN + '5,1,"1,234"\n', "row 4, column 'yield': this could be"),

@@ -280,3 +280,8 @@ def test_failures_far_outside_the_region_add_no_contour():
         model, [(0, 1)] * 2, limits=limits, on_error="outside", data=(x, model(x)), budget=0
     )
     assert result.contour().points[:, 0] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_named_limit_on_a_lone_number_asks_for_a_dict():
+    with pytest.raises(ce.ContourestError, match="only 0: only a dict has named outputs"):
+        run(ce.Exact(lambda x: x[0]), DECADES, limits={"gain": (15, None)})

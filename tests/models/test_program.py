@@ -230,3 +230,12 @@ def test_a_wrong_program_is_refused_whatever_on_error_says(calls, command, optio
     with pytest.raises(ce.ContourestError, match=re.escape(cause)):
         ce.estimate(ce.Program(command, **options), LINE, limits=limits, on_error="skip")
     assert not list(calls.iterdir())
+
+
+def test_a_missing_dot_and_a_wrong_pattern_get_their_remedies(calls, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "own-solver").touch()
+    with pytest.raises(ce.ContourestError, match=r"write \./own-solver"):
+        ce.estimate(ce.Program("own-solver {{x}}"), LINE)
+    with pytest.raises(ce.ContourestError, match="mend the pattern"):
+        ce.estimate(ce.Program(ECHO, outputs={"a": "Mass = (.*)"}), LINE)

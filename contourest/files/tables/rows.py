@@ -110,5 +110,6 @@ def _require_no_shift(header: Header, number: int, cells: list[Cell]) -> None:
     if split or any(map(readings, cells[len(header.cells) :])):
         raise InputError(
             f"{header.at(number)}: it has {len(cells)} cells, and the header {len(header.cells)}; "
-            f"put a cell that holds {header.sheet.separator!r} in double quotes"
+            f"put a cell that holds {header.sheet.separator!r} in double quotes, or part two rows "
+            "that have run together"
         )

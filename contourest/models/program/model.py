@@ -70,6 +70,9 @@ class Program(Model):
         for each in self._outputs.values():  # an earlier run's file must not pass for an answer
             if each.file in self._files and self._files[each.file].text is None:
                 del self._files[each.file]
+        program = self._given[0]
+        is_unreached = os.path.isfile(program) and os.sep not in program
+        self._remedy = f"; for the file of that name, write ./{program}" * is_unreached
         self._axes: Axes = {}
         self._needed: Sequence[Name] = ()
         self._keepers: list[subprocess.Popen[bytes]] = []
@@ -162,6 +165,9 @@ class Program(Model):
         found = self._call(request.x[start])
         return {name: np.array([[value, 0.0]]) for name, value in found.items()}
 
+    def advice(self, message: str) -> str:
+        return "; if the program ran well, mend the pattern" * ("printed no match" in message)
+
     def close(self) -> None:
         for each in list(self._keepers):
             _dismiss(each)
@@ -207,7 +213,7 @@ class Program(Model):
                 _dismiss(process)
                 self._keepers.remove(process)
         if ending.startswith(keeper.UNSTARTED):
-            raise ModelError(f"the program {self._given[0]!r} {ending}")
+            raise ModelError(f"the program {self._given[0]!r} {ending}{self._remedy}")
         if ending != keeper.DONE:
             raise ProgramFailure(ending or "was stopped")
 
