@@ -80,11 +80,10 @@ class Regions:
                 continue
             if self.kind == "thresholds":
                 raise InputError(f"{source} has the outputs {listed(known)}: give limits on them")
-            remedy = ": only a dict has named outputs" * all(isinstance(n, int) for n in known)
-            raise InputError(
-                f"{source} has no output {boundary.output!r}, only {listed(known)}"
-                + remedy * isinstance(boundary.output, str)
-            )
+            message = f"{source} has no output {boundary.output!r}, only {listed(known)}"
+            if isinstance(boundary.output, str) and all(isinstance(name, int) for name in known):
+                message += ": only a dict has named outputs"
+            raise InputError(message)
 
     def judged(self, table: Table) -> Table:
         """Stored rows, which fail or not by what is sought now."""
