@@ -219,9 +219,7 @@ class _Walk:
 
     def _function(self, function: FunctionType) -> Parts:
         code = function.__code__
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # it is empty
-                yield ("variable", name), cell.cell_contents
+        yield from _named("variable", closure_of(function).items())
         if _is_library(function.__globals__.get("__name__")):
             yield _UNNAMED, function.__qualname__
             return
@@ -251,6 +249,15 @@ class _Walk:
         found = _specification(name)
         if code := found and hasattr(found.loader, "get_code") and found.loader.get_code(name):
             yield from self._code(code, {"__package__": found.parent})
+
+
+def closure_of(function: FunctionType) -> dict[str, Any]:
+    """The variables of the functions around it that it uses."""
+    found = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # it has no value yet
+            found[name] = cell.cell_contents
+    return found
 
 
 def _imports(code: CodeType, package: str) -> Iterator[str]:

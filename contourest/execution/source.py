@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models.protocol import Model
+from .reach import closure_of
 
 Source = dict[str, Any]
 
@@ -50,11 +51,7 @@ def _text(path: str) -> tuple[str, bytes]:
 
 def _read_by(function: Any) -> dict[str, Any]:
     """Its defaults and outer variables, but not those that it assigns, such as a count of calls."""
-    code, found = function.__code__, {}
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # it has no value yet
-            found[name] = cell.cell_contents
-    steps = list(dis.get_instructions(code))
+    found, steps = closure_of(function), list(dis.get_instructions(function.__code__))
     read = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
     found |= {name: function.__globals__.get(name) for name in sorted(read)}
     for step in steps:
