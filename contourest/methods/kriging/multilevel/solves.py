@@ -45,10 +45,10 @@ class Solves:
         compared = (self.count[:, 1:] > 0) & ((self.count[:, :1] > 0) | self.levels.random)
         if self.depth < 2 or compared[:, -1].sum() < 2:
             return False
-        first = 0 if self.levels.random else 1
-        return not any(
-            (mean[:, 1:] != first * mean[:, :1])[compared].any() for mean in self.mean.values()
+        changes = (
+            mean[:, 1:] != (0 if self.levels.random else mean[:, :1]) for mean in self.mean.values()
         )
+        return not any(changed[compared].any() for changed in changes)
 
     def rows_of(self, x: Floats) -> Ints:
         """-1 for a point that was never asked."""
