@@ -3,7 +3,7 @@
 import logging
 
 from .ask_tell import AskTell
-from .core.errors import ContourestError
+from .core.errors import ContourestError, ContourestWarning
 from .execution.point_mean import mean_at
 from .execution.stopping import Interrupted
 from .methods.grid.automatic.rule import APosteriori
@@ -33,6 +33,7 @@ __all__ = [
     "AskTell",
     "Axis",
     "ContourestError",
+    "ContourestWarning",
     "Correlated",
     "Estimator",
     "Exact",

@@ -1,6 +1,5 @@
 """What a run found: a front for its report and its approximation."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, fields, replace
@@ -22,7 +21,7 @@ from .analysis.probability import probability
 from .analysis.reliability import design_point, interval, own_probability, skipped_share
 from .analysis.volume import region_volume
 from .core.arrays import Bools, Floats
-from .core.errors import ContourestError, InputError, real_number
+from .core.errors import ContourestError, InputError, real_number, warn
 from .core.provenance import versions
 from .core.request import Measurements
 from .core.spelling import amount
@@ -335,7 +334,7 @@ class Result(Report):
             raise ContourestError(f"MFEM and DOLFINx take 1 to 3 axes, not {dim}")
         require_fem()
         if self._space.normal.any() or any(axis.log for axis in self._space.axes):
-            warnings.warn(
+            warn(
                 "this mesh is in the decimal logarithm of a log axis, and the normal score of a "
                 "distribution; export(what='grid') writes one in your own units",
                 stacklevel=3,

@@ -1,12 +1,12 @@
 """The probability of the region, under independent distributions of the parameters."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.errors import warn
 from ..methods.protocols import Approximation
 from .integrals.choice import given_measure
 from .integrals.integral import ACCURACY, NEGLIGIBLE, Integral
@@ -36,7 +36,7 @@ def probability(
         _doubt(approximation, threshold, measure, found),
     ):
         if message:
-            warnings.warn(message, stacklevel=3)
+            warn(message, stacklevel=3)
     return value
 
 

@@ -1,11 +1,11 @@
 """The region under the domain's own measure: its probability, how sure, its design point."""
 
 import math
-import warnings
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.errors import warn
 from ..methods.protocols import RAREST, Approximation
 from .integrals.choice import own_measure
 from .integrals.descent import descend, scout
@@ -25,7 +25,7 @@ def own_probability(approximation: Approximation, threshold: float, tol: float |
     measure = own_measure(approximation.domain)
     found = region_measure(approximation, threshold, measure, tol or np.inf)
     if message := shortfall("probability", found):
-        warnings.warn(message, stacklevel=5)  # beyond the method, the property and its cache
+        warn(message, stacklevel=5)  # beyond the method, the property and its cache
     return Integral(min(max(found.value, 0.0), 1.0), found.error)
 
 

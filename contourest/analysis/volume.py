@@ -1,9 +1,8 @@
 """The volume of the region."""
 
-import warnings
-
 import numpy as np
 
+from ..core.errors import warn
 from ..methods.protocols import Approximation
 from .integrals.choice import volume_measure
 from .integrals.region import region_measure, shortfall
@@ -14,5 +13,5 @@ def region_volume(approximation: Approximation, threshold: float, tol: float | N
     measure, whole = volume_measure(approximation.domain)
     found = region_measure(approximation, threshold, measure, tol or np.inf).scaled(whole)
     if message := shortfall("volume", found):
-        warnings.warn(message, stacklevel=4)  # beyond the property and its cache
+        warn(message, stacklevel=4)  # beyond the property and its cache
     return min(max(found.value, 0.0), whole)

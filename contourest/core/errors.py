@@ -1,9 +1,10 @@
-"""The errors that the library raises, and the checks of arguments that raise them."""
+"""The errors and warnings of the library, and the checks of arguments that raise them."""
 
 import contextlib
 import math
 import numbers
 import reprlib
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -59,6 +60,15 @@ class InputError(ContourestError, ValueError):
 
 class ModelError(ContourestError):
     """The model raised, or returned something that cannot be used."""
+
+
+class ContourestWarning(UserWarning):
+    """The base of every warning that the library gives."""
+
+
+def warn(message: str, stacklevel: int = 2) -> None:
+    """Give a `ContourestWarning`. `stacklevel` counts as in `warnings.warn`."""
+    warnings.warn(message, ContourestWarning, stacklevel=stacklevel + 1)
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:

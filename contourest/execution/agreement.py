@@ -1,6 +1,5 @@
 """Whether all ranks have the same study and the same model, as sharing one run needs."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.outputs import Name
 from ..core.regions import Boundary
 from ..core.request import Reply
@@ -54,7 +53,7 @@ def compare_ranks(
             if name in _DECISIVE:
                 raise InputError(f"{message}: {OWN_RUNS}")
             if comm.rank == 0:
-                warnings.warn(f"{message}, so rank 0's counts: {OWN_RUNS}", stacklevel=2)
+                warn(f"{message}, so rank 0's counts: {OWN_RUNS}")
     for _, theirs, is_too_wide, size in everyone:
         if is_too_wide and (theirs.spread > (size or comm.size) or theirs.used > comm.size):
             raise InputError(
@@ -64,7 +63,7 @@ def compare_ranks(
             )
     suspects = [size for _, _, is_too_wide, size in everyone if is_too_wide]
     if suspects and comm.rank == 0:
-        warnings.warn(_TOGETHER if suspects[0] is None else _BEYOND_GROUP, stacklevel=2)
+        warn(_TOGETHER if suspects[0] is None else _BEYOND_GROUP)
     digests = {each.digest for _, each, *_ in everyone}
     return Findings(None in digests or len(digests) > 1, None in suspects)
 
@@ -80,10 +79,9 @@ _BEYOND_GROUP = "the model names a communicator larger than its group, and will 
 def warn_if_parallel(model: Model) -> None:
     """For a run that a rank makes by itself. Its peers may make the very same, which would work."""
     if max((reach := reach_of(model)).spread, reach.used) > 1:
-        warnings.warn(
+        warn(
             "the model uses a communicator of several ranks, but this run is of one: unless they "
-            "all make the very same run, its values are wrong. Build its mesh on MPI.COMM_SELF",
-            stacklevel=2,
+            "all make the very same run, its values are wrong. Build its mesh on MPI.COMM_SELF"
         )
 
 

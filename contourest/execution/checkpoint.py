@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Bools
-from ..core.errors import ContourestError, InputError
+from ..core.errors import ContourestError, InputError, warn
 from ..core.regions import Regions
 from ..core.request import Measurements, Reply, Request
 from ..core.spelling import difference
@@ -110,10 +109,9 @@ class Checkpoint:
         earlier = [Description.info_in(each).get("source") for each in self._runs]
         changes = (change(each, source) for each in earlier if each and source)
         if len(self._rows) and (changed := next(filter(None, changes), None)):
-            warnings.warn(
+            warn(
                 f"{changed} since values were written to {self.path}. They are used as they are: "
-                "if the model now computes something else, take a new checkpoint",
-                stacklevel=2,
+                "if the model now computes something else, take a new checkpoint"
             )
 
     def _check(self, identity: dict[str, Any]) -> None:

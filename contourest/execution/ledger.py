@@ -1,13 +1,12 @@
 """Assembles the reply to each request from the checkpoint and from fresh pieces."""
 
 import logging
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Bools
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.request import Reply, Request
 from ..methods.protocols import Method
 from .checkpoint import Checkpoint
@@ -102,5 +101,5 @@ class Ledger:
             message = (
                 f"the first {count:,} evaluations have all failed; for one, {self.first_failure}"
             )
-            warnings.warn(message, stacklevel=2)
+            warn(message)
         self.stop.check()

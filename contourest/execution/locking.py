@@ -4,7 +4,6 @@ import json
 import os
 import platform
 import shutil
-import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.atomic import replacing
-from ..core.errors import ContourestError
+from ..core.errors import ContourestError, warn
 
 _open_files: "weakref.WeakSet[Any]" = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):  # a forked worker that outlives us must not hold the lock
@@ -63,7 +62,7 @@ def _opened(path: Path) -> Any:
         return None
     except (ImportError, OSError):
         message = f"{path} cannot be locked here: let only one run use it at a time"
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return file
 
 

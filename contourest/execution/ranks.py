@@ -3,13 +3,12 @@
 import os
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
 from typing import Any, NoReturn
 
-from ..core.errors import ContourestError, InputError
+from ..core.errors import ContourestError, InputError, warn
 from ..core.launcher import announced_ranks, has_peers, is_child_of_rank, running_mpi, slurm_tasks
 from ..core.remote_errors import Carried, original_traceback
 
@@ -44,7 +43,7 @@ def launched_ranks() -> Comm:
 
 def _warn_of_copies() -> None:
     if slurm_tasks() > 1 and announced_ranks() is None:
-        warnings.warn(
+        warn(
             f"srun started {slurm_tasks()} copies that MPI does not connect, so each makes a whole "
             "run. To share one, use mpirun, or srun with --mpi=pmi2 or --mpi=pmix. If they are "
             "meant to be apart, give --alone or comm=MPI.COMM_SELF",

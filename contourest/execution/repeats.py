@@ -4,12 +4,12 @@ Such samples do not average out, and yet their standard error falls. A model tha
 may still have sound randomness of its own, so the samples themselves must show the fault.
 """
 
-import warnings
 from collections.abc import Hashable, Iterable
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.errors import warn
 from ..core.request import Request
 
 # Independent samples get this far once in 2**16 runs. Kriging's first pairs give little more.
@@ -60,11 +60,10 @@ class RepeatWatch:
     def warn(self) -> None:
         if self._found and not self._warned:
             self._warned = True
-            warnings.warn(
+            warn(
                 "the model ignores rng and repeats its samples, so their noise does not average "
                 "out and the error estimate is too low: draw from rng, or seed the simulator in "
-                "each call with rng.integers(2**31)",
-                stacklevel=2,
+                "each call with rng.integers(2**31)"
             )
 
 

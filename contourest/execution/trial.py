@@ -1,13 +1,12 @@
 """Having a second rank repeat the first calls, to see that all ranks have the same model."""
 
 import time
-import warnings
 
 import numpy as np
 
 from ..core.accuracy import Levels
 from ..core.arrays import Ints
-from ..core.errors import InputError
+from ..core.errors import InputError, warn
 from ..core.regions import Regions
 from ..core.request import Reply
 from .agreement import OWN_RUNS, agree
@@ -85,7 +84,4 @@ class Trial:
         self._stop.check()
         if not (once and again) or self._agree(once, again):
             raise InputError(f"{message}: {OWN_RUNS}")
-        warnings.warn(
-            f"{message}. So do two calls on one rank, so that is taken for noise; {OWN_RUNS}",
-            stacklevel=2,
-        )
+        warn(f"{message}. So do two calls on one rank, so that is taken for noise; {OWN_RUNS}")

@@ -1,6 +1,5 @@
 """Values that exist already, from arrays or from a file. Their points are the user's."""
 
-import warnings
 import zipfile
 from dataclasses import replace
 from os import PathLike
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.accuracy import Accuracy, Levels, named_accuracy
-from ..core.errors import InputError, real_numbers
+from ..core.errors import InputError, real_numbers, warn
 from ..core.outputs import error_columns, label_outputs, split_columns
 from ..core.regions import Regions
 from ..core.request import Measurements, require_consistent
@@ -33,7 +32,7 @@ def read_measurements(data: Any, domain: Domain, regions: Regions, tolerant: boo
     if isinstance(data, TableFile):
         table = read_table(data, domain, regions, tolerant)
         if count := len(table.pending):
-            warnings.warn(f"{data.path} has {count:,} rows with no result yet", stacklevel=2)
+            warn(f"{data.path} has {count:,} rows with no result yet")
         found = table.done
     elif isinstance(data, tuple | list) and len(data) in (2, 3):
         found = _from_arrays(dim, regions, *data)

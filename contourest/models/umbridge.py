@@ -5,7 +5,6 @@ import json
 import re
 import threading
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.errors import ContourestError, InputError, ModelError, real_number, whole_number
+from ..core.errors import ContourestError, InputError, ModelError, real_number, warn, whole_number
 from ..core.outputs import Outputs
 from ..core.remote_errors import describe
 from ..core.request import Request
@@ -143,7 +142,7 @@ class _Client:
 
     def _greet(self, function: Callable[..., Any], *arguments: Any) -> Any:
         message = f"{self.url} has not answered yet; waiting up to {self.timeout:g} s"
-        notice = threading.Timer(_NOTICE_SECONDS, warnings.warn, [message])
+        notice = threading.Timer(_NOTICE_SECONDS, warn, [message])
         notice.start()
         try:
             return self._ask(self.timeout, function, *arguments)

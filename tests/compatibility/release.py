@@ -102,7 +102,7 @@ def signatures():
     found = {}
     for name in ce.__all__:
         thing = getattr(ce, name)
-        found[name] = None if name in ("Result", "ContourestError") else parameters(thing)
+        found[name] = None if name in ("Result", "ContourestError", "ContourestWarning") else parameters(thing)
     for name, owner in ({name: getattr(ce, name) for name in ce.__all__} | returned).items():
         for member in set(dir(owner)) - set(dir(Exception)):
             if not member.startswith("_"):

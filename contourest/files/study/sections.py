@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.durations import read_seconds
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.spelling import nearest
 from ..tables.sheets import decodings
 
@@ -90,8 +89,5 @@ def read_toml(path: Path) -> Section:
         remedy = next((f"; {fix}" for slip, fix in _SLIPS.items() if re.search(slip, line)), "")
         raise InputError(f"{path}: {error}: {line.strip()[:80]}{remedy}") from None
     if others and not repr(entries).isascii():
-        warnings.warn(
-            f"{path} is not in UTF-8, so letters with accents may be misread: save it so",
-            stacklevel=2,
-        )
+        warn(f"{path} is not in UTF-8, so letters with accents may be misread: save it so")
     return Section(str(path), entries)

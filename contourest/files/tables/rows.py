@@ -1,10 +1,9 @@
 """Which rows under the header are measurements. What is passed over is reported."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from .header import Header, lowered, same_unit, tidy
 from .numbers import readings
 from .sheets import Cell, Row
@@ -56,7 +55,7 @@ def data_rows(header: Header, parameters: Sequence[str]) -> list[Row]:
 def warn_of_rows(header: Header, numbers: Sequence[int], fate: str) -> None:
     more = f" and {len(numbers) - _LISTED} more" * (len(numbers) > _LISTED)
     rows = ", ".join(map(str, numbers[:_LISTED])) + more
-    warnings.warn(f"{header.path}, row{'s' * (len(numbers) > 1)} {rows}: {fate}", stacklevel=2)
+    warn(f"{header.path}, row{'s' * (len(numbers) > 1)} {rows}: {fate}")
 
 
 def _other_kind(

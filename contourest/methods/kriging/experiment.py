@@ -1,13 +1,12 @@
 """Kriging from a table alone: the answer so far, and what to measure next."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.keys import point_keys
 from ...core.regions import Regions
 from ...core.request import Measurements
@@ -117,10 +116,9 @@ def _warn_of_typos(data: Measurements, method: KrigingMethod) -> None:
         if found := suspect(unit[rows], value[rows]):
             row = rows[found[0]]
             place = map("{} = {:g}".format, names, domain.space.to_user(data.x[[row]])[0])
-            warnings.warn(
+            warn(
                 f"the result {value[row]:g} at {', '.join(place)} is far from the {found[1]:.3g} "
-                "that the other rows suggest: if it is mistyped, it blurs the whole answer",
-                stacklevel=2,
+                "that the other rows suggest: if it is mistyped, it blurs the whole answer"
             )
 
 
@@ -130,8 +128,7 @@ def _warn_of_ties(data: Measurements, regions: Regions) -> None:
         excess = regions.column(data, boundary).value - boundary.threshold
         if (ties := int(np.sum(excess == 0))) > max(2, _MANY_TIES * len(data)) and any(excess > 0):
             between = boundary.level + boundary.sign * excess[excess > 0].min() / 2
-            warnings.warn(
+            warn(
                 f"{ties} results equal the limit {boundary.level:g}, and may be put on either "
-                f"side: set it between two readings, as at {between:g}",
-                stacklevel=2,
+                f"side: set it between two readings, as at {between:g}"
             )

@@ -1,6 +1,5 @@
 """Kriging as a criterion, and as a `Method`."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.accuracy import Accuracy, Levels
-from ...core.errors import ContourestError, InputError, whole_number
+from ...core.errors import ContourestError, InputError, warn, whole_number
 from ...core.request import Measurements, require_consistent
 from ...core.spelling import amount
 from ...space.domain import Domain
@@ -251,7 +250,7 @@ def usable_data(method: KrigingMethod, data: Measurements) -> Measurements:
         message = f"{far:,} of {count:,} given points lie too far outside the domain to help"
         for point in method.domain.space.to_user(data.x[~usable][:1]):
             message += f", such as ({', '.join(f'{each:g}' for each in point)})"
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return data[np.isfinite(data.value) | (method.goal.on_error != "raise")]
 
 

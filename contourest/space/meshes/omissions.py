@@ -1,12 +1,12 @@
 """Warnings for a file that is a sound mesh, but probably only a part of the one that was meant."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.errors import warn
 from .gmsh import GmshFile
 from .roots import DIMENSION, spanned_axes
 from .straight import shape_of
@@ -63,4 +63,4 @@ def _dimension(blocks: dict[str, Ints]) -> int:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+    warn(message)

@@ -1,6 +1,5 @@
 """A `Learner` whose rows are solves on any level. Its sites hold the coarsest mesh's."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from ....core.accuracy import Levels
 from ....core.arrays import Bools, Floats
+from ....core.errors import warn
 from ....core.outputs import Name
 from ....core.request import Measurements, Reply, Request
 from ....space.domain import Domain
@@ -104,10 +104,7 @@ class MultilevelLearner(Learner):
     def finish(self) -> None:
         super().finish()
         if self._solves.levels_coincide and not self.all_equal:
-            warnings.warn(
-                "every level has given exactly the same values: does solve use its level?",
-                stacklevel=2,
-            )
+            warn("every level has given exactly the same values: does solve use its level?")
 
     def _output(self, fit: BoundaryFit) -> Name:
         return fit.boundary.output if fit.boundary.output in self._solves.mean else 0
