@@ -15,7 +15,7 @@ from .core.arrays import Bools, Floats, Ints
 from .core.errors import ContourestError, InputError, ModelError, real_numbers, whole_number
 from .core.outputs import error_columns, split_columns
 from .core.request import Reply, Request
-from .execution.checkpoint import Checkpoint, run_identity
+from .execution.store.checkpoint import Checkpoint, run_identity
 from .files.measurements import read_measurements
 from .methods.catalogue import Criterion, open_session
 from .methods.description import Description

@@ -25,7 +25,7 @@ from .core.errors import ContourestError, InputError, real_number, warn
 from .core.provenance import versions
 from .core.request import Measurements
 from .core.spelling import amount
-from .execution.paid import Paid
+from .execution.store.partial_run import PartialRun
 from .files.export import export
 from .files.measurements import as_data
 from .files.results import checkpoint_at, read_result, write_result
@@ -358,7 +358,7 @@ def finished(report: Report, approximation: Approximation) -> Result:
     return Result(**vars(report), _approximation=approximation)
 
 
-def result_so_far(paid: Paid) -> Result | None:
+def result_so_far(paid: PartialRun) -> Result | None:
     """Of a run that has stopped, or is still going."""
     given = [entry for entry in paid.entries if isinstance(entry, Measurements)]
     outcome = unfinished(paid.description, paid.request, paid.reply, given)
@@ -388,7 +388,7 @@ def load(path: str | PathLike[str]) -> Result:
     A checkpoint, or the folder of a run that has not ended, gives the result so far.
     """
     if (checkpoint := checkpoint_at(path)) is not None:
-        if (result := result_so_far(Paid.read(checkpoint))) is None:
+        if (result := result_so_far(PartialRun.read(checkpoint))) is None:
             raise ContourestError(f"the checkpoint {checkpoint} holds no value yet")
         return replace(result, message=_FROM_CHECKPOINT)
     report, approximation = read_result(path)

@@ -12,10 +12,10 @@ import numpy as np
 from .core.accuracy import Accuracy, LabelValues
 from .core.errors import InputError, real_number, whole_number
 from .core.regions import Regions, read_limits, read_thresholds
+from .execution.backends.mpi.ranks import Comm, checked_comm, launched_ranks, shared, together
 from .execution.job import Execution, Job, run_job
-from .execution.ranks import Comm, checked_comm, launched_ranks, shared, together
 from .execution.stopping import Stop
-from .execution.stored import begun_by
+from .execution.store.contents import begun_by
 from .files.measurements import as_data, in_order, read_measurements
 from .methods.catalogue import Choices, Criterion, choose_method
 from .methods.protocols import FAILURE_SIDE, Goal, Level, Method

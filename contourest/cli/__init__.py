@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from ..core.errors import ContourestError, InputError, ModelError
 from ..core.launcher import alone, is_child_of_rank
 from ..core.remote_errors import original_traceback
-from ..execution.ranks import is_first, launched_ranks
+from ..execution.backends.mpi.ranks import is_first, launched_ranks
 from ..execution.stopping import Interrupted
 from . import browse, experiment, run, view
 

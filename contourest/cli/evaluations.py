@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import ContourestError, SoFar
-from ..execution.locking import locked
-from ..execution.stored import read_contents
+from ..execution.store.contents import read_contents
+from ..execution.store.locking import locked
 
 NAME = "evaluations.ckpt"
 

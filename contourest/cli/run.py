@@ -10,10 +10,10 @@ from typing import Any
 
 from ..core.errors import ContourestError, InputError
 from ..core.remote_errors import describe
+from ..execution.backends.futures.workers import LocalWorkers
+from ..execution.backends.mpi.ranks import is_first, together
 from ..execution.job import Execution
-from ..execution.ranks import is_first, together
 from ..execution.stopping import Stop
-from ..execution.workers import LocalWorkers
 from ..files.study.reading import StudyFile
 from ..files.words import failures, text
 from ..models.exact import Exact

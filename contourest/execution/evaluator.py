@@ -16,7 +16,7 @@ from ..core.outputs import Outputs, place, selected
 from ..core.remote_errors import describe, users_frames
 from ..core.request import Reply, Request
 from ..models.protocol import Answer, Model, OutputsAnswer, UnseededAnswer, as_reply, with_outputs
-from .merging import Merging
+from .backends.serial import BatchSizer
 from .policy import Crash, Policy, call_name
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work
@@ -42,7 +42,7 @@ class Evaluator:
         policy: Policy,
         stop: Stop,
         call: Call | None = None,
-        merging: Merging | None = None,
+        merging: BatchSizer | None = None,
     ) -> None:
         """`call` stands in for the model's own `answer`. `merging` joins batches."""
         self.model, self.policy, self.stop = model, policy, stop

@@ -21,22 +21,22 @@ from ..models.limited import Limited
 from ..models.protocol import Axes, Model
 from ..space.axes import axis_names
 from ..space.domain import Domain
-from .agreement import Findings, compare_ranks, warn_if_parallel
-from .checkpoint import Checkpoint, run_identity
-from .conversation import as_they_come, in_rounds
+from .backends.choice import Backend, local_crew, take_role, uses_bluest
+from .backends.futures.kinds import checked_executor
+from .backends.mpi.agreement import Findings, compare_ranks, warn_if_parallel
+from .backends.mpi.group import require_within
+from .backends.mpi.ranks import Comm, checked_comm, is_first, meet, shared, together
+from .backends.threads import cores_of_rank, thread_limit
+from .driver import in_rounds, run_async
 from .evaluator import Evaluator
-from .executor_kinds import checked_executor
-from .group import require_within
-from .guards.watched import with_fatal_calls
+from .isolation.watched import with_fatal_calls
 from .ledger import Ledger
-from .paid import Paid, Receipts
 from .policy import Policy
 from .progress import Progress, as_progress, describe_pass
-from .ranks import Comm, checked_comm, is_first, meet, shared, together
-from .roles import Crew, local_crew, take_role, uses_bluest
-from .source import source_of
 from .stopping import Stop
-from .threads import cores_of_rank, thread_limit
+from .store.checkpoint import Checkpoint, run_identity
+from .store.partial_run import PartialRun, Receipts
+from .store.source import source_of
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ class Job:
     plan: Callable[[Model], Method]
     tolerant: bool
     execution: Execution
-    result_so_far: Callable[[Paid], Any]
+    result_so_far: Callable[[PartialRun], Any]
 
 
 def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | None:
@@ -118,7 +118,7 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 session.callback(checkpoint.close)
             evaluator = Evaluator(session.enter_context(closing(model.bound(axes))), policy, stop)
             if comm is None:
-                crew: Crew | None = local_crew(
+                crew: Backend | None = local_crew(
                     evaluator.model, policy, stop, execution.executor, session
                 )
             else:
@@ -208,7 +208,7 @@ def _leaving_result(job: Job, receipts: Receipts | None, comm: Comm) -> Iterator
 
 
 def _converse(
-    method: Method, journal: Journal, ledger: Ledger, crew: Crew, progress: Progress
+    method: Method, journal: Journal, ledger: Ledger, crew: Backend, progress: Progress
 ) -> tuple[Report, Approximation]:
     def on_pass(level: Level) -> None:
         _log.info("%s", describe_pass(level))
@@ -217,7 +217,7 @@ def _converse(
     _log.info("starting, with %s", method.settings)
     try:
         if isinstance(method, KrigingMethod) and method.criterion.asynchronous and crew.pool:
-            outcome = as_they_come(method, journal, ledger, crew.pool, on_pass)
+            outcome = run_async(method, journal, ledger, crew.pool, on_pass)
         else:
             outcome = in_rounds(method, journal, ledger, crew.answer, on_pass)
     except BaseException as error:

@@ -9,12 +9,12 @@ from ..core.arrays import Bools
 from ..core.errors import InputError, warn
 from ..core.request import Reply, Request
 from ..methods.protocols import Method
-from .checkpoint import Checkpoint
+from .backends.mpi.consistency import RankConsistencyCheck
 from .evaluator import Evaluator
-from .paid import Receipts
 from .progress import Progress
 from .repeats import RepeatWatch
-from .trial import Trial
+from .store.checkpoint import Checkpoint
+from .store.partial_run import Receipts
 from .work import Answerer, Deliver, Piece, Work
 
 _FAILURES_BEFORE_WARNING = 5  # a typo fails them all, and on_error would hide that for hours
@@ -28,7 +28,7 @@ class Ledger:
     def __init__(
         self,
         evaluator: Evaluator,
-        trial: Trial | None,
+        trial: RankConsistencyCheck | None,
         checkpoint: Checkpoint | None,
         receipts: Receipts,
         progress: Progress,

@@ -14,8 +14,8 @@ from ..core.magnitude import measured_in, squares_in, working_unit
 from ..core.memory import memory_limit
 from ..core.remote_errors import describe
 from ..models.monte_carlo import MonteCarlo
-from . import bluest_sampler
-from .ranks import Comm, checked_comm, launched_ranks, together
+from .backends.mpi import bluest_sampler
+from .backends.mpi.ranks import Comm, checked_comm, launched_ranks, together
 
 _BLOCK = 1024
 _BYTES_A_BLOCK = 64  # for its count and its moments, with their temporaries

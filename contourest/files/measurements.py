@@ -13,8 +13,8 @@ from ..core.errors import InputError, real_numbers, warn
 from ..core.outputs import error_columns, label_outputs, split_columns
 from ..core.regions import Regions
 from ..core.request import Measurements, require_consistent
-from ..execution.records import MAGIC
-from ..execution.stored import read_contents
+from ..execution.store.contents import read_contents
+from ..execution.store.records import MAGIC
 from ..methods.kriging.table import Table
 from ..methods.protocols import Approximation
 from ..space.box import Box

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.atomic import replacing
 from ..core.errors import ContourestError, InputError, real_number, require_shape
-from ..execution.locking import owner_file
-from ..execution.stored import is_checkpoint
+from ..execution.store.contents import is_checkpoint
+from ..execution.store.locking import owner_file
 from ..methods.catalogue import restore_approximation
 from ..methods.protocols import Approximation, Level, Report
 from ..space.reading import restore_domain

@@ -9,7 +9,7 @@ from kriging_runs import SQUARE, disc, sampled, wrong
 from launching import assert_same, stored_rows
 
 import contourest as ce
-from contourest.execution.merging import Merging
+from contourest.execution.backends.serial import BatchSizer
 
 OPTIONS = {"criterion": ce.Kriging(asynchronous=True), "engine": "lattice"}
 
@@ -71,7 +71,7 @@ def test_a_vectorised_model_gets_whole_batches():
     [(0.01, 1e-5, 5000, 5000), (30, 1e-3, 5000, 5000), (0, 600, 10, 10), (0, 1e-3, 250, 1000)],
 )
 def test_calls_grow_only_while_that_is_safe_or_saves_time(fixed, each, least, most):
-    merging, edges = Merging(), np.arange(0, 5001, 10)
+    merging, edges = BatchSizer(), np.arange(0, 5001, 10)
     for _ in range(20):
         rows = edges[merging.end(edges, 0)]
         merging.learn(rows, fixed + each * rows)

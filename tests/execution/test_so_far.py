@@ -15,7 +15,7 @@ from simulators import SQUARE, circle, samples
 
 import contourest as ce
 from contourest.cli import main
-from contourest.execution.locking import owner_file
+from contourest.execution.store.locking import owner_file
 from contourest.methods import unfinished
 
 GRID = {"criterion": ce.APosteriori(), "tol": 1e-5, "engine": "lattice"}

@@ -11,7 +11,7 @@ import pytest
 
 import contourest as ce
 from contourest.core.accuracy import block_moments
-from contourest.execution import bluest_sampler
+from contourest.execution.backends.mpi import bluest_sampler
 from contourest.models.bluest import INSTALL
 
 needs_bluest = pytest.mark.skipif(

@@ -13,7 +13,7 @@ from mpi4py import MPI
 from simulators import SQUARE, circle, half_defined, samples
 
 import contourest as ce
-from contourest.execution import group as grouping
+from contourest.execution.backends.mpi import group as grouping
 
 raises = TestCase().assertRaisesRegex  # every rank would take as long to import pytest as NumPy
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Ints, Keys
-from ..core.errors import ContourestError, InputError
-from ..core.outputs import Outputs, joined, selected
-from ..core.request import Measurements, Reply, Request, row_names
+from ...core.arrays import Ints, Keys
+from ...core.errors import ContourestError, InputError
+from ...core.outputs import Outputs, joined, selected
+from ...core.request import Measurements, Reply, Request, row_names
 from .records import ADDED, ANSWERS, LONGEST_HEADER, MAGIC, RUN, Header, read_header, read_records
 
 Note = tuple[bytes, np.ndarray, Outputs]  # a record of questions or added values, with its mark

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, warn
-from ..core.outputs import Name
-from ..core.regions import Boundary
-from ..core.request import Reply
-from ..models.protocol import Model
+from ....core.arrays import Floats
+from ....core.errors import InputError, warn
+from ....core.outputs import Name
+from ....core.regions import Boundary
+from ....core.request import Reply
+from ....models.protocol import Model
 from .ranks import Comm
 from .reach import reach_of
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.accuracy import block_moments
-from ..core.arrays import Floats, Ints
-from ..models.bluest import require
+from ....core.accuracy import block_moments
+from ....core.arrays import Floats, Ints
+from ....models.bluest import require
 from .ranks import meet, together
 
 _BUNDLES_PER_RANK = 8  # each of BLUEST's samples is as long as the list of blocks, so keep few

@@ -4,8 +4,8 @@ import logging
 from concurrent import futures
 from typing import Any
 
-from ..core.errors import InputError
-from ..core.remote_errors import describe
+from ....core.errors import InputError
+from ....core.remote_errors import describe
 
 _UNKNOWN_WORKERS = 64
 

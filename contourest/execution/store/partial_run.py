@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import ContourestError
-from ..core.request import Measurements, Reply, Request
-from ..methods.description import Description
-from ..methods.protocols import NoJournal
+from ...core.errors import ContourestError
+from ...core.request import Measurements, Reply, Request
+from ...methods.description import Description
+from ...methods.protocols import NoJournal
 from .checkpoint import Checkpoint
-from .stored import read_contents
+from .contents import read_contents
 
 _MOST_ROWS = 2**20  # kept in memory, some 60 MB. A run with more has a cheap model.
 
 
 @dataclass(frozen=True)
-class Paid:
+class PartialRun:
     """Points are the user's, but for the questions among the `entries` of its `Journal`."""
 
     identity: dict[str, Any]
@@ -28,7 +28,7 @@ class Paid:
     entries: list[Request | Measurements] = field(default_factory=list)
 
     @staticmethod
-    def read(path: Path) -> "Paid":
+    def read(path: Path) -> "PartialRun":
         contents = read_contents(path)
         if not contents.runs or not len(contents.rows) + len(contents.added()):
             raise ContourestError(f"the checkpoint {path} holds no value yet")
@@ -36,7 +36,9 @@ class Paid:
             description = Description.unpacked(contents.runs[-1])
         except Exception as error:
             raise ContourestError(f"the checkpoint {path} is damaged ({error})") from None
-        return Paid(contents.header.identity, description, *contents.answers(), [contents.added()])
+        return PartialRun(
+            contents.header.identity, description, *contents.answers(), [contents.added()]
+        )
 
     def save(self, path: Path) -> None:
         """As the checkpoint that the run would have written."""
@@ -63,9 +65,9 @@ class Receipts(NoJournal):
             self._parts.append((request[rows[:count]], reply[np.arange(count)]))
             self._room -= count
 
-    def paid(self) -> Paid | None:
+    def paid(self) -> PartialRun | None:
         if not self._parts:
             return None
         requests, replies = zip(*self._parts, strict=True)
         found = Request.join(*requests), Reply.join(*replies)
-        return Paid(self._identity, self._description, *found, self._noted)
+        return PartialRun(self._identity, self._description, *found, self._noted)

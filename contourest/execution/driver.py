@@ -28,7 +28,7 @@ def in_rounds(
         return end.value
 
 
-def as_they_come(
+def run_async(
     method: KrigingMethod, journal: Journal, ledger: Ledger, pool: Pool, on_pass: OnPass
 ) -> tuple[Report, Approximation]:
     """Keep a point open for each worker. A run that has its answer waits for no late call."""

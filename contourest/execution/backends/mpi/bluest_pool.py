@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.remote_errors import Carried
-from ..core.request import Request
-from ..models.monte_carlo import MonteCarlo
-from ..models.protocol import Answer
+from ....core.arrays import Floats
+from ....core.remote_errors import Carried
+from ....core.request import Request
+from ....models.monte_carlo import MonteCarlo
+from ....models.protocol import Answer
+from ...evaluator import Evaluator
+from ...policy import Policy
+from ...stopping import Stop
+from ...work import Deliver, Piece, Work
 from .bluest_sampler import share_blocks
-from .evaluator import Evaluator
-from .policy import Policy
 from .ranks import Comm, meet
-from .stopping import Stop
-from .work import Deliver, Piece, Work
 
 _ROUND_SECONDS = 0.5
 

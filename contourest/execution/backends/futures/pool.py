@@ -9,16 +9,16 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ..core.errors import ContourestError, InputError
-from ..core.remote_errors import Carried, describe
-from ..models.protocol import Model
+from ....core.errors import ContourestError, InputError
+from ....core.remote_errors import Carried, describe
+from ....models.protocol import Model
+from ...evaluator import Evaluator, piece_seconds
+from ...stopping import GRACE_SECONDS
+from ...work import Backlog, Deliver, Work
+from ..threads import thread_limit, usable_cores
 from .deaths import Deaths
-from .evaluator import Evaluator, piece_seconds
-from .executor_kinds import cancel, copy_of, is_death, withdraw, worker_count
-from .stopping import GRACE_SECONDS
-from .tasks import Parcel, run_task
-from .threads import thread_limit, usable_cores
-from .work import Backlog, Deliver, Work
+from .kinds import cancel, copy_of, is_death, withdraw, worker_count
+from .tasks import PickledModel, run_task
 from .workers import LocalWorkers
 
 _TASK_SECONDS = 0.2  # a task cannot report on the way, so it is kept short
@@ -49,19 +49,19 @@ class ExecutorPool:
     def width(self) -> int:
         return worker_count(self._executor)
 
-    def _packed(self, apart: bool) -> Model | Parcel:
+    def _packed(self, apart: bool) -> Model | PickledModel:
         executor, model = self._executor, self._model
         if isinstance(executor, futures.ThreadPoolExecutor):
             return model
         is_local = isinstance(executor, futures.ProcessPoolExecutor)
         cores = len(usable_cores()) // self.width if is_local else None
         prepare = executor.prepare if isinstance(executor, LocalWorkers) else None
-        return Parcel.of(model, prepare, cores, apart and not model.is_external)
+        return PickledModel.of(model, prepare, cores, apart and not model.is_external)
 
     @contextmanager
     def session(self) -> Iterator[None]:
         with self._resources:
-            if not isinstance(self._sent, Parcel):
+            if not isinstance(self._sent, PickledModel):
                 self._resources.enter_context(thread_limit(len(usable_cores()) // self.width))
             try:
                 yield
@@ -164,7 +164,7 @@ class ExecutorPool:
     def _renew(self) -> bool:
         """Go on in a copy of a broken process pool, with guards that find the point at fault."""
         old, sent = self._executor, self._sent
-        if type(old) is not futures.ProcessPoolExecutor or not isinstance(sent, Parcel):
+        if type(old) is not futures.ProcessPoolExecutor or not isinstance(sent, PickledModel):
             return False
         if sent.apart or self._model.is_external:
             return False

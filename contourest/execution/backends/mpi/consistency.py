@@ -4,19 +4,19 @@ import time
 
 import numpy as np
 
-from ..core.accuracy import Levels
-from ..core.arrays import Ints
-from ..core.errors import InputError, warn
-from ..core.regions import Regions
-from ..core.request import Reply
+from ....core.accuracy import Levels
+from ....core.arrays import Ints
+from ....core.errors import InputError, warn
+from ....core.regions import Regions
+from ....core.request import Reply
+from ...work import Deliver, Piece, Work
 from .agreement import OWN_RUNS, agree
 from .dispatch import LENIENT, PLAIN, Dispatcher
-from .work import Deliver, Piece, Work
 
 _MOST_CALLS, _SECONDS = 16, 1.0  # two models can agree at a point, so quick ones get more
 
 
-class Trial:
+class RankConsistencyCheck:
     """No value is stored until it has passed. No two ranks are ever at one point at one time.
 
     Each level of a `Hierarchy` is a model of its own.

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.remote_errors import describe
-from .executor_kinds import blames_bystanders
-from .policy import Policy, call_name
-from .stopping import Stop
-from .work import Deliver, Piece, Work
+from ....core.remote_errors import describe
+from ...policy import Policy, call_name
+from ...stopping import Stop
+from ...work import Deliver, Piece, Work
+from .kinds import blames_bystanders
 
 _log = logging.getLogger(__name__)
 

@@ -35,7 +35,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.launcher import running_mpi
+from ....core.launcher import running_mpi
 from .communicators import Binding, size_of, widest_use
 
 _DISTRIBUTED = {"dolfinx", "dolfin", "petsc4py", "slepc4py", "firedrake", "dolfinx_mpc"}

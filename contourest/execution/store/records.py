@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import ContourestError
-from ..core.outputs import Outputs
+from ...core.errors import ContourestError
+from ...core.outputs import Outputs
 
 MAGIC, VERSION = b"contourest-checkpoint ", 2
 # What a record holds: answers; questions, before they are evaluated; values that a user added.

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..core.arrays import Ints
-from ..models.protocol import LARGEST_BATCH
+from ...core.arrays import Ints
+from ...models.protocol import LARGEST_BATCH
 
 _GROWTH = 16
 _SECONDS = 1.0  # of a call, which a kill would lose; it is longer only if that saves time
 _SAVING = 0.75  # of the time for each point, at most, once the points are doubled
 
 
-class Merging:
+class BatchSizer:
     """Calls grow while they are short, or while a fixed cost takes most of their time.
 
     The sizes do not depend on the clock for as long as a call takes under a sixteenth of a second.

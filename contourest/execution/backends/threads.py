@@ -5,7 +5,7 @@ import platform
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from .ranks import Comm
+from .mpi.ranks import Comm
 
 _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 _LOCAL_SIZE_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Bools
-from ..core.errors import ContourestError, InputError, warn
-from ..core.regions import Regions
-from ..core.request import Measurements, Reply, Request
-from ..core.spelling import difference
-from ..methods.description import Description
-from ..methods.protocols import Method
+from ...core.arrays import Bools
+from ...core.errors import ContourestError, InputError, warn
+from ...core.regions import Regions
+from ...core.request import Measurements, Reply, Request
+from ...core.spelling import difference
+from ...methods.description import Description
+from ...methods.protocols import Method
+from ..stopping import repeating
+from .contents import Contents, as_added, as_request, latest, names_of
 from .locking import locked
 from .records import (
     ADDED,
@@ -29,8 +31,6 @@ from .records import (
     read_header,
 )
 from .source import change
-from .stopping import repeating
-from .stored import Contents, as_added, as_request, latest, names_of
 
 _SYNC_SECONDS = 1.0
 

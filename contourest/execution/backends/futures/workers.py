@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from ..core.errors import whole_number
-from .stopping import STOP_SIGNALS, ignore_stop_signals
+from ....core.errors import whole_number
+from ...stopping import STOP_SIGNALS, ignore_stop_signals
 
 
 class LocalWorkers(ProcessPoolExecutor):

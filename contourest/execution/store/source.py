@@ -10,8 +10,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ..models.protocol import Model
-from .reach import closure_of
+from ...models.protocol import Model
+from ..backends.mpi.reach import closure_of
 
 Source = dict[str, Any]
 

@@ -6,56 +6,58 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeGuard
 
-from ..core.regions import Regions
-from ..models.monte_carlo import MonteCarlo
-from ..models.protocol import Model
-from .agreement import Findings
-from .bluest_pool import BluestPool
-from .dispatch import Dispatcher, Worker
-from .evaluator import Evaluator
-from .executor import ExecutorPool
-from .executor_kinds import checked_executor
-from .group import Group
-from .guards import guarded
-from .merging import Merging
-from .policy import Policy
-from .ranks import Comm
-from .stopping import Stop
-from .trial import Trial
-from .work import Answerer, Pool
+from ...core.regions import Regions
+from ...models.monte_carlo import MonteCarlo
+from ...models.protocol import Model
+from ..evaluator import Evaluator
+from ..isolation import guarded
+from ..policy import Policy
+from ..stopping import Stop
+from ..work import Answerer, Pool
+from .futures.kinds import checked_executor
+from .futures.pool import ExecutorPool
+from .mpi.agreement import Findings
+from .mpi.bluest_pool import BluestPool
+from .mpi.consistency import RankConsistencyCheck
+from .mpi.dispatch import Dispatcher, Worker
+from .mpi.group import Group
+from .mpi.ranks import Comm
+from .serial import BatchSizer
 
 
 @dataclass(frozen=True)
-class Crew:
+class Backend:
     """What rank 0 has to work with. There is a `pool` if others can evaluate while it thinks."""
 
     answer: Answerer
     pool: Pool | None = None
-    trial: Callable[[Regions], Trial] | None = None
+    trial: Callable[[Regions], RankConsistencyCheck] | None = None
 
 
 def uses_bluest(model: Model) -> TypeGuard[MonteCarlo]:
     return isinstance(model, MonteCarlo) and model.sampler == "bluest"
 
 
-def local_crew(model: Model, policy: Policy, stop: Stop, executor: Any, session: ExitStack) -> Crew:
+def local_crew(
+    model: Model, policy: Policy, stop: Stop, executor: Any, session: ExitStack
+) -> Backend:
     """For a run with no ranks."""
     if executor is not None:
         pool = ExecutorPool(checked_executor(executor), Evaluator(model, policy, stop))
         session.enter_context(pool.session())
-        return Crew(pool.answer, pool)
+        return Backend(pool.answer, pool)
     if uses_bluest(model):
-        return Crew(BluestPool(model, policy, stop, None).answer)
+        return Backend(BluestPool(model, policy, stop, None).answer)
     # Under a time limit, a call must not grow until it breaks that.
-    merging = Merging() if model.merges and policy.timeout is None else None
-    return Crew(
+    merging = BatchSizer() if model.merges and policy.timeout is None else None
+    return Backend(
         Evaluator(model, policy, stop, _guard(model, policy, session).answer, merging).answer
     )
 
 
 def take_role(
     evaluator: Evaluator, comm: Comm, group: Comm, findings: Findings, session: ExitStack
-) -> Crew | None:
+) -> Backend | None:
     """Collective. Every rank but 0 serves here until the run ends."""
     model, policy, stop = evaluator.model, evaluator.policy, evaluator.stop
     sampler = BluestPool(model, policy, stop, comm) if uses_bluest(model) else None
@@ -80,10 +82,14 @@ def take_role(
         return None
     dispatcher = Dispatcher(leaders, evaluator)
     session.enter_context(dispatcher.session())
-    trial = partial(Trial, dispatcher) if findings.may_differ and leaders.size > 1 else None
+    trial = (
+        partial(RankConsistencyCheck, dispatcher)
+        if findings.may_differ and leaders.size > 1
+        else None
+    )
     if sampler is not None:
-        return Crew(partial(sampler.answer, summon=dispatcher.summon), None, trial)
-    return Crew(dispatcher.answer, dispatcher if dispatcher.width else None, trial)
+        return Backend(partial(sampler.answer, summon=dispatcher.summon), None, trial)
+    return Backend(dispatcher.answer, dispatcher if dispatcher.width else None, trial)
 
 
 def _guard(model: Model, policy: Policy, session: ExitStack) -> Model:

@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from ..core.remote_errors import Carried
-from .evaluator import Evaluator, piece_seconds
+from ....core.remote_errors import Carried
+from ...evaluator import Evaluator, piece_seconds
+from ...stopping import Interrupted, repeating
+from ...work import Backlog, Deliver, Piece, Work
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
-from .stopping import Interrupted, repeating
-from .work import Backlog, Deliver, Piece, Work
 
 _DONE, _END = "done", "end"
 PLAIN, LENIENT, _COLLECTIVE = "plain", "lenient", "collective"  # how work is to be done

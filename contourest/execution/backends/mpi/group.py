@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..core.errors import InputError, ModelError
-from ..core.remote_errors import Carried, describe
-from ..core.request import Request
-from ..models.protocol import Answer, Model, as_reply
+from ....core.errors import InputError, ModelError
+from ....core.remote_errors import Carried, describe
+from ....core.request import Request
+from ....models.protocol import Answer, Model, as_reply
+from ...isolation.watchdog import note_fatal
+from ...isolation.watched import described
+from ...policy import Policy
 from .agreement import agree
-from .guards.watchdog import note_fatal
-from .guards.watched import described
-from .policy import Policy
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
 
 _PARTIAL = (

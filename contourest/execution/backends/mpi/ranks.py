@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any, NoReturn
 
-from ..core.errors import ContourestError, InputError, warn
-from ..core.launcher import announced_ranks, has_peers, is_child_of_rank, running_mpi, slurm_tasks
-from ..core.remote_errors import Carried, original_traceback
+from ....core.errors import ContourestError, InputError, warn
+from ....core.launcher import announced_ranks, has_peers, is_child_of_rank, running_mpi, slurm_tasks
+from ....core.remote_errors import Carried, original_traceback
 
 # A communicator of mpi4py, or None for one process with no MPI.
 Comm = Any

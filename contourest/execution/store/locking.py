@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..core.atomic import replacing
-from ..core.errors import ContourestError, warn
+from ...core.atomic import replacing
+from ...core.errors import ContourestError, warn
 
 _open_files: "weakref.WeakSet[Any]" = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):  # a forked worker that outlives us must not hold the lock

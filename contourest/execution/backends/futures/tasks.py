@@ -10,17 +10,17 @@ from dataclasses import dataclass
 from multiprocessing.util import Finalize
 from typing import Any
 
-from ..core.accuracy import Accuracy
-from ..core.errors import InputError
-from ..core.remote_errors import Carried, describe
-from ..models.protocol import Model
-from .evaluator import Evaluator
-from .guards import can_fork, guarded
-from .guards.forked import Forked
-from .policy import Policy
-from .stopping import Stop
-from .threads import thread_limit
-from .work import Piece, Work
+from ....core.accuracy import Accuracy
+from ....core.errors import InputError
+from ....core.remote_errors import Carried, describe
+from ....models.protocol import Model
+from ...evaluator import Evaluator
+from ...isolation import can_fork, guarded
+from ...isolation.forked import Forked
+from ...policy import Policy
+from ...stopping import Stop
+from ...work import Piece, Work
+from ..threads import thread_limit
 
 # In a worker: the latest run's model, so that what it sets up in its first call is kept.
 _unpacked: dict[str, Model] = {}
@@ -29,7 +29,7 @@ _for_life = ExitStack()
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PickledModel:
     """A model on its way to another process.
 
     Attributes:
@@ -48,14 +48,16 @@ class Parcel:
     @staticmethod
     def of(
         model: Model, prepare: Callable[[], Any] | None, cores: int | None, apart: bool
-    ) -> "Parcel":
+    ) -> "PickledModel":
         import cloudpickle
 
         # cloudpickle takes lambdas; pickle takes a script's function whose globals cannot travel.
         for pickler in (cloudpickle, pickle):
             try:
                 pickled = pickler.dumps(model)
-                return Parcel(uuid.uuid4().hex, pickled, model.accuracy, prepare, cores, apart)
+                return PickledModel(
+                    uuid.uuid4().hex, pickled, model.accuracy, prepare, cores, apart
+                )
             except Exception as error:
                 reason = describe(error)
         raise InputError(f"the model cannot be sent to the executor's workers ({reason})")
@@ -85,11 +87,11 @@ class Parcel:
 
 
 def run_task(
-    sent: Model | Parcel, policy: Policy, share: Work, seconds: float
+    sent: Model | PickledModel, policy: Policy, share: Work, seconds: float
 ) -> tuple[Piece, float, Any]:
     """What was done in about so many seconds, the time that it took, and a reason to stop."""
-    model = sent.unpacked(policy) if isinstance(sent, Parcel) else guarded(sent, policy)
-    cores = sent.cores if isinstance(sent, Parcel) and not isinstance(model, Forked) else None
+    model = sent.unpacked(policy) if isinstance(sent, PickledModel) else guarded(sent, policy)
+    cores = sent.cores if isinstance(sent, PickledModel) and not isinstance(model, Forked) else None
     stop = Stop()
     with nullcontext() if cores is None else thread_limit(cores):
         began = time.perf_counter()

@@ -1,0 +1,1 @@
+"""Evaluation on a `concurrent.futures` executor, a Dask client or a submitit executor."""

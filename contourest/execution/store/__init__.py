@@ -1,0 +1,1 @@
+"""The evaluations of a run, in memory and in a checkpoint file."""
