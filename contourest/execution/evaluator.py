@@ -16,7 +16,7 @@ from ..core.outputs import Outputs, place, selected
 from ..core.remote_errors import describe, users_frames
 from ..core.request import Reply, Request
 from ..models.protocol import Answer, Model, OutputsAnswer, UnseededAnswer, as_reply, with_outputs
-from .backends.serial import BatchSizer
+from .batch_sizer import BatchSizer
 from .policy import Crash, Policy, call_name
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work

@@ -9,7 +9,7 @@ from kriging_runs import SQUARE, disc, sampled, wrong
 from launching import assert_same, stored_rows
 
 import contourest as ce
-from contourest.execution.backends.serial import BatchSizer
+from contourest.execution.batch_sizer import BatchSizer
 
 OPTIONS = {"criterion": ce.Kriging(asynchronous=True), "engine": "lattice"}
 

@@ -9,6 +9,7 @@ from typing import Any, TypeGuard
 from ...core.regions import Regions
 from ...models.monte_carlo import MonteCarlo
 from ...models.protocol import Model
+from ..batch_sizer import BatchSizer
 from ..evaluator import Evaluator
 from ..isolation import guarded
 from ..policy import Policy
@@ -22,7 +23,6 @@ from .mpi.consistency import RankConsistencyCheck
 from .mpi.dispatch import Dispatcher, Worker
 from .mpi.group import Group
 from .mpi.ranks import Comm
-from .serial import BatchSizer
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.arrays import Ints
-from ...models.protocol import LARGEST_BATCH
+from ..core.arrays import Ints
+from ..models.protocol import LARGEST_BATCH
 
 _GROWTH = 16
 _SECONDS = 1.0  # of a call, which a kill would lose; it is longer only if that saves time
