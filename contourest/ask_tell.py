@@ -17,10 +17,11 @@ from .core.outputs import error_columns, split_columns
 from .core.request import Reply, Request
 from .execution.store.checkpoint import Checkpoint, run_identity
 from .files.measurements import read_measurements
-from .methods.catalogue import Criterion, open_session
+from .methods.catalogue import Criterion
 from .methods.description import Description
-from .methods.protocols import Method, NoJournal
-from .methods.session import RoundSession, Session
+from .methods.grid.session import GridSession
+from .methods.protocols import NoJournal
+from .methods.session import Method, Session
 from .result import Result, finished
 from .study import Study, build
 
@@ -205,13 +206,13 @@ class AskTell:
 
     def _open(self, method: Method) -> None:
         with self._closing_on_error():
-            self._session = open_session(method, self._checkpoint or NoJournal())
+            self._session = method.session(lambda level: None, self._checkpoint or NoJournal())
         self._ids = _Ids(self._session.request)
         self._advance(0)
 
     def _prefer_kriging(self) -> None:
         """Only Kriging can do what is asked, so it takes over from a default that has not begun."""
-        if isinstance(self._session, RoundSession) and not (self._begun or self._closed):
+        if isinstance(self._session, GridSession) and not (self._begun or self._closed):
             self._open(
                 self._study.plan(self._accuracy, prefers_kriging=True, checkpoint=self._path)
             )

@@ -18,7 +18,8 @@ from .execution.stopping import Stop
 from .execution.store.contents import begun_by
 from .files.measurements import as_data, in_order, read_measurements
 from .methods.catalogue import Choices, Criterion, choose_method
-from .methods.protocols import FAILURE_SIDE, Goal, Level, Method
+from .methods.protocols import FAILURE_SIDE, Goal, Level
+from .methods.session import Method
 from .models.protocol import Model
 from .result import Result, approximation_of, finished, result_so_far
 from .space.reading import read_domain

@@ -10,6 +10,7 @@ from unittest import mock
 import numpy as np
 
 import contourest as ce
+from contourest.methods.grid.automatic.cell_errors import CellErrors
 from contourest.methods.grid.automatic.checking import Checking
 from problems.analytic import GaussianNoise
 from problems.families import draw
@@ -64,7 +65,11 @@ def added_work(noisy: bool, seeds: range) -> str:
     ratios = []
     for dim, seed, tol in draws(seeds, kriging=False):
         checked = run("smooth", dim, seed, noisy, tol=tol).result.work
-        with mock.patch.object(Checking, "is_waived", True):
+        with (
+            mock.patch.object(CellErrors, "make_strict"),
+            mock.patch.object(Checking, "probe", return_value=False),
+            mock.patch.object(Checking, "is_current", return_value=True),
+        ):
             ratios.append(checked / run("smooth", dim, seed, noisy, tol=tol).result.work)
     mean = np.exp(np.mean(np.log(ratios)))
     return f"median {np.median(ratios):.3f}, geometric mean {mean:.3f}, most {max(ratios):.2f}"

@@ -15,7 +15,7 @@ from ..core.errors import ContourestError
 from ..core.remote_errors import describe
 from ..core.spelling import difference
 from ..files.results import checkpoint_at, newer_checkpoint, read_header
-from ..methods.protocols import Method
+from ..methods.session import Method
 from ..problem import Problem
 from ..result import Result, approximation_of, load
 from .evaluations import NAME, adds_nothing, set_aside

@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.request import Request
-from ..methods.kriging.method import KrigingMethod
-from ..methods.protocols import Approximation, Journal, Level, Method, Report
-from ..methods.session import Session
+from ..methods.protocols import Approximation, Journal, Level, Report
+from ..methods.session import Method, Session
 from .ledger import Ledger
 from .work import Answerer, Piece, Pool
 
@@ -19,23 +18,20 @@ OnPass = Callable[[Level], None]
 def in_rounds(
     method: Method, journal: Journal, ledger: Ledger, answer: Answerer, on_pass: OnPass
 ) -> tuple[Report, Approximation]:
-    steps, stop = method.steps(on_pass, journal), ledger.stop
-    try:
-        request = stop.unless_stopped(next, steps)
-        while True:
-            request = stop.unless_stopped(steps.send, ledger.reply(request, answer))
-    except StopIteration as end:
-        return end.value
+    session, stop = method.session(on_pass, journal), ledger.stop
+    while stop.unless_stopped(session.advance, None):
+        session.tell(np.arange(len(session.request)), ledger.reply(session.request, answer))
+    return stop.unless_stopped(session.outcome)
 
 
 def run_async(
-    method: KrigingMethod, journal: Journal, ledger: Ledger, pool: Pool, on_pass: OnPass
+    method: Method, journal: Journal, ledger: Ledger, pool: Pool, on_pass: OnPass
 ) -> tuple[Report, Approximation]:
     """Keep a point open for each worker. A run that has its answer waits for no late call."""
     session, stop = method.session(on_pass, journal), ledger.stop
     stream = _Stream(session, ledger, pool)
     while True:
-        width = method.criterion.batch or pool.width
+        width = method.batch or pool.width
         while stop.unless_stopped(session.advance, width):
             stream.recall_new()
         if session.done or session.is_decided:

@@ -12,8 +12,8 @@ from ..core.launcher import is_among_ranks, isolate_petsc
 from ..core.regions import read_limits
 from ..core.remote_errors import describe
 from ..methods.description import Description
-from ..methods.kriging.method import KrigingMethod
-from ..methods.protocols import Approximation, Journal, Level, Method, Report
+from ..methods.protocols import Approximation, Journal, Level, Report
+from ..methods.session import Method
 from ..models import bluest
 from ..models.adoption import adopted, as_model
 from ..models.labels import Labels
@@ -216,7 +216,7 @@ def _converse(
 
     _log.info("starting, with %s", method.settings)
     try:
-        if isinstance(method, KrigingMethod) and method.criterion.asynchronous and crew.pool:
+        if method.asynchronous and crew.pool:
             outcome = run_async(method, journal, ledger, crew.pool, on_pass)
         else:
             outcome = in_rounds(method, journal, ledger, crew.answer, on_pass)

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Bools
 from ..core.errors import InputError, warn
 from ..core.request import Reply, Request
-from ..methods.protocols import Method
+from ..methods.session import Method
 from .backends.mpi.consistency import RankConsistencyCheck
 from .evaluator import Evaluator
 from .progress import Progress

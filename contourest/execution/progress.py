@@ -10,7 +10,8 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.spelling import amount, work_name
 from ..methods.grid.paper_rule import APriori
-from ..methods.protocols import DEFAULT_TOL, Level, Method
+from ..methods.protocols import DEFAULT_TOL, Level
+from ..methods.session import Method
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 30.0
 

@@ -21,8 +21,8 @@ from .kriging.method import Kriging, KrigingMethod
 from .kriging.patchwork import Patchwork
 from .kriging.stopping import FINEST_TOL
 from .piecewise import Piecewise
-from .protocols import DEFAULT_RTOL, Approximation, Goal, Journal, Method
-from .session import RoundSession, Session
+from .protocols import DEFAULT_RTOL, Approximation, Goal
+from .session import Method
 
 _BUDGET_RTOL = 1e-4  # where a run on distributions with only a budget stops
 
@@ -87,7 +87,7 @@ def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> 
         return Kriging()
     if given.data is not None or domain.dim > MOST_AXES or given.begun_by == "kriging":
         return Kriging()
-    if not domain.rectangular or given.begun_by == "grid":
+    if given.begun_by == "grid" or not (domain.rectangular or given.prefers_kriging):
         return APosteriori()
     if goal.rtol is not None:
         return Kriging()
@@ -97,13 +97,6 @@ def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> 
         domain.dim, accuracy
     )
     return Kriging() if tight or given.prefers_kriging else APosteriori()
-
-
-def open_session(method: Method, journal: Journal) -> Session:
-    """The method, for a user who answers its questions."""
-    if isinstance(method, KrigingMethod):
-        return method.session(lambda level: None, journal)
-    return RoundSession(method, journal)
 
 
 def restore_approximation(domain: Domain, arrays: Mapping[str, Any]) -> Approximation:

@@ -12,7 +12,8 @@ from ..core.accuracy import Accuracy, restore_accuracy
 from ..core.regions import Regions
 from ..space.domain import Domain
 from ..space.reading import restore_domain
-from .protocols import Goal, Method
+from .protocols import Goal
+from .session import Method
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from .grid.automatic.rule import APosteriori
 from .grid.engines import choose_engine
 from .grid.method import MOST_AXES, GridMethod
 from .piecewise import Piecewise
-from .protocols import Goal, run_alone
+from .protocols import Goal
+from .session import run_alone
 
 _MOST_CONTOUR_AXES = 3  # beyond them a drawing only shows its cells, and a coarse one will do
 DRAWN_DEGREE = MAX_DEGREE

@@ -1,6 +1,5 @@
-"""What every method is given, how it is driven, and what it leaves."""
+"""What every method is given, and what it leaves."""
 
-from collections.abc import Callable, Generator
 from dataclasses import asdict, dataclass, is_dataclass, replace
 from typing import Any, Protocol, Self
 
@@ -149,15 +148,11 @@ class Journal(Protocol):
     def predates_checks(self) -> bool:
         """Whether it was begun by a release whose grid ended with no check."""
 
-    @property
-    def is_replayed(self) -> bool:
-        """Whether this run has asked for all the evaluations of earlier ones, and for no other."""
-
 
 class NoJournal:
     """For a run without a checkpoint."""
 
-    predates_checks = is_replayed = False
+    predates_checks = False
 
     def entries(self) -> list[Request | Measurements]:
         return []
@@ -167,44 +162,6 @@ class NoJournal:
 
     def other_answers(self) -> None:
         return None
-
-
-Steps = Generator[Request, Reply, tuple[Report, Approximation]]
-
-
-class Method(Protocol):
-    """One checked run. It can be replayed, from the replies alone or with its `Journal`."""
-
-    @property
-    def domain(self) -> Domain: ...
-
-    @property
-    def accuracy(self) -> Accuracy: ...
-
-    @property
-    def goal(self) -> Goal: ...
-
-    @property
-    def degree(self) -> int:
-        """Of the polynomials that draw its contour."""
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """All else that decides what it asks, as JSON can hold it."""
-
-    def steps(self, on_pass: Callable[[Level], None], journal: Journal) -> Steps:
-        """Yield requests, receive their replies, and return what was found. Use it once."""
-
-
-def run_alone(method: Method, answer: Callable[[Request], Reply]) -> tuple[Report, Approximation]:
-    """Run a method on values that cost nothing."""
-    steps = method.steps(lambda level: None, NoJournal())
-    try:
-        request = next(steps)
-        while True:
-            request = steps.send(answer(request))
-    except StopIteration as end:
-        return end.value
 
 
 def describe_run(

@@ -16,7 +16,8 @@ from .joint import Joint
 from .kriging.method import Kriging
 from .kriging.sites import to_unit
 from .piecewise import Piecewise
-from .protocols import Approximation, Goal, Report, run_alone
+from .protocols import Approximation, Goal, Report
+from .session import run_alone
 
 _MESSAGE = "from the values that were paid for another region: resume the run to meet tol here"
 

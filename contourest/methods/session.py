@@ -1,34 +1,53 @@
-"""A method whose questions wait, and are answered in any order and in any portions."""
+"""How every method is driven: its session asks questions, and is told their answers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 
+from ..core.accuracy import Accuracy
 from ..core.arrays import Ints
-from ..core.errors import ContourestError, InputError
 from ..core.request import Measurements, Reply, Request
-from .protocols import Approximation, Journal, Method, Report
+from ..space.domain import Domain
+from .protocols import Approximation, Goal, Journal, Level, NoJournal, Report
 
 
 class Session(ABC):
-    """`request` has the rows that the method has yet to hear of. `open` ones have no `reply`."""
+    """One run of a method. Its questions may be answered in any order and in any portions.
+
+    Attributes:
+        request: the rows that were asked, and that the method has not yet learnt from.
+        reply: their answers so far.
+        open: for each of those rows, whether it still lacks an answer.
+    """
 
     def __init__(self, dim: int) -> None:
         self.request = Request(np.empty(0, np.uint64), np.empty((0, dim)), np.empty(0), np.empty(0))
         self.reply, self.open = Reply.blank(0), np.empty(0, bool)
 
     def append(self, request: Request) -> None:
-        self.request = Request.join(self.request, request)
-        self.reply = Reply.join(self.reply, Reply.blank(len(request)))
+        """Open these rows."""
+        blank = Reply.blank(len(request))
+        if len(self.open):
+            self.request, self.reply = (
+                Request.join(self.request, request),
+                Reply.join(self.reply, blank),
+            )
+        else:  # a grid's round may have millions of rows, which should not be copied
+            self.request, self.reply = request, blank
         self.open = np.r_[self.open, np.ones(len(request), bool)]
 
     def tell(self, rows: Ints, reply: Reply) -> None:
+        """Answer these rows of `request`."""
         self.reply.put(rows, reply)
         self.open[rows] = False
 
     def take_answered(self) -> tuple[Request, Reply]:
         """Remove the rows that have answers, and return them."""
-        taken, kept = (self.request[~self.open], self.reply[~self.open]), self.open
+        kept = self.open
+        answered = ~kept if kept.any() else slice(None)
+        taken = self.request[answered], self.reply[answered]
         self.request, self.reply, self.open = self.request[kept], self.reply[kept], kept[kept]
         return taken
 
@@ -39,7 +58,7 @@ class Session(ABC):
 
     @property
     def is_decided(self) -> bool:
-        """After `advance`, whether it has its answer, though questions may be open."""
+        """After `advance`, whether the run has its answer, though questions may be open."""
         return self.done
 
     @abstractmethod
@@ -54,38 +73,45 @@ class Session(ABC):
         """Take values that were not asked for, at points in the user's coordinates."""
 
     @abstractmethod
-    def outcome(self) -> tuple[Report, Approximation]: ...
+    def outcome(self) -> tuple[Report, Approximation]:
+        """What the run has found."""
 
 
-class RoundSession(Session):
-    """For any method: its next round opens with the last answer."""
-
-    def __init__(self, method: Method, journal: Journal) -> None:
-        super().__init__(method.domain.dim)
-        self._steps = method.steps(lambda level: None, journal)
-        self._outcome: tuple[Report, Approximation] | None = None
+class Method(Protocol):
+    """The plan of one run, with its arguments checked and its defaults filled in."""
 
     @property
-    def done(self) -> bool:
-        return self._outcome is not None
+    def domain(self) -> Domain: ...
 
-    def advance(self, count: int | None) -> bool:
-        if self.done or self.open.any():
-            return False
-        try:
-            steps = self._steps
-            self.append(steps.send(self.take_answered()[1]) if len(self.open) else next(steps))
-        except StopIteration as end:
-            self._outcome = end.value
-        return not self.done
+    @property
+    def accuracy(self) -> Accuracy: ...
 
-    def add(self, data: Measurements) -> None:
-        raise InputError("the grid takes no points of your own: that needs criterion=Kriging()")
+    @property
+    def goal(self) -> Goal: ...
 
-    def outcome(self) -> tuple[Report, Approximation]:
-        if self._outcome is None:
-            raise ContourestError(
-                f"the run is not done: {self.open.sum():,} questions are open, and only Kriging "
-                "has a result before the end"
-            )
-        return self._outcome
+    @property
+    def degree(self) -> int:
+        """The degree of the polynomials that draw its contour."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All else that decides what it asks, as JSON can hold it."""
+
+    @property
+    def asynchronous(self) -> bool:
+        """Whether it should ask again as each answer arrives, and not once a round is complete."""
+
+    @property
+    def batch(self) -> int | None:
+        """The number of points that the user wants open at once, if the user has chosen that."""
+
+    def session(self, on_pass: Callable[[Level], None], journal: Journal) -> Session:
+        """Begin the run, or resume it from the journal. Call this once."""
+
+
+def run_alone(method: Method, answer: Callable[[Request], Reply]) -> tuple[Report, Approximation]:
+    """Run a method on values that cost nothing."""
+    session = method.session(lambda level: None, NoJournal())
+    while session.advance(None):
+        session.tell(np.arange(len(session.request)), answer(session.request))
+    return session.outcome()

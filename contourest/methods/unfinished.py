@@ -67,17 +67,16 @@ def _last_pass(run: Description, request: Request, reply: Reply) -> Outcome | No
         options: dict[str, Any] = {"keep_roots": True, "degree": run.degree, "engine": "lattice"}
         method = GridMethod.plan(criterion, run.domain, run.accuracy, run.goal, **options)
         passes: list[Level] = []
-        steps, used[:] = replace(method, passes=most).steps(passes.append, NoJournal()), False
-        try:
-            asked = next(steps)
-            while True:
-                rows = np.searchsorted(names, asked.names).clip(max=len(names) - 1)
-                if (names[rows] != asked.names).any():
-                    return len(passes)
-                used[rows] = True
-                asked = steps.send(reply[rows])
-        except StopIteration as end:
-            return end.value
+        session = replace(method, passes=most).session(passes.append, NoJournal())
+        used[:] = False
+        while session.advance(None):
+            asked = session.request.names
+            rows = np.searchsorted(names, asked).clip(max=len(names) - 1)
+            if (names[rows] != asked).any():
+                return len(passes)
+            used[rows] = True
+            session.tell(np.arange(len(rows)), reply[rows])
+        return session.outcome()
 
     with suppress(InputError):  # such as a grid that does not fit in this machine's memory
         outcome = replay(None)

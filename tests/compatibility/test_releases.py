@@ -5,6 +5,7 @@ import io
 import json
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,14 +16,26 @@ import contourest as ce
 from contourest.cli import main
 from problems.regions import SPECIFICATION, amplifier
 
+HERE = Path(__file__).parent
+RELEASES = ["66844fb", "9f23060"]
 
-@pytest.fixture(params=["66844fb"])
+
+@pytest.fixture(params=RELEASES)
 def stored(request, tmp_path):
-    return Path(shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored"))
+    return Path(shutil.copytree(HERE / request.param, tmp_path / "stored"))
 
 
 def recorded(stored, name):
     return json.loads((stored / f"{name}.json").read_text())
+
+
+each_run = pytest.mark.parametrize(
+    ("stored", "name"),
+    [(each, name) for each in RELEASES for name in recorded(HERE / each, "readings")],
+    indirect=["stored"],
+)
+first_release = pytest.mark.parametrize("stored", RELEASES[:1], indirect=True)
+second_release = pytest.mark.parametrize("stored", RELEASES[1:2], indirect=True)
 
 
 def printed(*arguments):
@@ -66,7 +79,7 @@ def test_every_flag_is_still_there(stored):
         assert set(flags) <= set(today[name])
 
 
-@pytest.mark.parametrize("name", release.RUNS)
+@each_run
 def test_a_result_opens_whole_and_can_be_saved_again(stored, name):
     expected = recorded(stored, "readings")[name]
     result = ce.load(stored / f"{name}.npz")
@@ -76,14 +89,24 @@ def test_a_result_opens_whole_and_can_be_saved_again(stored, name):
     assert ce.load(stored / "again.npz").info == result.info
 
 
-@pytest.mark.parametrize("name", release.RUNS)
-def test_a_checkpoint_resumes_without_a_call(stored, name):
-    def never(*arguments):
-        raise AssertionError("the checkpoint has this")
+@each_run
+def test_a_checkpoint_resumes_with_every_paid_call(stored, name):
+    before, result = recorded(stored, "readings")[name], release.run(name, stored / f"{name}.ckpt")
+    assert result.info["reused_work"] == before["work"]
+    assert result.info["method"] == ce.load(stored / f"{name}.npz").info.get("method", mock.ANY)
+    again = release.run(name, stored / f"{name}.ckpt")
+    assert again.info["reused_work"] == again.work == result.work
 
-    result = release.run(name, stored / f"{name}.ckpt", never)
-    assert_reads_as(result, recorded(stored, "readings")[name])
-    assert result.info["reused_work"] == result.work
+
+@second_release
+@pytest.mark.parametrize("name", release.STUDIES)
+def test_an_open_study_of_any_kind_keeps_its_questions_and_answers(stored, name):
+    before = recorded(stored, "studies")[name]
+    with release.reopened(name, stored) as study:
+        assert study.ask().id.tolist() == before["open"]
+        while not study.done:
+            assert not set(study.ask().id.tolist()) & set(before["answered"])
+            release.answer(name, study, study.ask())
 
 
 def test_the_command_shows_its_folder_and_resumes_into_it(stored):
@@ -106,6 +129,7 @@ def test_an_open_study_keeps_its_questions(stored):
         assert study.result().volume == pytest.approx(2 * np.sqrt(0.6), abs=1e-4)
 
 
+@first_release
 def test_an_open_study_keeps_the_questions_of_its_check_too(stored):
     def reopened():
         return ce.AskTell([(-2, 2)], **release.QUESTIONS, checkpoint=stored / "ask-tell.ckpt")
@@ -117,9 +141,10 @@ def test_an_open_study_keeps_the_questions_of_its_check_too(stored):
         assert study.ask().id.tolist() == probes != []
 
 
-def test_a_run_that_had_ended_says_that_it_was_not_checked(stored, caplog):
-    release.run("exact", stored / "exact.ckpt")
-    assert "no check" in caplog.text
+@first_release
+def test_a_run_that_had_ended_with_no_check_gets_one(stored):
+    result = release.run("exact", stored / "exact.ckpt")
+    assert result.converged and 0 < result.work - result.info["reused_work"] < result.work / 4
 
 
 def test_the_summary_of_format_2_is_what_show_prints():

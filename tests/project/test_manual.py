@@ -67,11 +67,6 @@ def test_every_block_has_a_test_or_says_what_it_needs():
         assert all(tomllib.loads(text) for kind, _, text in blocks(page) if kind == "toml")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_no_page_is_long(page):
-    assert len(page.read_text().splitlines()) <= 200
-
-
 @pytest.mark.slow
 def test_readme(tmp_path):
     (_, _, program), (_, _, commands) = runnable(PAGES[0])

@@ -15,7 +15,7 @@ from ...core.regions import Regions
 from ...core.request import Measurements, Reply, Request
 from ...core.spelling import difference
 from ...methods.description import Description
-from ...methods.protocols import Method
+from ...methods.session import Method
 from ..stopping import repeating
 from .contents import Contents, as_added, as_request, latest, names_of
 from .locking import locked
@@ -99,7 +99,6 @@ class Checkpoint:
         names = names_of(self._rows)
         self._order = np.argsort(names, kind="stable")
         self._names = names[self._order]
-        self._recalled, self._appended = np.zeros(len(names), bool), False
 
     def _describe(self, description: Description) -> None:
         """It is written with this run's first record, so a run with none changes nothing."""
@@ -176,10 +175,6 @@ class Checkpoint:
     def predates_checks(self) -> bool:
         return self._header.version == 1
 
-    @property
-    def is_replayed(self) -> bool:
-        return bool(self._recalled.all()) and not self._appended
-
     def recall(self, request: Request, reply: Reply, failures: bool) -> Bools:
         """Fill in what earlier runs found, their `failures` only if asked; say which rows."""
         if not len(self._names):
@@ -189,7 +184,7 @@ class Checkpoint:
         place = np.empty(len(names), np.intp)
         place[order] = np.searchsorted(self._names, names[order], side="right") - 1
         known = self._names[place] == names
-        stored, self._recalled[place[known]] = self._stored[self._order[place[known]]], True
+        stored = self._stored[self._order[place[known]]]
         reply.put(known, stored)
         if not failures:
             known[known] = np.isfinite(stored.value)
@@ -199,8 +194,6 @@ class Checkpoint:
         """Add one record, which a later run reads whole or not at all. Points are the user's."""
         if reply.outputs and self.predates_checks:
             raise InputError(f"the checkpoint {self.path} has format 1, which holds one output")
-        if self.predates_checks and not self._appended:
-            self._mark_continued()
         table = np.empty(len(reply.value), self._header.row)
         table["key"], table["start"] = request.key[rows], request.start[rows]
         table["cost"] = request.cost[rows]
@@ -208,12 +201,6 @@ class Checkpoint:
         if self._header.version > 1:
             table["x"] = request.x[rows]
         self._write(pack_record(ANSWERS, table, reply.outputs))
-        self._appended = True
-
-    def _mark_continued(self) -> None:
-        """With a row of no cost. No run asks for it, so the file is never `is_replayed` again."""
-        if self._rows["cost"].all():
-            self._write(pack_record(ANSWERS, np.zeros(1, self._header.row), {}))
 
     def _write(self, data: bytes) -> None:
         self._check_sync()

@@ -85,8 +85,12 @@ def begun_by(path: Any) -> str | None:
             return None
         if header.version == 1:
             return "grid"
-        marks = {mark for mark, *_ in read_records(Path(path).read_bytes(), header)} - {RUN}
-        return "kriging" if marks - {ANSWERS} else "grid" if marks else None
+        marks = {mark for mark, *_ in read_records(Path(path).read_bytes(), header)}
+        if marks - {RUN, ANSWERS}:
+            return "kriging"
+        # An earlier release gave every mesh to the grid, whose first questions may still be open.
+        was_asked = header.identity["mesh"] is not None and header.identity["seed"] is None
+        return "grid" if ANSWERS in marks or (was_asked and not marks) else None
     return None
 
 

@@ -12,12 +12,13 @@ from ...core.errors import InputError, whole_number
 from ...space.basis import MAX_DEGREE
 from ...space.domain import Domain
 from ..piecewise import Piecewise
-from ..protocols import Goal, Journal, Level, Report, Steps, describe_run
+from ..protocols import Goal, Journal, Level, Report, describe_run
 from .cut_short import CutShort
 from .engines import bytes_per_cell, choose_engine, make_engine
 from .loop import refine
 from .nodes import Nodes
 from .rule import GridCriterion, Rule, Task, Verdict
+from .session import GridSession, Steps
 
 MOST_AXES = 6
 
@@ -38,6 +39,8 @@ class GridMethod:
     engine: str
     name: str
     passes: int | None = None
+
+    asynchronous, batch = False, None
 
     @staticmethod
     def plan(
@@ -69,6 +72,9 @@ class GridMethod:
         return GridMethod(
             domain, accuracy, goal, degree, settings, criterion.start(task), engine, criterion.name
         )
+
+    def session(self, on_pass: Callable[[Level], None], journal: Journal) -> GridSession:
+        return GridSession(self.domain.dim, self.steps(on_pass, journal))
 
     def steps(self, on_pass: Callable[[Level], None], journal: Journal) -> Steps:
         engine, history = make_engine(self.engine, self.domain), []

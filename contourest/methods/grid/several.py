@@ -22,12 +22,12 @@ from ..protocols import (
     Level,
     NoJournal,
     Report,
-    Steps,
     describe_run,
     within,
 )
 from .method import GridMethod
 from .rule import GridCriterion
+from .session import GridSession, Steps
 from .shared_values import SharedValues
 
 _LIKELY_LABELS = 2  # by which a budget is divided, before any is known
@@ -44,6 +44,8 @@ class SeveralGrids:
     goal: Goal
     first: GridMethod
     join: Join
+
+    asynchronous, batch = False, None
 
     @staticmethod
     def plan(
@@ -84,7 +86,10 @@ class SeveralGrids:
     def settings(self) -> dict[str, Any]:
         return describe_run(self.criterion, self.accuracy, self.goal, self.domain.counts())
 
-    def steps(self, on_pass: Callable[[Level], None], journal: Journal) -> Steps:
+    def session(self, on_pass: Callable[[Level], None], journal: Journal) -> GridSession:
+        return GridSession(self.domain.dim, self._steps(on_pass))
+
+    def _steps(self, on_pass: Callable[[Level], None]) -> Steps:
         run = _Run(self, on_pass)
         while not run.reports or len(run.reports) < len(run.regions.boundaries):
             yield from run.next_boundary()

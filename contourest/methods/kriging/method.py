@@ -22,7 +22,6 @@ from ..protocols import (
     Journal,
     Level,
     Report,
-    Steps,
     describe_run,
 )
 from ..session import Session
@@ -90,11 +89,13 @@ class KrigingMethod:
     def session(self, on_pass: Callable[[Level], None], journal: Journal) -> Session:
         return _Session(self, on_pass, journal)
 
-    def steps(self, on_pass: Callable[[Level], None], journal: Journal) -> Steps:
-        session = self.session(on_pass, journal)
-        while session.advance(None):
-            session.tell(np.arange(len(session.request)), (yield session.request))
-        return session.outcome()
+    @property
+    def asynchronous(self) -> bool:
+        return self.criterion.asynchronous
+
+    @property
+    def batch(self) -> int | None:
+        return self.criterion.batch
 
 
 class _Session(Session):
@@ -107,6 +108,8 @@ class _Session(Session):
         self._method, self._on_pass, self._journal = method, on_pass, journal
         self._learner = new_learner(method)
         self._past = journal.entries()[::-1]
+        if not self._past and not method.domain.rectangular:
+            journal.note(self.request)  # an empty checkpoint of a mesh would pass for the grid's
         self._unclaimed: Counter[bytes] = Counter()
         self._cut_short = False  # earlier runs asked more than this one's budget
         if method.data is not None:

@@ -3,6 +3,7 @@
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import meshio
 import numpy as np
 import pytest
 from kriging_runs import SQUARE, disc, kriging, sampled, wrong
@@ -13,6 +14,11 @@ from simulators import circle, samples
 import contourest as ce
 from contourest.cli import main
 from contourest.methods.kriging import fit
+
+L_SHAPE = meshio.Mesh(
+    [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)],
+    [("triangle", [(0, 1, 3), (1, 2, 3), (0, 3, 5), (3, 4, 5)])],
+)
 
 
 class Counted:
@@ -129,3 +135,19 @@ def test_a_grids_result_of_format_1_is_set_aside_by_the_same_command(tmp_path):
     assert main(["run", model("circle_1d"), *flags, "--out", str(folder), "--no-picture"]) == 0
     assert ce.load(folder).info["method"] == "kriging"
     assert ce.load(folder / "result-1.npz").evaluations == 193
+
+
+def test_a_function_of_one_point_gets_kriging_on_a_mesh_unless_the_grid_began(tmp_path):
+    def run(**settings):
+        return ce.estimate(ce.Exact(disc), L_SHAPE, tol=1e-2, engine="lattice", **settings)
+
+    assert run().info["method"] == "kriging" and run().work < 100
+    grid = run(criterion=ce.APosteriori(), checkpoint=tmp_path / "c")
+    resumed = run(checkpoint=tmp_path / "c")
+    assert resumed.info["method"] == "grid" and resumed.info["reused_work"] == grid.work
+
+
+def test_a_study_of_a_mesh_that_was_only_opened_stays_with_kriging(tmp_path):
+    ce.AskTell(L_SHAPE, checkpoint=tmp_path / "c").close()
+    with ce.AskTell(L_SHAPE, checkpoint=tmp_path / "c") as study:
+        assert len(study.ask()) == 10

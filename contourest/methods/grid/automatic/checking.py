@@ -17,8 +17,8 @@ _MOST_BATCHES = 4  # in one check, each twice the last, for as long as the evide
 class Checking:
     """A run ends only when it has no more to `probe`, with nothing spent since its last probes.
 
-    A checkpoint of format 1 was begun with no check. So no budget is kept back, or it would be
-    asked other questions; and if its run had ended, it stays ended.
+    A checkpoint of format 1 was begun with no budget kept back for a check. None is kept back when
+    it is resumed, or the run would drop its open questions and some of its paid values.
     """
 
     def __init__(self, task: Task) -> None:
@@ -33,10 +33,6 @@ class Checking:
         if self.task.budget == math.inf or self.journal.predates_checks:
             return 0.0
         return check_cost(self.task.accuracy, self.task.budget)
-
-    @property
-    def is_waived(self) -> bool:
-        return self.journal.predates_checks and self.journal.is_replayed
 
     def is_current(self, nodes: Nodes) -> bool:
         """Whether the approximation has been probed as it is now."""

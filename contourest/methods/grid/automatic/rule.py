@@ -1,6 +1,5 @@
 """The automatic criterion, and the round that it runs: estimate, then stop or spend."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -24,11 +23,8 @@ from .lipschitz import check_bound
 from .spending import Spending
 from .stopping import StoppingRule
 
-_log = logging.getLogger(__name__)
-
 _LARGEST_VALUE = 1e300  # leaves room for the overshoot of a polynomial
 _NO_MEMORY = "a finer grid would not fit in memory"
-_UNCHECKED = "this checkpoint's run ended with no check off the lattice: a tighter tol makes one"
 
 
 @dataclass(frozen=True)
@@ -90,9 +86,6 @@ class APosterioriRule:
         errors.update(leaves, nodes)
         verdict = self._decide(leaves, nodes)
         if verdict.split is None and not errors.strict:
-            if checking.is_waived:
-                _log.warning(_UNCHECKED)
-                return verdict
             errors.make_strict(leaves, nodes)
             verdict = self._decide(leaves, nodes)
         if verdict.split is not None:
