@@ -6,7 +6,6 @@ import sys
 from collections.abc import Mapping
 from functools import reduce
 from importlib import import_module
-from importlib.machinery import SourceFileLoader
 from importlib.util import find_spec, module_from_spec, spec_from_loader
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +13,7 @@ from typing import Any
 
 from ..core.errors import ContourestError, InputError, ModelError
 from ..core.remote_errors import describe, users_frames
+from ..execution.inspection.pinning import PinnedLoader
 from ..models.adoption import adopted
 from ..models.protocol import Model
 from ..models.umbridge import UMBridge
@@ -90,7 +90,7 @@ def _import_file(path: Path) -> ModuleType:
     sys.path.insert(0, str(path.parent))  # as for a script, so that it finds its neighbours
     # Under its own name, a file called json.py would replace the real module.
     name = "_contourest_model"
-    loader = SourceFileLoader(name, str(path))
+    loader = PinnedLoader(name, str(path))
     specification = spec_from_loader(name, loader)
     assert specification is not None
     module = sys.modules[name] = module_from_spec(specification)

@@ -17,6 +17,7 @@ from ..core.remote_errors import describe, users_frames
 from ..core.request import Reply, Request
 from ..models.protocol import Answer, Model, OutputsAnswer, UnseededAnswer, as_reply, with_outputs
 from .batch_sizer import BatchSizer
+from .outages import OutageWatch
 from .policy import Crash, Policy, call_name
 from .stopping import Abandoned, Stop
 from .work import Deliver, Piece, Work
@@ -49,6 +50,7 @@ class Evaluator:
         self._call, self._merging = call or model.answer, merging
         self._fatal = {name: list(reasons) for name, reasons in policy.fatal.items()}
         self._first_failure: str | None = None
+        self._watch = OutageWatch()
         self._spared: list[tuple[Request, Reply]] = []  # of a batch whose error ends the run
 
     def lenient(self) -> "Evaluator":
@@ -89,9 +91,13 @@ class Evaluator:
                 if time.perf_counter() > deadline:
                     return
 
+        def evaluate_watched() -> None:
+            with OutageWatch() as self._watch:
+                evaluate()
+
         self._spared = []
         try:
-            stop.exposed(evaluate)
+            stop.exposed(evaluate_watched)
         except Abandoned:
             pass
         except ModelError as error:
@@ -107,7 +113,11 @@ class Evaluator:
         found = work.rows[rows], value[rows], spread[rows]
         return Piece(*found, done, self._first_failure, heads, selected(outputs, rows))
 
-    def _batch(self, request: Request, start: int, end: int, retries: int) -> Answer:
+    def _batch(
+        self, request: Request, start: int, end: int, retries: int, outages: int = 0
+    ) -> Answer:
+        """Make one call, and deal with its failure. `outages` have spoilt it so far."""
+        failure, self._watch.arrived = None, None
         try:
             if self._fatal and (reasons := self._fatal.get(call_name(request[start:end]))):
                 raise Crash(f"in an earlier job, {reasons.pop(0)}")
@@ -116,14 +126,25 @@ class Evaluator:
             raise
         except (Exception, SystemExit) as error:
             failure = error
-        else:
-            if math.isfinite(value) if isinstance(value, float) else np.isfinite(value).all():
-                return answer
-            return self._not_finite(request[start:end], answer, retries)
-        return self._raised(request[start:end], failure, retries)
+        if self._watch.raised is not None:  # a signal's handler means to end this process
+            self.stop.request(self._watch.raised)
+        elif failure is None and _is_finite(value):
+            return answer
+        # The signal that stops us may also have killed the model's subprocess. That failure
+        # says nothing about the point, and must not reach the checkpoint.
+        if self.stop.error is not None:
+            raise Abandoned
+        batch = request[start:end]
+        if reason := self._watch.outage_behind(failure):
+            if outages >= max(1, self.policy.retries):
+                raise self.policy.outage_error(batch, reason) from failure
+            _log.warning("trying again %s, after an outage (%s)", self.policy.place(batch), reason)
+            return self._batch(request, start, end, retries, outages + 1)
+        if failure is None:
+            return self._not_finite(batch, answer, retries)
+        return self._raised(batch, failure, retries)
 
     def _not_finite(self, batch: Request, answer: Answer, retries: int) -> Answer:
-        self._drop_if_stopping()
         reply = as_reply(answer, len(batch))
         failed = np.flatnonzero(~np.isfinite(reply.value))
         if not self.policy.tolerant:
@@ -139,7 +160,6 @@ class Evaluator:
         return with_outputs(reply.value, reply.spread, reply.outputs)
 
     def _raised(self, batch: Request, error: BaseException, retries: int) -> Answer:
-        self._drop_if_stopping()
         if retries:
             _log.info("trying again %s, after %s", self.policy.place(batch), describe(error))
             return self._batch(batch, 0, len(batch), retries - 1)
@@ -174,12 +194,6 @@ class Evaluator:
         self._spared.append((batch, as_reply(answer, len(batch))))
         return False
 
-    def _drop_if_stopping(self) -> None:
-        # The signal that stops us may also have killed the model's subprocess. That failure
-        # says nothing about the point, and must not reach the checkpoint.
-        if self.stop.error is not None:
-            raise Abandoned
-
     def _fail(self, message: str, cause: BaseException | None) -> None:
         if not self.policy.tolerant:
             if cause is not None:
@@ -187,6 +201,10 @@ class Evaluator:
             raise self.policy.error(message) from cause
         _log.warning("%s; tolerated", message)
         self._first_failure = self._first_failure or message
+
+
+def _is_finite(value: Floats | float) -> bool:
+    return math.isfinite(value) if isinstance(value, float) else bool(np.isfinite(value).all())
 
 
 def _fault(row: Reply, model: Model) -> str:

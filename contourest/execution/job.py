@@ -7,7 +7,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..core.accuracy import Levels
-from ..core.errors import ContourestError, InputError, SoFar, Stopped, real_number, whole_number
+from ..core.errors import (
+    ContourestError,
+    InputError,
+    SoFar,
+    Stopped,
+    real_number,
+    warn,
+    whole_number,
+)
 from ..core.launcher import is_among_ranks, isolate_petsc
 from ..core.regions import read_limits
 from ..core.remote_errors import describe
@@ -29,6 +37,8 @@ from .backends.mpi.ranks import Comm, checked_comm, is_first, meet, shared, toge
 from .backends.threads import cores_of_rank, thread_limit
 from .driver import in_rounds, run_async
 from .evaluator import Evaluator
+from .inspection.pinning import pinned
+from .inspection.source import Source
 from .isolation.watched import with_fatal_calls
 from .ledger import Ledger
 from .policy import Policy
@@ -36,7 +46,6 @@ from .progress import Progress, as_progress, describe_pass
 from .stopping import Stop
 from .store.checkpoint import Checkpoint, run_identity
 from .store.partial_run import PartialRun, Receipts
-from .store.source import source_of
 
 _log = logging.getLogger(__name__)
 
@@ -100,19 +109,22 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 progress = as_progress(execution.progress, method)
                 identity = run_identity(method, policy.seed, execution.problem) | model.identity
                 execution.approve(method, identity)
-                policy = replace(policy, axes=method.domain.names or ())
+                source = Source.of(model)
+                policy = replace(policy, axes=method.domain.names or (), modules=source.modules)
                 info = {"seed": policy.seed, "ranks": ranks, "problem": identity["problem"]}
-                description = Description.of(method, info | {"source": source_of(model)})
-                receipts = Receipts(identity, description)
+                description = Description.of(method, info | {"source": source.described})
                 path = execution.fallback if execution.checkpoint is None else execution.checkpoint
                 if path is not None:
                     checkpoint = Checkpoint(path, identity, description)
                     resources.callback(checkpoint.close)
                     checkpoint.seek(method.goal.sought)
                     policy = with_fatal_calls(policy, checkpoint.path)
+                    description = checkpoint.description
+                receipts = Receipts(identity, description)
         if comm is not None:
             policy, axes = comm.bcast((policy, axes))
             resources.enter_context(thread_limit(cores_of_rank(comm)))
+        resources.enter_context(pinned(policy.modules))
         with _leaving_result(job, receipts, comm), together(comm), ExitStack() as session:
             if checkpoint is not None:  # its last sync can fail, and all ranks must hear of that
                 session.callback(checkpoint.close)
@@ -132,6 +144,15 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
             report, approximation = _converse(
                 method, checkpoint or receipts, ledger, crew, progress
             )
+            warnings = list(description.info.get("warnings", []))
+            if edited := source.edited_scripts():
+                warnings.append(
+                    f"{', '.join(edited)} changed during the run, so its calls may have used "
+                    "different versions"
+                )
+                warn(warnings[-1])
+    if warnings:
+        report.info["warnings"] = warnings
     report.info.update(
         seed=policy.seed, ranks=ranks, reused_work=ledger.reused, first_failure=ledger.first_failure
     )

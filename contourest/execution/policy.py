@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ..core.accuracy import Levels
 from ..core.errors import ModelError
@@ -18,6 +19,7 @@ class Policy:
         fatal: by `call_name`, how each attempt ended that took an earlier job with it.
         axes: their names, if the user gave any.
         levels: those of a hierarchy.
+        modules: the text of the model's local modules when the run began.
         fatal_file: where this job notes such an attempt, under the name `job`.
     """
 
@@ -30,6 +32,7 @@ class Policy:
     job: str = ""
     axes: tuple[str, ...] = ()
     levels: Levels | None = None
+    modules: Mapping[Path, bytes] = field(default_factory=dict)
 
     def place(self, batch: Request) -> str:
         """For a message."""
@@ -47,6 +50,13 @@ class Policy:
             f"{order}If the model cannot work everywhere, give an on_error or --on-error."
         )
         return error
+
+    def outage_error(self, batch: Request, reason: str) -> ModelError:
+        """The error for an outage that does not pass. It ends the run, whatever `on_error` is."""
+        return ModelError(
+            f"the call {self.place(batch)} was tried again and could not finish ({reason}). "
+            "That is no failure of the point: remove the cause, and resume the run"
+        )
 
 
 class Crash(Exception):

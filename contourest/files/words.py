@@ -77,6 +77,7 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
         "reused": get("reused_work")
         and f"{unit} {amount(summary['reused_work'])} from the checkpoint",
         "failures": failures(summary),
+        "warning": "\n".join(get("warnings", ())),
     }
     fraction, plain = summary["volume_fraction"], not get("settings", {}).get("regions")
     if plain and not get("failures") and min(fraction, 1 - fraction) < 1e-14:
@@ -115,6 +116,7 @@ def sentences(summary: dict[str, Any], decades: list[str]) -> str:
         said.append(f"This answer is not final ({summary['message']}).")
     elif error is not None:
         said.append("That meets the goal of the run.")
+    said += [f"Warning: {each}." for each in summary.get("warnings", ())]
     return " ".join(said)
 
 

@@ -11,9 +11,9 @@ from .threaded import Threaded
 from .watched import Watched
 
 
-def can_fork() -> bool:
-    """A fork of a rank would take its MPI messages, and one of a thread the others' locks."""
-    return hasattr(os, "fork") and _is_main_thread() and not is_among_ranks()
+def can_fork(from_any_thread: bool = False) -> bool:
+    """Whether to fork. A rank's child would take its messages; a thread's may find locks held."""
+    return hasattr(os, "fork") and (from_any_thread or _is_main_thread()) and not is_among_ranks()
 
 
 def guarded(model: Model, policy: Policy) -> Model:

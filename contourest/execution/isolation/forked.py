@@ -23,6 +23,7 @@ from ...core.launcher import alone
 from ...core.remote_errors import Carried, describe, users_frames
 from ...core.request import Request
 from ...models.protocol import Answer, Model
+from ..outages import JOB_SIGNALS, Outage, raising_outages
 from ..policy import Crash, timed_out
 from ..stopping import ignore_stop_signals
 
@@ -134,7 +135,8 @@ class _Child:
         if (status := self._status or 0) == -signal.SIGKILL:
             time.sleep(_KILL_SECONDS)
         if status < 0:
-            raise Crash(f"its process died of signal {-status} ({signal.strsignal(-status)})")
+            kind = Outage if -status in JOB_SIGNALS else Crash
+            raise kind(f"its process died of signal {-status} ({signal.strsignal(-status)})")
         raise Crash(f"its process ended with status {status}")
 
     def has_ended(self) -> bool:
@@ -196,7 +198,8 @@ def _serve(pipe: Connection, load: Callable[[], Model]) -> NoReturn:
 
 def _call(model: Model, batch: Request, seed: int) -> tuple[Any, Any, str]:
     try:
-        return model.answer(batch, 0, len(batch), seed), None, ""
+        with raising_outages():
+            return model.answer(batch, 0, len(batch), seed), None, ""
     except BaseException as error:
         advice = model.advice(str(error))
         if not isinstance(error, ContourestError):

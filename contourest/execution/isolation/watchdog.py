@@ -51,7 +51,7 @@ def _watch(parent: int, seconds: float) -> None:
             return
         if not select.select([0], [], [], min(left, 60) if left > 0 else 0)[0]:
             if left <= 0:
-                os.kill(parent, signal.SIGUSR2)
+                os.kill(parent, signal.SIGVTALRM)
                 select.select([0], [], [], _PAUSE_SECONDS)
             continue
         if not (data := os.read(0, 2**16)):

@@ -30,12 +30,12 @@ class _Late(BaseException):
 
 
 class Watched(Model):
-    """It holds SIGUSR2 and Python's fault handler until it is closed."""
+    """It holds SIGVTALRM and Python's fault handler until it is closed."""
 
     def __init__(self, model: Model, policy: Policy) -> None:
         self._model, self._policy, self._seconds = model, policy, policy.timeout or math.inf
         self._began: float | None = None
-        self._handler = signal.signal(signal.SIGUSR2, self._interrupt)
+        self._handler = signal.signal(signal.SIGVTALRM, self._interrupt)
         self._watchdog = subprocess.Popen(
             [sys.executable, "-IS", watchdog.__file__, repr(self._seconds)],
             stdin=subprocess.PIPE,
@@ -101,7 +101,7 @@ class Watched(Model):
         self._watchdog.kill()
         self._listener.join()
         with self._watchdog:
-            signal.signal(signal.SIGUSR2, self._handler or signal.SIG_DFL)
+            signal.signal(signal.SIGVTALRM, self._handler or signal.SIG_DFL)
 
 
 def described(batch: Request, policy: Policy) -> dict[str, Any]:

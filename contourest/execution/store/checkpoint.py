@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ...core.request import Measurements, Reply, Request
 from ...core.spelling import difference
 from ...methods.description import Description
 from ...methods.session import Method
+from ..inspection.source import change
 from ..stopping import repeating
 from .contents import Contents, as_added, as_request, latest, names_of
 from .locking import locked
@@ -30,7 +32,6 @@ from .records import (
     pack_run,
     read_header,
 )
-from .source import change
 
 _SYNC_SECONDS = 1.0
 
@@ -95,23 +96,26 @@ class Checkpoint:
         data = self._file.readall() if found else b""
         held = Contents.of(data, self._header)
         self._rows, self._outputs, self._notes = held.rows, held.outputs, held.notes
-        self._runs, self._end = held.runs, held.end
+        self._runs, self._answering_runs, self._end = held.runs, held.answering_runs, held.end
         names = names_of(self._rows)
         self._order = np.argsort(names, kind="stable")
         self._names = names[self._order]
 
     def _describe(self, description: Description) -> None:
-        """It is written with this run's first record, so a run with none changes nothing."""
-        packed, source = description.packed(), description.info.get("source")
-        if not self.predates_checks and self._runs[-1:] != [packed]:
-            self._preface = pack_run(packed)
-        earlier = [Description.info_in(each).get("source") for each in self._runs]
+        """Warn of values from another model. The run is noted only with its first record."""
+        source = description.info.get("source")
+        earlier = (Description.info_in(each).get("source") for each in self._answering_runs)
         changes = (change(each, source) for each in earlier if each and source)
-        if len(self._rows) and (changed := next(filter(None, changes), None)):
-            warn(
+        if changed := next(filter(None, changes), None):
+            message = (
                 f"{changed} since values were written to {self.path}. They are used as they are: "
                 "if the model now computes something else, take a new checkpoint"
             )
+            warn(message)
+            description = replace(description, info=description.info | {"warnings": [message]})
+        self.description, packed = description, description.packed()
+        if not self.predates_checks and self._runs[-1:] != [packed]:
+            self._preface = pack_run(packed)
 
     def _check(self, identity: dict[str, Any]) -> None:
         stored = self._header.identity

@@ -26,21 +26,25 @@ class Contents:
     outputs: Outputs
     notes: list[Note]
     runs: list[bytes]
+    answering_runs: list[bytes]
     end: int
 
     @staticmethod
     def of(data: bytes, header: Header) -> "Contents":
-        answers, outputs, notes, runs, end = [], [], [], [], header.length
+        answers, outputs, notes, end = [], [], [], header.length
+        runs: list[bytes] = []
+        answering: dict[bytes, None] = {}
         for mark, payload, columns, end in read_records(data, header):  # noqa: B007
             if mark == ANSWERS:
                 answers.append(payload)
+                answering |= dict.fromkeys(runs[-1:])
                 outputs.append((len(payload) // header.row.itemsize, columns))
             elif mark == RUN:
                 runs.append(bytes(payload))
             else:
                 notes.append((mark, np.frombuffer(payload, header.row).copy(), columns))
         rows = np.frombuffer(b"".join(answers), header.row)
-        return Contents(header, rows, joined(outputs), notes, runs, end)
+        return Contents(header, rows, joined(outputs), notes, runs, list(answering), end)
 
     def answers(self) -> tuple[Request, Reply]:
         """Each evaluation once."""

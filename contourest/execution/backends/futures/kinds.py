@@ -36,14 +36,11 @@ def worker_count(executor: Any) -> int:
     return known if isinstance(known, int) else _UNKNOWN_WORKERS
 
 
-def is_death(error: BaseException) -> bool:
-    """Whether a task's worker has died, while the executor lives on."""
-    return blames_bystanders(error) or type(error).__name__ == "UncompletedJobError"
-
-
-def blames_bystanders(error: BaseException) -> bool:
-    """Dask blames every task that the dead worker held."""
-    return type(error).__name__ == "KilledWorker"
+def is_lost_worker(error: BaseException) -> bool:
+    """Whether a task's worker died or was told to end, while the executor lives on."""
+    # By name, so that neither Dask nor submitit has to be imported.
+    is_named = type(error).__name__ in ("KilledWorker", "UncompletedJobError")
+    return is_named or isinstance(error, SystemExit)
 
 
 def copy_of(pool: futures.ProcessPoolExecutor) -> futures.ProcessPoolExecutor:

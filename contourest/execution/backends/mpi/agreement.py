@@ -12,8 +12,8 @@ from ....core.outputs import Name
 from ....core.regions import Boundary
 from ....core.request import Reply
 from ....models.protocol import Model
+from .model_ranks import ModelRanks
 from .ranks import Comm
-from .reach import reach_of
 
 OWN_RUNS = (
     "for a run on each rank, give comm=MPI.COMM_SELF (or --alone), and build any mesh on that too"
@@ -36,7 +36,7 @@ def compare_ranks(
     comm: Comm, model: Model, study: Mapping[str, Any], group: int | None
 ) -> Findings:
     """Collective, and all ranks raise alike. `group` is the size of the user's, if there is one."""
-    reach = reach_of(model)
+    reach = ModelRanks.of(model)
     # Rank 0 alone reads a mesh, wherever the others have its file.
     study = {
         name: each for name, each in study.items() if name != "domain" or not isinstance(each, str)
@@ -78,7 +78,7 @@ _BEYOND_GROUP = "the model names a communicator larger than its group, and will 
 
 def warn_if_parallel(model: Model) -> None:
     """For a run that a rank makes by itself. Its peers may make the very same, which would work."""
-    if max((reach := reach_of(model)).spread, reach.used) > 1:
+    if max((reach := ModelRanks.of(model)).spread, reach.used) > 1:
         warn(
             "the model uses a communicator of several ranks, but this run is of one: unless they "
             "all make the very same run, its values are wrong. Build its mesh on MPI.COMM_SELF"

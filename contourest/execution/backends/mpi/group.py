@@ -11,6 +11,7 @@ from ....core.request import Request
 from ....models.protocol import Answer, Model, as_reply
 from ...isolation.watchdog import note_fatal
 from ...isolation.watched import described
+from ...outages import Outage, raising_outages
 from ...policy import Policy
 from .agreement import agree
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
@@ -59,14 +60,16 @@ class Group:
         self._announce(request[start:end])
         answer, errors = self._call(request[start:end])
         if errors:
-            raise errors[0]
+            # One rank's outage may be the cause of the other ranks' errors.
+            raise next((each for each in errors if isinstance(each, Outage)), errors[0])
         return answer
 
     def _call(self, batch: Request) -> tuple[Any, list[BaseException]]:
         answer = None
         failure: BaseException | None = None
         try:
-            answer = self._model.answer(batch, 0, len(batch), self._policy.seed)
+            with raising_outages():
+                answer = self._model.answer(batch, 0, len(batch), self._policy.seed)
         except ModelError as error:  # only the leader's value counts: others may return anything
             failure = error if self.comm.rank == 0 else None
         except (Exception, SystemExit) as error:
@@ -74,7 +77,9 @@ class Group:
         barrier, deadline = self.comm.Ibarrier(), time.monotonic() + ABORT_SECONDS
         wait_until(lambda: barrier.Test() or (failure and time.monotonic() > deadline))
         if failure is not None and not barrier.Test():
-            advice = note_fatal(described(batch, self._policy), describe(failure))
+            advice = "a resumed run makes that call again"
+            if not isinstance(failure, Outage):
+                advice = note_fatal(described(batch, self._policy), describe(failure))
             place = self._policy.place(batch)
             stuck = ModelError(f"the model failed {place}: {describe(failure)}; {advice}")
             stuck.__cause__ = failure
