@@ -156,7 +156,7 @@ class AskTell:
     def _read(self, values: Any, stderr: Any, cost: Floats, lone: bool) -> Reply:
         """`lone` says that the values are of one id, and not of a list of one."""
         samples = self._accuracy.accumulates
-        if self._regions.kind != "limits":
+        if not self._regions.reads_outputs:
             return self._accuracy.read([values] if samples and lone else values, stderr, cost)
         if samples and not isinstance(values, Mapping):
             raise InputError("with limits, give the samples as a dict by output")

@@ -31,13 +31,14 @@ from .files.measurements import as_data
 from .files.results import checkpoint_at, read_result, write_result
 from .files.summary import summarise
 from .files.words import facts, html_table, text
-from .methods.choosing import choose_region, found_values, predict
+from .methods.choosing import choose_region
 from .methods.drawing import DRAWN_ERROR
 from .methods.grid.engines import require_fem
-from .methods.joint import Joint
 from .methods.piecewise import Piecewise
-from .methods.protocols import UNFOUND, Approximation, Report
+from .methods.prediction import Predictor
+from .methods.protocols import Approximation, Report
 from .methods.unfinished import unfinished
+from .questions.question import Question
 from .space.axes import axis_names, by_name
 from .space.coordinates import Space
 from .space.reading import checked_points
@@ -101,10 +102,17 @@ class Result(Report):
 
     @property
     def _region(self) -> tuple[Approximation, float]:
-        """For what needs one region, and not several thresholds or labels."""
-        if isinstance(self._approximation, Joint):
-            self._approximation.require_one_region()
+        """The approximation and its threshold. Several thresholds or labels are an error."""
+        self._approximation.require_one_region()
         return self._approximation, self.threshold
+
+    @property
+    def _question(self) -> Question:
+        return self._approximation.question(self.threshold)
+
+    @property
+    def _report(self) -> Report:
+        return Report(**{each.name: getattr(self, each.name) for each in fields(Report)})
 
     @property
     def _tol(self) -> float | None:
@@ -118,23 +126,19 @@ class Result(Report):
     @property
     def values(self) -> np.ndarray:
         """What was found at `points`: (n,), or (n, k) `outputs`. NaN or None for a failure."""
-        return found_values(self._approximation)
+        return self._question.values(self._approximation.measurements())
 
     @property
     def outputs(self) -> tuple[Any, ...]:
         """The names of the model's outputs, or the labels that it returned; () if it has only f."""
-        found = self._approximation
-        if isinstance(found, Joint) and found.regions.kind == "labels":
-            return tuple(boundary.output for boundary in found.regions.boundaries)
-        return tuple(found.table.outputs) if isinstance(found, Joint) else ()
+        return self._approximation.outputs
 
     def at(self, threshold: Any = None, *, limits: Any = None) -> "Result":
         """The result for one threshold or label, or for limits, with no new call.
 
         What the run did not seek gets its own `error_estimate`, and is never `converged`.
         """
-        report = Report(**{each.name: getattr(self, each.name) for each in fields(Report)})
-        report, approximation = choose_region(report, self._approximation, threshold, limits)
+        report, approximation = choose_region(self._report, self._approximation, threshold, limits)
         return Result(
             **vars(replace(report, info=deepcopy(report.info))), _approximation=approximation
         )
@@ -153,11 +157,13 @@ class Result(Report):
         It is NaN or None outside the domain, and where a failure was skipped. Where failures count
         for one side, outputs with limits are NaN, and a lone f is some value on that side.
         """
-        if not isinstance(self._approximation, Joint):
-            return self._evaluate(x, None)[0]
         points, shape = self._points(x)
-        found = predict(self, self._approximation, self._space.to_working(points))
+        found = self._predictor(self._space.to_working(points))
         return found.reshape(shape + found.shape[1:])
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor(self._report, self._approximation)
 
     def contains(self, x: ArrayLike) -> Bools:
         """Whether points (n, d) lie in the region. No point outside the domain does."""
@@ -227,12 +233,13 @@ class Result(Report):
 
             write_page(path, self._named(), self, lambda: summary_of(self))
             return
-        found = self._approximation
-        labelled = isinstance(found, Joint) and found.regions.kind == "labels"
         contents: dict[str, Callable[[], Any]] = {
             "contour": lambda: self.contour(tolerance),
             "grid": self._grid,
-            "points": lambda: (as_data(found), self.values if labelled else None),
+            "points": lambda: (
+                as_data(self._approximation),
+                self.values if self._question.reads_labels else None,
+            ),
         }
         export(self._named().domain, path, what, contents)
 
@@ -302,9 +309,8 @@ class Result(Report):
         """The normal score whose tail holds failure: the region, or with limits the rest."""
         from scipy.special import ndtri
 
-        found = self._approximation
-        is_safe = isinstance(found, Joint) and found.regions.kind == "limits"
-        return float(ndtri(self.probability())) * (1 if is_safe else -1)
+        score = float(ndtri(self.probability()))
+        return score if self._question.region_is_safe else -score
 
     @cached_property
     def design_point(self) -> Floats | None:
@@ -350,11 +356,6 @@ def finished(report: Report, approximation: Approximation) -> Result:
     if approximation.domain.names is not None:
         report.info["axes"] = list(approximation.domain.names)
     report = replace(report, failures=approximation.domain.space.to_user(report.failures))
-    if isinstance(approximation, Joint) and approximation.regions.kind == "thresholds":
-        report = replace(report, threshold=tuple(b.level for b in approximation.regions.boundaries))
-    if report.message.endswith(UNFOUND) and report.error_estimate is not None:
-        bound = interval(Integral(0.0, 0.0), report.error_estimate, 0.0, 0.95)[1]
-        report = replace(report, message=f"{report.message}: the other is likely below {bound:.1g}")
     return Result(**vars(report), _approximation=approximation)
 
 
@@ -367,9 +368,8 @@ def result_so_far(paid: PartialRun) -> Result | None:
 
 def regions_of(result: Result) -> dict[Any, Result]:
     """By threshold or label; under None, if it has only one."""
-    found = result._approximation
-    if isinstance(found, Joint) and not found.is_one_region:
-        return {name: result.at(name) for name, _, _ in found.each_region()}
+    if not result._question.has_one_region:
+        return {name: result.at(name) for name in result._question.region_names}
     return {None: result}
 
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from .core.accuracy import Accuracy, LabelValues
 from .core.errors import InputError, real_number, whole_number
-from .core.regions import Regions, read_limits, read_thresholds
 from .execution.backends.mpi.ranks import Comm, checked_comm, launched_ranks, shared, together
 from .execution.job import Execution, Job, run_job
 from .execution.stopping import Stop
@@ -21,6 +20,10 @@ from .methods.catalogue import Choices, Criterion, choose_method
 from .methods.protocols import FAILURE_SIDE, Goal, Level
 from .methods.session import Method
 from .models.protocol import Model
+from .questions.labels import LabelRegions
+from .questions.limits import read_limits
+from .questions.question import Question
+from .questions.thresholds import read_thresholds
 from .result import Result, approximation_of, finished, result_so_far
 from .space.reading import read_domain
 
@@ -92,7 +95,7 @@ class Study:
             regions,
         )
 
-    def _regions(self, accuracy: Accuracy) -> Regions | None:
+    def _regions(self, accuracy: Accuracy) -> Question | None:
         several = isinstance(self.threshold, list | tuple) or np.ndim(self.threshold) == 1
         has_threshold = several or self.threshold != 0
         if isinstance(accuracy, LabelValues):
@@ -100,7 +103,7 @@ class Study:
                 raise InputError("labels have no order, and so take no threshold and no limits")
             if self.on_error in ("inside", "outside"):
                 raise InputError("a failure has no label: on_error must be 'raise' or 'skip'")
-            return Regions("labels")
+            return LabelRegions()
         if self.limits is None:
             return read_thresholds(self.threshold) if several else None
         if has_threshold:

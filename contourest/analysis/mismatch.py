@@ -33,7 +33,7 @@ def true_mismatch(approximation: Approximation, threshold: float, f: Any, sample
     samples = whole_number("samples", samples, 1, _MOST_SAMPLES)
     if samples & (samples - 1):
         raise InputError(f"samples must be a power of two, not {samples}")
-    truth, domain = true_function(approximation, f), approximation.domain
+    truth, domain = true_function(approximation, threshold, f), approximation.domain
     if domain.space.normal.any():
         return _probable_mismatch(approximation, threshold, truth)
     if not approximation.integrates_by_cells:

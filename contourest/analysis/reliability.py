@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import warn
-from ..methods.protocols import RAREST, Approximation
+from ..methods.protocols import Approximation, mismatch_quantile
 from .integrals.choice import own_measure
 from .integrals.descent import descend, scout
 from .integrals.integral import DEVIATIONS, Integral
@@ -51,9 +51,8 @@ def interval(
     """
     from scipy.special import ndtri
 
-    mismatch = max(mismatch, _LEAST_SHARE * goal, RAREST)
     sampling = found.error / DEVIATIONS * float(ndtri((1 + confidence) / 2))
-    half = math.hypot(mismatch * math.log(1 - confidence), sampling)
+    half = math.hypot(mismatch_quantile(max(mismatch, _LEAST_SHARE * goal), confidence), sampling)
     return max(found.value - half, 0.0), min(found.value + half, 1.0)
 
 

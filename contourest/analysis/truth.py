@@ -8,7 +8,6 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.request import Reply, Request
-from ..methods.joint import Joint
 from ..methods.protocols import Approximation
 from ..models.adoption import as_model
 from ..models.exact import Exact
@@ -17,10 +16,12 @@ from ..models.limited import Limited
 from ..models.protocol import Model, as_reply
 
 
-def true_function(approximation: Approximation, f: Any) -> Callable[[Floats], Floats]:
+def true_function(
+    approximation: Approximation, threshold: float, f: Any
+) -> Callable[[Floats], Floats]:
     """From working points (n, d) to what the approximation stands for: f, or a region's margin."""
     model = as_model(f)
-    function = _comparable(approximation, model)
+    function = _comparable(approximation, threshold, model)
 
     def advised(x: Floats) -> Floats:
         try:
@@ -33,28 +34,29 @@ def true_function(approximation: Approximation, f: Any) -> Callable[[Floats], Fl
     return advised
 
 
-def _comparable(approximation: Approximation, model: Model) -> Callable[[Floats], Floats]:
+def _comparable(
+    approximation: Approximation, threshold: float, model: Model
+) -> Callable[[Floats], Floats]:
     to_user = approximation.domain.space.to_user
     if model.accuracy.noisy:
         raise InputError("the truth must be the exact f, not a noisy model")
-    if not isinstance(approximation, Joint):
+    approximation.require_one_region()
+    question = approximation.question(threshold)
+    if not (question.reads_outputs or question.reads_labels):
         if not isinstance(model, Exact):
             raise InputError("the truth must give numbers, as this result does")
         values = model.values
         return lambda x: values(to_user(x))
-    approximation.require_one_region()
-    regions, label = approximation.regions, approximation.label
-    if label is None:
-        model, boundaries = Limited(model, regions), regions.boundaries
-    else:
-        model = Labels(model.f, model.vectorized) if isinstance(model, Exact) else model
-        boundaries = (regions.boundaries[label],)
+    if question.reads_outputs:
+        model = Limited(model, question)
+    elif isinstance(model, Exact):
+        model = Labels(model.f, model.vectorized)
+    scales = question.scales(approximation.measurements())
 
     def margin(x: Floats) -> Floats:
         reply = _answer(model, to_user(x))
-        regions.require_outputs(reply, "the truth")
-        margins = np.array([regions.column(reply, b).value - b.threshold for b in boundaries])
-        return (margins / approximation.scales[: len(margins)]).max(axis=0)
+        question.require_outputs(reply, "the truth")
+        return question.combine((question.margins_of(reply) / scales)[question.groups[0]])
 
     return margin
 

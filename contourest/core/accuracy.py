@@ -9,8 +9,7 @@ import numpy as np
 from .arrays import Floats, Ints
 from .errors import InputError, real_number, real_numbers
 from .magnitude import sum_of_squares
-from .outputs import label_outputs
-from .regions import Regions
+from .outputs import label_outputs, label_status
 from .request import Reply, Request
 
 
@@ -76,7 +75,8 @@ class LabelValues(ExactValues):
 
     def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
         _refuse(stderr)
-        return Regions("labels").reply(label_outputs(values, len(cost)), len(cost))
+        outputs = label_outputs(values, len(cost))
+        return Reply(label_status(outputs, len(cost)), np.zeros(len(cost)), outputs)
 
 
 class Samples(Accuracy):

@@ -58,6 +58,10 @@ class InputError(ContourestError, ValueError):
     """An argument is wrong."""
 
 
+class BudgetError(InputError):
+    """The budget does not cover the first step."""
+
+
 class ModelError(ContourestError):
     """The model raised, or returned something that cannot be used."""
 

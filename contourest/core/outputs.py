@@ -92,5 +92,13 @@ def label_outputs(given: Any, count: int) -> Outputs:
     return outputs
 
 
+def label_status(outputs: Outputs, count: int) -> Floats:
+    """For each of `count` rows 0, or NaN if it has no label."""
+    labelled = np.zeros(count, bool)
+    for column in outputs.values():
+        labelled |= column[:, 0] > 0
+    return np.where(labelled, 0.0, np.nan)
+
+
 def listed(names: Iterable[Name]) -> str:
     return ", ".join(map(repr, names)) or "none"

@@ -17,7 +17,6 @@ from ..core.errors import (
     whole_number,
 )
 from ..core.launcher import is_among_ranks, isolate_petsc
-from ..core.regions import read_limits
 from ..core.remote_errors import describe
 from ..methods.description import Description
 from ..methods.protocols import Approximation, Journal, Level, Report
@@ -27,6 +26,7 @@ from ..models.adoption import adopted, as_model
 from ..models.labels import Labels
 from ..models.limited import Limited
 from ..models.protocol import Axes, Model
+from ..questions.limits import read_limits
 from ..space.axes import axis_names
 from ..space.domain import Domain
 from .backends.choice import Backend, local_crew, take_role, uses_bluest

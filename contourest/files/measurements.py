@@ -11,12 +11,12 @@ import numpy as np
 from ..core.accuracy import Accuracy, Levels, named_accuracy
 from ..core.errors import InputError, real_numbers, warn
 from ..core.outputs import error_columns, label_outputs, split_columns
-from ..core.regions import Regions
 from ..core.request import Measurements, require_consistent
 from ..execution.store.contents import read_contents
 from ..execution.store.records import MAGIC
 from ..methods.kriging.table import Table
 from ..methods.protocols import Approximation
+from ..questions.question import Question
 from ..space.box import Box
 from ..space.domain import Domain
 from ..space.reading import checked_points
@@ -24,7 +24,7 @@ from .results import read_result
 from .tables.measured import TableFile, read_table
 
 
-def read_measurements(data: Any, domain: Domain, regions: Regions, tolerant: bool) -> Measurements:
+def read_measurements(data: Any, domain: Domain, regions: Question, tolerant: bool) -> Measurements:
     """Check `estimate`'s `data`. Unless `tolerant`, an earlier run's failures are left out."""
     dim = domain.space.dim
     if isinstance(data, str | PathLike) and is_table(Path(data)):
@@ -75,16 +75,16 @@ def in_order(data: Measurements, names: Any, domain: Domain) -> Measurements:
     return data
 
 
-def _from_arrays(dim: int, regions: Regions, x: Any, y: Any, stderr: Any = None) -> Measurements:
+def _from_arrays(dim: int, regions: Question, x: Any, y: Any, stderr: Any = None) -> Measurements:
     points = checked_points(x, dim)[0].copy()
     if not np.isfinite(points).all():
         raise InputError(
             f"point {np.isfinite(points).all(axis=1).argmin()} of the data is not finite"
         )
     count = len(points)
-    if regions.kind == "labels":
+    if regions.reads_labels:
         outputs = label_outputs(y, count)
-    elif regions.kind == "limits":
+    elif regions.reads_outputs:
         columns = split_columns(y, count)
         errors = error_columns(stderr, columns, count)
         outputs = {name: _column(each, errors[name], count) for name, each in columns.items()}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.spelling import amount, work_name
 from ..execution.progress import duration
+from ..questions import restore_question
 from ..space.axes import axis_names
 
 PASS_OR_FAIL = "pass or fail"  # in place of the unit of such an output
@@ -160,9 +161,12 @@ def lone_output(units: Mapping[Any, Any]) -> Any:
 
 def _where(summary: dict[str, Any], threshold: Any) -> str:
     """Words to follow a share. A label has none."""
-    kind = (summary.get("settings", {}).get("regions") or {}).get("kind", "thresholds")
-    if kind != "thresholds":
-        return _WITHIN_LIMITS * (kind == "limits")
+    if described := summary.get("settings", {}).get("regions"):
+        question = restore_question(described)
+        if question.reads_outputs:
+            return _WITHIN_LIMITS
+        if question.reads_labels:
+            return ""
     output = lone_output(summary.get("units") or {})
     return f" where {output} <= {threshold:g}"
 

@@ -75,7 +75,7 @@ def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices
         raise InputError("data needs Kriging: a grid cannot use scattered points")
     options: dict[str, Any] = {"degree": given.degree, "engine": given.engine}
     options["keep_roots"] = given.has_base
-    if goal.regions is not None:
+    if goal.question is not None:
         return SeveralGrids.plan(criterion, domain, accuracy, goal, Joint, **options)
     return GridMethod.plan(criterion, domain, accuracy, goal, **options)
 

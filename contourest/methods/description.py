@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.accuracy import Accuracy, restore_accuracy
-from ..core.regions import Regions
+from ..questions import restore_question
 from ..space.domain import Domain
 from ..space.reading import restore_domain
 from .protocols import Goal
@@ -40,7 +40,7 @@ class Description:
     @property
     def goal(self) -> Goal:
         settings = self.info["settings"]
-        regions = settings["regions"] and Regions.restore(settings["regions"])
+        regions = settings["regions"] and restore_question(settings["regions"])
         budget = np.inf if settings["budget"] is None else settings["budget"]
         return Goal(
             self.threshold, settings["tol"], budget, settings["on_error"], settings["rtol"], regions

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..core.arrays import Bools, Floats
-from .joint import Joint
 from .kriging.patchwork import Patchwork
 from .kriging.sites import to_unit
 from .protocols import Approximation
@@ -13,13 +12,12 @@ def failing(approximation: Approximation, x: Floats) -> Bools:
     """At working points (n, d). On a grid, the nearest node decides."""
     from scipy.spatial import KDTree
 
-    parts = approximation.parts if isinstance(approximation, Joint) else (approximation,)
     table, domain = approximation.measurements(), approximation.domain
     found, failed = np.zeros(len(x), bool), np.isnan(table.value)
     if not failed.any():
         return found
     within = domain.contains(x)
-    if fits := [part for part in parts if isinstance(part, Patchwork)]:
+    if fits := [part for part in approximation.parts if isinstance(part, Patchwork)]:
         found[within] = np.any([fit.fails(x[within]) for fit in fits], axis=0)
     else:
         nodes = KDTree(to_unit(domain.bounds, table.x))

@@ -14,6 +14,7 @@ from ..core.request import Measurements
 from ..space.basis import MAX_DEGREE, node_offsets, tabulate
 from ..space.cells import Cells, Tree, require_tiling
 from ..space.domain import Domain
+from .single import SingleFunction
 
 
 class Interpolant(Protocol):
@@ -41,8 +42,8 @@ class LatticeInterpolant:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Piecewise:
-    """An `Approximation`.
+class Piecewise(SingleFunction):
+    """The grid's `Approximation`: one polynomial on each leaf cell.
 
     Attributes:
         ids: (cells, m) each cell's nodes, as rows of `values` and `stderr`.

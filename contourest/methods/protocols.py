@@ -1,21 +1,24 @@
 """What every method is given, and what it leaves."""
 
+import math
 from dataclasses import asdict, dataclass, is_dataclass, replace
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from ..core.accuracy import Accuracy
 from ..core.arrays import Floats
-from ..core.regions import Boundary, Regions
+from ..core.outputs import Name
 from ..core.request import Measurements, Reply, Request
+from ..questions.boundary import Boundary
+from ..questions.question import Question
+from ..questions.thresholds import Threshold
 from ..space.domain import Domain
 from .piecewise import Piecewise
 
 DEFAULT_TOL = 1e-3  # for a run with neither tol nor budget
 DEFAULT_RTOL = 0.05  # in its place on distributions, where the region may be far rarer than any tol
 RAREST = 1e-14  # a region's measure: distributions are cut off not far beyond it
-UNFOUND = "every point lies on the same side"
 # By `on_error`, the sign of f - threshold that a failed point is given.
 FAILURE_SIDE = {"raise": np.nan, "skip": np.nan, "inside": -1.0, "outside": 1.0}
 
@@ -27,7 +30,7 @@ class Goal:
     Attributes:
         budget: infinite if there is none.
         rtol: in place of `tol`, as a share of the region or of the rest, whichever is smaller.
-        regions: in place of `threshold`.
+        question: what is sought, if that is not the one `threshold`.
     """
 
     threshold: float
@@ -35,16 +38,16 @@ class Goal:
     budget: float
     on_error: str
     rtol: float | None = None
-    regions: Regions | None = None
+    question: Question | None = None
 
     @property
-    def sought(self) -> Regions:
-        """Its `regions`, or its one threshold in their form."""
-        return self.regions or Regions("thresholds", (Boundary(0, self.threshold),))
+    def sought(self) -> Question:
+        """Its `question`, or its one threshold as a question."""
+        return self.question or Threshold.at(self.threshold)
 
     def of(self, boundary: Boundary) -> "Goal":
-        """For one boundary by itself."""
-        return replace(self, threshold=boundary.threshold, regions=None)
+        """The goal of finding one boundary by itself."""
+        return replace(self, threshold=boundary.threshold, question=None)
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,26 @@ def within(tol: float, rtol: float | None) -> str:
     return f"the estimated mismatch is within {goal}"
 
 
+def unfound(error: float) -> str:
+    """The message of a run that has seen only one side, given its estimated mismatch."""
+    bound = min(mismatch_quantile(error, 0.95), 1.0)
+    return f"every point lies on the same side: the other is likely below {bound:.1g}"
+
+
+def mismatch_quantile(expected: float, confidence: float) -> float:
+    """What the true mismatch stays below with this confidence, if it is exponential."""
+    return -max(expected, RAREST) * math.log(1 - confidence)
+
+
+class Region(NamedTuple):
+    """One of the regions of a result with several thresholds or labels."""
+
+    name: Name
+    approximation: "Approximation"
+    threshold: float
+    error: float | None
+
+
 class Approximation(Protocol):
     """Values and their uncertainty at any points, from plain arrays."""
 
@@ -108,6 +131,23 @@ class Approximation(Protocol):
     @property
     def n_cells(self) -> int:
         """The number of parts that it is made of."""
+
+    @property
+    def parts(self) -> tuple["Approximation", ...]:
+        """The approximation of each boundary's own function."""
+
+    @property
+    def outputs(self) -> tuple[Name, ...]:
+        """The names of the model's outputs, or its labels; none if it has only f."""
+
+    def question(self, threshold: Any) -> Question:
+        """What it answers, given the threshold of its report."""
+
+    def regions(self) -> list[Region]:
+        """The regions that `Result.at` chooses among; none unless there are several by name."""
+
+    def require_one_region(self) -> None:
+        """Raise an error that says how to choose a region, if it stands for several."""
 
     def measurements(self) -> Measurements:
         """The values that it rests on."""
@@ -181,7 +221,7 @@ def describe_run(
         "on_error": goal.on_error,
         "criterion": {"name": type(criterion).__name__} | constants,
         "rtol": goal.rtol,
-        "regions": goal.regions and goal.regions.described(),
+        "regions": goal.question and goal.question.described(),
     }
 
 

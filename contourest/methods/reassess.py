@@ -8,11 +8,10 @@ import numpy as np
 
 from ..core.accuracy import Accuracy, Estimates, ExactValues, Levels, named_accuracy
 from ..core.errors import InputError
-from ..core.regions import Regions
 from ..core.request import Measurements, Reply, Request
+from ..questions.question import Question
 from .catalogue import Choices, choose_method
 from .grid.automatic.following import Following
-from .joint import Joint
 from .kriging.method import Kriging
 from .kriging.sites import to_unit
 from .piecewise import Piecewise
@@ -23,18 +22,17 @@ _MESSAGE = "from the values that were paid for another region: resume the run to
 
 
 def reassess(
-    report: Report, approximation: Approximation, threshold: float, regions: Regions | None
+    report: Report, approximation: Approximation, threshold: float, question: Question | None
 ) -> tuple[Report, Approximation]:
-    """It is never converged, because no call has checked it."""
+    """The outcome for another question. No call has checked it, so it is not converged."""
     settings, domain = report.info.get("settings", {}), approximation.domain
-    goal = Goal(threshold, settings.get("tol"), 0, "skip", settings.get("rtol"), regions)
+    goal = Goal(threshold, settings.get("tol"), 0, "skip", settings.get("rtol"), question)
     table = approximation.measurements()
     goal.sought.require_outputs(table, "this result")
     table = goal.sought.judged(table)
     if settings.get("on_error") in ("inside", "outside"):
         goal = replace(goal, on_error=settings["on_error"])
-    parts = approximation.parts if isinstance(approximation, Joint) else (approximation,)
-    if grids := [part for part in parts if isinstance(part, Piecewise)]:
+    if grids := [part for part in approximation.parts if isinstance(part, Piecewise)]:
         noisy = settings.get("model", "exact") != "exact"
         accuracy: Accuracy = Estimates() if noisy else ExactValues()
         choices = Choices(Following(grids), False, None, "lattice", 0, None, False, None)
@@ -50,7 +48,7 @@ def reassess(
         choices = Choices(Kriging(), False, None, "auto", 0, data, True, None)
     method = choose_method(domain, accuracy, goal, choices)
     found, approximation = run_alone(method, _lookup(domain.bounds, table))
-    sought = {"regions": regions and regions.described()}
+    sought = {"regions": question and question.described()}
     changes: dict[str, Any] = {"error_estimate": found.error_estimate, "threshold": threshold}
     info = report.info | {"settings": settings | sought}
     return replace(report, converged=False, message=_MESSAGE, info=info, **changes), approximation

@@ -15,9 +15,7 @@ from .description import Description
 from .grid.automatic.rule import APosteriori
 from .grid.method import GridMethod
 from .grid.paper_rule import APriori
-from .joint import Joint
 from .kriging.method import Kriging, KrigingMethod, new_learner, outcome_of, usable_data
-from .kriging.patchwork import Patchwork
 from .kriging.sites import to_unit
 from .kriging.surrogate import is_usable
 from .kriging.table import Table
@@ -57,7 +55,7 @@ def unfinished(
 
 def _last_pass(run: Description, request: Request, reply: Reply) -> Outcome | None:
     constants = dict(run.info["settings"]["criterion"])
-    if (kind := _RULES.get(constants.pop("name"))) is None or run.goal.regions or not len(request):
+    if (kind := _RULES.get(constants.pop("name"))) is None or run.goal.question or not len(request):
         return None
     criterion = kind(**{k: np.inf if v == "inf" else v for k, v in constants.items()})
     names, used = request.names, np.zeros(len(request), bool)
@@ -138,10 +136,7 @@ def _fitted(
     columns = (np.r_[getattr(first, n), getattr(rest, n)] for n in ("x", "value", "stderr"))
     outputs = joined([(len(first), first.outputs), (len(rest), rest.outputs)])
     table = Measurements(*columns, outputs)  # type: ignore[call-arg]
-    assert isinstance(found, Joint | Patchwork)
-    if isinstance(found, Joint):
-        return report, replace(found, table=table)
-    return report, replace(found, sites=table)
+    return report, found.with_measurements(table)
 
 
 def _thinned(request: Request) -> Bools:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..core.outputs import Name
-from ..core.regions import Regions
 from ..core.request import Request
+from ..questions.question import Question
 from .protocol import Answer, Axes, Model, with_outputs
 from .wrapper import Wrapper
 
@@ -14,7 +14,7 @@ from .wrapper import Wrapper
 class Limited(Wrapper):
     """A point fails if an output that has a limit does."""
 
-    regions: Regions
+    regions: Question
 
     def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> Model:
         return super().bound(axes, [boundary.output for boundary in self.regions.boundaries])

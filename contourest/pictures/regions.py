@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.regions import Boundary
 from ..files.words import PASS_OR_FAIL, lone_output
-from ..methods.joint import Joint
-from ..methods.protocols import Approximation, Report
+from ..methods.protocols import Approximation, Region, Report
+from ..questions.boundary import Boundary
 from .scene import Scene
 from .style import GRID, colours
 
@@ -27,37 +26,36 @@ def scenes_of(
     """
     units = report.info.get("units")
     units = units if isinstance(units, Mapping) else {}
-    joint = approximation if isinstance(approximation, Joint) else None
-    kind = joint.regions.kind if joint else "thresholds"
-    regions: list[tuple[Any, Approximation, float]]
-    if joint is None or kind == "limits":
-        regions = [(report.threshold, approximation, report.threshold)]
-    else:
-        regions = joint.each_region()
-        regions = regions if joint.label is None else [regions[joint.label]]
+    question = approximation.question(report.threshold)
+    is_level = not (question.reads_outputs or question.reads_labels)
+    regions = approximation.regions()
+    if regions:
+        regions = [regions[group[0]] for group in question.groups]
+    elif question.has_one_region:
+        regions = [Region(report.threshold, approximation, report.threshold, None)]
     if not regions:
         raise InputError("there is nothing to draw: no point has a label")
-    is_ordered = kind == "thresholds" and len(regions) > 1
-    order = sorted(range(len(regions)), key=lambda k: -regions[k][2])
+    is_ordered = is_level and len(regions) > 1
+    order = sorted(range(len(regions)), key=lambda k: -regions[k].threshold)
     if is_ordered and color is None:
         regions, order = [regions[k] for k in order], list(range(len(order)))
     chosen, scenes = colours(len(regions), color, is_ordered, earlier), []
     for k in order:
-        name, own, threshold = regions[k]
+        name, own, threshold, _ = regions[k]
         scenes.append(scene := Scene(own, threshold, report.failures, truth))
         scene.colour, scene.is_overlay = chosen[k], earlier > 0
-        scene.is_only_region = len(regions) == 1 and kind != "labels"
-        scene.has_band &= kind != "labels" if band is None else bool(band)
+        scene.is_only_region = len(regions) == 1 and not question.reads_labels
+        scene.has_band &= not question.reads_labels if band is None else bool(band)
         scene.band_colour = GRID if len(regions) > 1 else scene.colour
         scene.legend, scene.held, scene.bounds = scenes[0].legend, scenes[0].held, scenes[0].bounds
-        if kind == "thresholds":
+        if is_level:
             output = lone_output(units)
             scene.caption = _limit(Boundary(output, threshold), units)
             scene.output = f"{output} ({units[output]})" if units.get(output) else output
         else:
             scene.caption, scene.output = str(name), "margin"
-    if joint is not None and kind == "limits":
-        names, scene = [_limit(each, units) for each in joint.regions.boundaries], scenes[0]
+    if question.reads_outputs:
+        names, scene = [_limit(each, units) for each in question.boundaries], scenes[0]
         scene.caption = names[0] if len(names) == 1 else "within all limits"
         if len(names) > 1:
             scene.limits = list(zip(names, colours(len(names), None, first=1), strict=True))

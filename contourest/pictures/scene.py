@@ -15,7 +15,7 @@ from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError, real_number
 from ..core.request import Measurements
 from ..methods.failing import failing
-from ..methods.joint import Joint
+from ..methods.joint import fitted_margins
 from ..methods.piecewise import Piecewise
 from ..methods.protocols import Approximation
 from ..space.axes import axis_names
@@ -67,7 +67,8 @@ class Scene:
     ) -> None:
         self.approximation, self.threshold = approximation, threshold
         self.domain, self.space = approximation.domain, approximation.domain.space
-        self.dim, self.is_margin = self.domain.dim, isinstance(approximation, Joint)
+        self.dim, self.question = self.domain.dim, approximation.question(threshold)
+        self.is_margin = self.question.reads_outputs or self.question.reads_labels
         self.failures = self.space.correlated(self.space.to_working(failures))
         self.caption, self.colour, self.output = "", PALETTE[0], "f"
         self.band_colour, self.is_only_region = self.colour, True
@@ -81,7 +82,7 @@ class Scene:
                 f"plot's first argument is the exact f, not {str(truth)!r}: "
                 "write plot(kind=...).savefig(path)"
             )
-        self.truth = None if truth is None else true_function(approximation, truth)
+        self.truth = None if truth is None else true_function(approximation, threshold, truth)
         labels = axis_labels(self.domain)
         self.labels = [labels[k] for k in self.space.free]
         self.names = list(map(printable, self.labels))
@@ -124,16 +125,12 @@ class Scene:
 
         On two axes, those of an exact model show their side by where they lie.
         """
-        x, table, found = self.evaluated, self._table, self.approximation
-        columns = [(table, self.threshold)]
-        if isinstance(found, Joint):
-            columns = [
-                (found.regions.column(table, b), b.threshold) for b in found.regions.boundaries
-            ]
-        is_plain = self.dim == 2 and not any(column.stderr.any() for column, _ in columns)
+        x, table, question = self.evaluated, self._table, self.question
+        is_noisy = any(question.column(table, each).stderr.any() for each in question.boundaries)
+        is_plain = self.dim == 2 and not is_noisy
         if is_plain or not self.is_only_region:
             return {"evaluated points": (x, True)}
-        inside = np.all([column.value <= threshold for column, threshold in columns], axis=0)
+        inside = question.combine(question.margins_of(table)) <= 0
         sides = {"found inside": (x[inside], True), "found outside": (x[~inside], False)}
         return {name: side for name, side in sides.items() if len(side[0])}
 
@@ -152,10 +149,13 @@ class Scene:
 
     def margins(self, x: Floats) -> Floats:
         """(limits, n) how far points (..., d) lie outside each, on comparable scales."""
-        joint = self.approximation
-        assert isinstance(joint, Joint)
+        margins = fitted_margins(self.approximation.parts, self.question, self.working(x))[0]
         with np.errstate(over="ignore"):
-            return joint.margins(self.working(x))[0] / joint.scales
+            return margins / self._scales
+
+    @cached_property
+    def _scales(self) -> Floats:
+        return self.question.scales(self.approximation.measurements())
 
     def binding(self, x: Floats) -> Ints:
         """For points (n, d) on the contour, the number of the limit that binds there."""

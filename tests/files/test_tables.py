@@ -10,9 +10,9 @@ import openpyxl
 import pytest
 
 import contourest as ce
-from contourest.core.regions import read_limits
 from contourest.files.tables import sheets
 from contourest.files.tables.measured import TableFile, read_table
+from contourest.questions.limits import read_limits
 from contourest.space.reading import read_domain
 
 AXES = {"Température": ce.Axis(-50, 2000, unit="°C"), "flow rate": (0, 10)}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeGuard
 
-from ...core.regions import Regions
 from ...models.monte_carlo import MonteCarlo
 from ...models.protocol import Model
+from ...questions.question import Question
 from ..batch_sizer import BatchSizer
 from ..evaluator import Evaluator
 from ..isolation import guarded
@@ -31,7 +31,7 @@ class Backend:
 
     answer: Answerer
     pool: Pool | None = None
-    trial: Callable[[Regions], RankConsistencyCheck] | None = None
+    trial: Callable[[Question], RankConsistencyCheck] | None = None
 
 
 def uses_bluest(model: Model) -> TypeGuard[MonteCarlo]:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...core.arrays import Bools
 from ...core.errors import ContourestError, InputError, warn
-from ...core.regions import Regions
 from ...core.request import Measurements, Reply, Request
 from ...core.spelling import difference
 from ...methods.description import Description
 from ...methods.session import Method
+from ...questions.question import Question
 from ..inspection.source import change
 from ..stopping import repeating
 from .contents import Contents, as_added, as_request, latest, names_of
@@ -160,7 +160,7 @@ class Checkpoint:
     def _stored(self) -> Reply:
         return Reply(self._rows["value"], self._rows["spread"], self._outputs)
 
-    def seek(self, regions: Regions) -> None:
+    def seek(self, regions: Question) -> None:
         """Check that its outputs are those that this run needs, and let them decide what failed."""
         source = f"the checkpoint {self.path}"
         try:

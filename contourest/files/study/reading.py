@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...core.regions import read_limits
 from ...models.program.model import Program
+from ...questions.limits import read_limits
 from ...space.axes import Axis
 from ...space.distributions import Correlated
 from ..measurements import is_table

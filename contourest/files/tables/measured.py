@@ -10,8 +10,8 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ...core.errors import InputError
 from ...core.outputs import Name, Outputs, label_outputs
-from ...core.regions import Regions
 from ...core.request import Measurements
+from ...questions.question import Question
 from ...space.axes import axis_names
 from ...space.domain import Domain
 from .header import Column, Header, find_header, tidy
@@ -48,7 +48,7 @@ class Measured:
     decimal: str
 
 
-def read_table(table: TableFile, domain: Domain, regions: Regions, tolerant: bool) -> Measured:
+def read_table(table: TableFile, domain: Domain, regions: Question, tolerant: bool) -> Measured:
     """Unless `tolerant`, a measurement that failed is an error."""
     axes = domain.space.axes
     names = axis_names(domain.names, len(axes))
@@ -62,12 +62,12 @@ def read_table(table: TableFile, domain: Domain, regions: Regions, tolerant: boo
     for k, name in enumerate(names):
         if name in header.places:
             x[:, k] = cells.values(name, allowed=np.zeros(len(x), bool))
-    blank = _NO_LABEL if regions.kind == "labels" else _PENDING
+    blank = _NO_LABEL if regions.reads_labels else _PENDING
     waiting = np.array([cells.matching(blank, c.name) for c in outputs.values() if c.required])
     pending = waiting.any(axis=0)
     if (partial := pending & ~waiting.all(axis=0)).any():
         warn_of_rows(header, cells.numbers[partial].tolist(), "pending, as a result is missing")
-    if regions.kind == "labels":
+    if regions.reads_labels:
         found = label_outputs(cells.labels(outputs[0].name), len(x))
     else:
         found = _outputs(cells, outputs)
@@ -84,16 +84,16 @@ def read_table(table: TableFile, domain: Domain, regions: Regions, tolerant: boo
     return Measured(done, x[pending], header, table.decimal or cells.usual_mark)
 
 
-def _is_binary(regions: Regions, output: Name) -> bool:
+def _is_binary(regions: Question, output: Name) -> bool:
     """Whether its limits part a fail, 0, from a pass, 1."""
     levels = [each.level for each in regions.boundaries if each.output == output]
     return all(0 <= level < 1 for level in levels)
 
 
-def _output_columns(table: TableFile, regions: Regions) -> dict[Name, Column]:
+def _output_columns(table: TableFile, regions: Question) -> dict[Name, Column]:
     """Those that the study names. A lone output with no limit is held as f is."""
     limited, units = [each.output for each in regions.boundaries], dict(table.units)
-    if regions.kind != "limits" or set(limited) == {0}:
+    if not regions.reads_outputs or set(limited) == {0}:
         lone = [Column(name, unit, binary=_is_binary(regions, 0)) for name, unit in table.units]
         return dict(enumerate(lone))
     return {
@@ -109,10 +109,10 @@ def _output_columns(table: TableFile, regions: Regions) -> dict[Name, Column]:
 
 
 def _lone_output(
-    table: TableFile, parameters: Sequence[Column], regions: Regions
+    table: TableFile, parameters: Sequence[Column], regions: Question
 ) -> dict[Name, Column]:
     """The column with the usual name, or else the only one that is left."""
-    usual = Column(LABEL if regions.kind == "labels" else LONE_OUTPUT, required=False)
+    usual = Column(LABEL if regions.reads_labels else LONE_OUTPUT, required=False)
     header = find_header(table.path, [*parameters, usual], table.sheet)
     others = [tidy(c) for k, c in enumerate(header.cells) if k not in header.places.values()]
     others = [name for name in others if name and name not in map(STDERR.format, others)]

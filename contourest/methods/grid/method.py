@@ -27,7 +27,9 @@ MOST_AXES = 6
 class GridMethod:
     """A rule at work on a first grid, with the name of the engine that will hold the cells.
 
-    If it is given a number of `passes`, it ends after those.
+    Attributes:
+        passes: the number after which it ends, if it is to end early.
+        budget_message: what it says when its budget ends it, if that is part of a larger one.
     """
 
     domain: Domain
@@ -39,6 +41,7 @@ class GridMethod:
     engine: str
     name: str
     passes: int | None = None
+    budget_message: str | None = None
 
     asynchronous, batch = False, None
 
@@ -88,6 +91,8 @@ class GridMethod:
         rule = self.rule if self.passes is None else CutShort(self.rule, self.passes)
         leaves, verdict = yield from refine(engine, rule, nodes, self.degree, record)
         final = self.rule.conclude(leaves, nodes)
+        if verdict.lacks_budget and self.budget_message:
+            verdict = replace(verdict, message=self.budget_message)
         if nodes.failed.all():
             verdict = Verdict(message="the model failed at every point")
             final = replace(final, mismatch=None)

@@ -9,8 +9,8 @@ from ...core.key_index import KeyIndex
 from ...space.basis import node_offsets
 from ...space.cells import Cells
 from ...space.domain import Domain
-from ..observations import Observations
 from ..protocols import FAILURE_SIDE
+from .observations import Observations
 
 
 class Nodes(Observations):

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.accuracy import Accuracy
 from ...core.arrays import Floats, Ints
 from ...core.chunks import chunks
-from ...core.errors import InputError, real_number, whole_number
+from ...core.errors import BudgetError, InputError, real_number, whole_number
 from ...core.memory import require_memory, split_fits
 from ...core.spelling import amount
 from ...space.basis import distance_from_zero
@@ -153,7 +153,7 @@ class APrioriRule:
         ids = np.flatnonzero(used)
         first = len(ids) * self.cost(level)
         if level == self.uniform_levels and first > self.task.budget:
-            raise InputError(
+            raise BudgetError(
                 f"the first grid alone costs {amount(first)}, more than the budget of "
                 f"{amount(self.task.budget)}: raise budget, or {self.task.smaller_grid()}"
             )
@@ -177,7 +177,9 @@ class APrioriRule:
         if not split_fits(split, cells.dim, task.cell_bytes):
             return Verdict(message=f"level {level + 1} would not fit in memory")
         if task.budget < math.inf and self._work_after(cells[split], nodes) > task.budget:
-            return Verdict(message=f"the budget does not cover level {level + 1}")
+            return Verdict(
+                message=f"the budget does not cover level {level + 1}", lacks_budget=True
+            )
         return Verdict(split)
 
     def _work_after(self, parents: Cells, nodes: Nodes) -> float:

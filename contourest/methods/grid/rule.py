@@ -59,12 +59,13 @@ class Leaves:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """Cells to split; or, with a `message`, the end of the run."""
+    """The cells to split; or, with a `message`, the end of the run, perhaps for lack of budget."""
 
     split: Bools | None = None
     error_estimate: float | None = None
     message: str | None = None
     converged: bool = False
+    lacks_budget: bool = False
 
 
 @dataclass(frozen=True, eq=False)

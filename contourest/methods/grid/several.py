@@ -9,10 +9,12 @@ import numpy as np
 
 from ...core.accuracy import Accuracy
 from ...core.arrays import Floats, Keys
-from ...core.errors import InputError
-from ...core.regions import Boundary, Regions, label_boundary
+from ...core.errors import BudgetError
 from ...core.request import Reply, Request
 from ...core.spelling import amount
+from ...questions.boundary import Boundary
+from ...questions.labels import label_boundary
+from ...questions.question import Question
 from ...space.domain import Domain
 from ..protocols import (
     DEFAULT_TOL,
@@ -62,10 +64,8 @@ class SeveralGrids:
         own = replace(own, budget=goal.budget / (len(boundaries) or _LIKELY_LABELS))
         try:
             first = GridMethod.plan(criterion, domain, accuracy, own, **options)
-        except InputError as error:
-            if "budget" not in str(error):
-                raise
-            raise InputError(
+        except BudgetError as error:
+            raise BudgetError(
                 f"each boundary gets an equal part of the budget, and {error}"
             ) from None
         return SeveralGrids(criterion, goal, first, join)
@@ -99,7 +99,7 @@ class SeveralGrids:
 def _goal(goal: Goal, boundary: Boundary, criterion: GridCriterion) -> Goal:
     """Limits share their region's tol."""
     own, regions = goal.of(boundary), goal.sought
-    if regions.kind != "limits":
+    if not regions.has_one_region:
         return own
     default = criterion.name == "grid" and goal.budget == np.inf and goal.rtol is None
     tol, count = goal.tol or (DEFAULT_TOL if default else None), len(regions.boundaries)
@@ -110,7 +110,7 @@ class _Run:
     def __init__(self, method: SeveralGrids, on_pass: Callable[[Level], None]) -> None:
         self._method, self._on_pass = method, on_pass
         self._values = SharedValues(method.domain.dim, method.accuracy)
-        self.regions: Regions = method.goal.sought
+        self.regions: Question = method.goal.sought
         self.reports: list[Report] = []
         self._parts: list[Approximation] = []
         self._history: list[Level] = []
@@ -144,8 +144,8 @@ class _Run:
             )
             budget += self._first_grid * (not method.accuracy.noisy)
         goal = replace(_goal(method.goal, self._boundary(number), method.criterion), budget=budget)
-        several = self.regions.kind == "limits" and len(self.regions.boundaries) > 1
-        return GridMethod.plan(
+        several = self.regions.has_one_region and len(self.regions.boundaries) > 1
+        plan = GridMethod.plan(
             method.criterion,
             first.domain,
             first.accuracy,
@@ -155,11 +155,14 @@ class _Run:
             engine=first.engine,
             others=partial(self._others, number) if several else None,
         )
+        spent = f"a boundary's part of the budget of {amount(method.goal.budget)} is spent"
+        return replace(plan, budget_message=spent)
 
     def _others(self, number: int, keys: Keys) -> Floats:
-        reply, boundaries = self._values.dearest(keys), self.regions.boundaries
-        others = boundaries[:number] + boundaries[number + 1 :]
-        return np.array([self.regions.column(reply, b).value - b.threshold for b in others])
+        """The other boundaries' margins, positive where one of them decides a point by itself."""
+        margins = np.delete(self.regions.margins_of(self._values.dearest(keys)), number, axis=0)
+        is_open = self.regions.leaves_open(1.0 * (margins <= 0)) > 0
+        return np.where(is_open, -1, 1) * np.abs(margins)
 
     def _record(self, level: Level) -> None:
         """Only what was new counts."""
@@ -174,7 +177,7 @@ class _Run:
         count, goal = len(self.regions.boundaries), method.goal
         errors = tuple(report.error_estimate for report in self.reports[:count])
         known = [error for error in errors if error is not None]
-        error = (sum if self.regions.kind == "limits" else max)(known) if known else None
+        error = (sum if self.regions.has_one_region else max)(known) if known else None
         worst = min(self.reports, key=lambda report: report.converged)
         message = worst.message
         if (
@@ -183,11 +186,9 @@ class _Run:
             and (goal.tol or goal.rtol or goal.budget == np.inf)
         ):
             message = within(goal.tol or DEFAULT_TOL, goal.rtol)
-        elif "budget" in message:
-            message = f"a boundary's part of the budget of {amount(goal.budget)} is spent"
         report = replace(
             worst,
-            threshold=goal.threshold,
+            threshold=goal.sought.threshold,
             work=self._values.work,
             evaluations=len(table),
             failures=table.x[np.isnan(table.value)],

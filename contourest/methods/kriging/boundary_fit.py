@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.regions import Boundary
 from ...core.request import Measurements, Reply, Request
+from ...questions.boundary import Boundary
 from .patch import Evidence
 from .sites import Sites
 from .surrogate import Surrogate

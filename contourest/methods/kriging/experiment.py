@@ -8,8 +8,8 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError, warn
 from ...core.keys import point_keys
-from ...core.regions import Regions
 from ...core.request import Measurements
+from ...questions.question import Question
 from ...space.axes import axis_names
 from ..protocols import Approximation, Report
 from .learner import Learner
@@ -122,7 +122,7 @@ def _warn_of_typos(data: Measurements, method: KrigingMethod) -> None:
             )
 
 
-def _warn_of_ties(data: Measurements, regions: Regions) -> None:
+def _warn_of_ties(data: Measurements, regions: Question) -> None:
     """The region is where the mean meets the limit, and so would split such results in two."""
     for boundary in regions.boundaries:
         excess = regions.column(data, boundary).value - boundary.threshold

@@ -13,8 +13,8 @@ import numpy as np
 from ...core.accuracy import Accuracy
 from ...core.arrays import Bools, Floats
 from ...core.outputs import Outputs
-from ...core.regions import Boundary
 from ...core.request import Measurements, Reply, Request
+from ...questions.boundary import Boundary
 from ...space.domain import Domain
 from ..protocols import RAREST, Goal, Level
 from .assessment import assess
@@ -80,7 +80,7 @@ class Learner:
     @property
     def all_equal(self) -> bool:
         """Whether there is nothing to fit, or a constant output has ruled out every point."""
-        barred = self.regions.kind == "limits" and any(fit.bars_all for fit in self.fits)
+        barred = self.regions.has_one_region and any(fit.bars_all for fit in self.fits)
         return barred or all(fit.all_equal for fit in self.fits)
 
     @property
@@ -188,8 +188,7 @@ class Learner:
 
     def _groups(self) -> list[list[int]]:
         """For each region, its boundaries' numbers."""
-        numbers = list(range(len(self.fits)))
-        return [numbers] if self.regions.kind == "limits" else [[each] for each in numbers]
+        return self.regions.groups
 
     def _assess(self, evidence: list[Evidence], rng: np.random.Generator, final: bool) -> None:
         """Refit, and take the `estimate` of the region that is farthest from its goal."""

@@ -16,13 +16,13 @@ from ..drawing import DRAWN_DEGREE
 from ..joint import Joint
 from ..protocols import (
     FAILURE_SIDE,
-    UNFOUND,
     Approximation,
     Goal,
     Journal,
     Level,
     Report,
     describe_run,
+    unfound,
 )
 from ..session import Session
 from .boundary_fit import BoundaryFit
@@ -217,14 +217,14 @@ def new_learner(method: KrigingMethod) -> Learner:
 
 def outcome_of(
     method: KrigingMethod, learner: Learner, reason: str
-) -> tuple[Report, Approximation]:
+) -> tuple[Report, Joint | Patchwork]:
     """Finish a learner that is up to date. `reason` stands if it has not stopped by itself."""
     learner.finish()
     found = _approximation(method, learner)
     sites = found.measurements()
     failed = np.isnan(sites.value)
     report = Report(
-        threshold=learner.goal.threshold,
+        threshold=learner.goal.sought.threshold,
         degree=method.degree,
         work=learner.work,
         evaluations=int(np.sum(learner.sites.answered & ~learner.sites.given)),
@@ -270,14 +270,15 @@ def _names(data: Measurements) -> list[bytes]:
 def _message(learner: Learner, reason: str) -> str:
     if not learner.sites.good.any():
         return ALL_FAILED
-    if learner.stopping.message is not None:
-        return learner.stopping.message
-    return f"{reason}, and {UNFOUND}" if learner.stopping.is_rare and not learner.found else reason
+    if learner.stopping.is_rare and not learner.found:
+        ending = unfound(learner.estimate)
+        return ending if learner.stopping.message else f"{reason}, and {ending}"
+    return learner.stopping.message or reason
 
 
-def _approximation(method: KrigingMethod, learner: Learner) -> Approximation:
+def _approximation(method: KrigingMethod, learner: Learner) -> Joint | Patchwork:
     parts = tuple(_patchwork(method, fit) for fit in learner.fits)
-    if method.goal.regions is None:
+    if method.goal.question is None:
         return parts[0]
     errors = tuple(learner.error_of(fit) for fit in learner.fits)
     table = learner.measurements()

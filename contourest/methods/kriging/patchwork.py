@@ -14,6 +14,7 @@ from ...core.request import Measurements
 from ...space.domain import Domain
 from ..drawing import draw, serves_integrals
 from ..piecewise import Piecewise, deviations
+from ..single import SingleFunction
 from .fit import Fit, Posterior
 from .jumps import beside_jump
 from .kernels import KERNELS
@@ -31,7 +32,7 @@ Tree = int | tuple[int, float, Any, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Patchwork:
+class Patchwork(SingleFunction):
     """An `Approximation`.
 
     Attributes:
@@ -135,6 +136,10 @@ class Patchwork:
                 f, self.domain, threshold, self.error, self.sites.x, self.engine
             )
         return self._drawn[threshold]
+
+    def with_measurements(self, table: Measurements) -> Self:
+        """The same, with a table that has further rows after its own."""
+        return replace(self, sites=table)
 
     def named(self, names: Any) -> Self:
         return replace(self, domain=self.domain.named(names))

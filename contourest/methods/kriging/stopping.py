@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...core.arrays import Floats
 from ...space.domain import Domain
-from ..protocols import DEFAULT_TOL, RAREST, UNFOUND, Goal, may_be_rare, within
+from ..protocols import DEFAULT_TOL, RAREST, Goal, may_be_rare, within
 from ..resolution import Resolution
 from .coverage import Coverage
 
@@ -136,7 +136,7 @@ class Stopping:
         self.to_check, even = 0, not self._domain.space.normal.all()
         most = _MOST_EQUAL_SITES if now.all_equal and even else _SEARCH_SITES * (self._dim + 2)
         if now.sites >= most * (_NOISY_SEARCH if self._noisy else 1):
-            self.message = UNFOUND
+            self.message = "unfound"
 
     def _judge_all_equal(self, now: Standing) -> None:
         # A region of share p escapes n points with the chance exp(-n p), which is 5% at n p = 3.

@@ -7,8 +7,8 @@ import numpy as np
 from ....core.accuracy import Levels
 from ....core.arrays import Ints
 from ....core.errors import InputError, warn
-from ....core.regions import Regions
 from ....core.request import Reply
+from ....questions.question import Question
 from ...work import Deliver, Piece, Work
 from .agreement import OWN_RUNS, agree
 from .dispatch import LENIENT, PLAIN, Dispatcher
@@ -22,7 +22,7 @@ class RankConsistencyCheck:
     Each level of a `Hierarchy` is a model of its own.
     """
 
-    def __init__(self, dispatcher: Dispatcher, regions: Regions) -> None:
+    def __init__(self, dispatcher: Dispatcher, regions: Question) -> None:
         self._dispatcher, self._boundaries = dispatcher, regions.boundaries
         self._stop, self._size = dispatcher.stop, dispatcher.comm.size
         self._passed: set[int] = set()

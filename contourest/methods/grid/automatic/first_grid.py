@@ -3,7 +3,7 @@
 import math
 
 from ....core.accuracy import Accuracy
-from ....core.errors import InputError
+from ....core.errors import BudgetError
 from ....core.spelling import amount
 from ....space.domain import Domain
 from ..rule import Task
@@ -59,7 +59,7 @@ def pilot_cost(points: int, task: Task) -> float:
     """The cost of each of the first grid's values. No later value costs less."""
     accuracy, budget = task.accuracy, task.budget
     if points * _least_cost(accuracy) > budget:
-        raise InputError(
+        raise BudgetError(
             f"the first grid needs a budget of {points * _least_cost(accuracy)}, not "
             f"{amount(budget)}: raise budget, or {task.smaller_grid()}"
         )

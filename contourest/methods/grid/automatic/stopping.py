@@ -3,7 +3,7 @@
 import math
 
 from ....core.spelling import amount
-from ...protocols import DEFAULT_TOL, RAREST, UNFOUND, within
+from ...protocols import DEFAULT_TOL, RAREST, unfound, within
 from ...resolution import Resolution
 from ..nodes import Nodes
 from ..rule import Task, Verdict
@@ -88,16 +88,15 @@ class StoppingRule:
         reason = (
             f"{verdict.message}, but the budget of {amount(self.task.budget)} allows no check of it"
         )
-        return Verdict(None, verdict.error_estimate, reason)
+        return Verdict(None, verdict.error_estimate, reason, lacks_budget=True)
 
     def nothing_to_buy(self, total: TotalMismatch, work: float, lacks_budget: bool) -> Verdict:
         """The end of a run that can neither split nor sample."""
-        budget = self.task.budget
-        if lacks_budget and work >= _SPENT_SHARE * budget:
-            return _end(total, f"the budget of {amount(budget)} is spent")
         if lacks_budget:
-            reason = f"the budget of {amount(budget)} does not cover the next step and its check"
-            return _end(total, reason)
+            is_spent = work >= _SPENT_SHARE * self.task.budget
+            state = "is spent" if is_spent else "does not cover the next step and its check"
+            reason = f"the budget of {amount(self.task.budget)} {state}"
+            return Verdict(None, total.estimate, reason, lacks_budget=True)
         reason = f"floating point cannot resolve a mismatch below {total.expected:.2g} here"
         return _end(total, reason)
 
@@ -114,7 +113,7 @@ class StoppingRule:
         if check.undecided:
             return _end(total, _UNDECIDED)
         if not total.rarer:
-            return _end(total, UNFOUND)
+            return _end(total, unfound(total.estimate))
         return _end(total, within(self.tol, self.task.rtol), converged=True)
 
     def _is_faint(self, total: TotalMismatch) -> bool:

@@ -5,7 +5,7 @@ import pytest
 
 from contourest.core.accuracy import Estimates, Samples
 from contourest.methods.grid.automatic.noise import unit_variance
-from contourest.methods.observations import Observations
+from contourest.methods.grid.observations import Observations
 
 COUNT = 2001
 CELLS = np.arange(0, COUNT - 1, 4)[:, None] + np.arange(5)  # a row of cells of degree 4

@@ -4,10 +4,10 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ..core.accuracy import Accuracy, sample_blocks
-from ..core.arrays import Bools, Floats, Ints, Keys
-from ..core.magnitude import measured_in, squares_in, working_unit
-from ..core.request import Reply, Request
+from ...core.accuracy import Accuracy, sample_blocks
+from ...core.arrays import Bools, Floats, Ints, Keys
+from ...core.magnitude import measured_in, squares_in, working_unit
+from ...core.request import Reply, Request
 
 _COLUMNS = ("x", "key", "value", "spread", "cost", "failed", "earlier_value", "earlier_cost")
 
