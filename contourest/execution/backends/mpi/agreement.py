@@ -11,11 +11,8 @@ from ....core.errors import InputError, warn
 from ....core.outputs import Name
 from ....core.request import Reply
 from ....models.protocol import Model
-<<<<<<< HEAD
-from .model_ranks import ModelRanks
-=======
 from ....questions.boundary import Boundary
->>>>>>> 6adccf4 (Give each kind of question a class of its own)
+from .model_ranks import ModelRanks
 from .ranks import Comm
 
 OWN_RUNS = (
