@@ -355,7 +355,7 @@ def finished(report: Report, approximation: Approximation) -> Result:
     report.info["versions"] = versions()
     if approximation.domain.names is not None:
         report.info["axes"] = list(approximation.domain.names)
-    report = replace(report, failures=approximation.domain.space.to_user(report.failures))
+    report = replace(report, failures=approximation.domain.space.to_record(report.failures))
     return Result(**vars(report), _approximation=approximation)
 
 

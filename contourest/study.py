@@ -25,6 +25,7 @@ from .questions.limits import read_limits
 from .questions.question import Question
 from .questions.thresholds import read_thresholds
 from .result import Result, approximation_of, finished, result_so_far
+from .space.domain import axis_ranges
 from .space.reading import read_domain
 
 if TYPE_CHECKING:
@@ -58,11 +59,15 @@ class Study:
         """Whether the run goes on after a failure."""
         return self.on_error != "raise"
 
-    def plan(self, accuracy: Accuracy, prefers_kriging: bool, checkpoint: Any) -> Method:
+    def plan(
+        self, accuracy: Accuracy, prefers_kriging: bool, checkpoint: Any, model: Model | None = None
+    ) -> Method:
         """Check the fields and fill in the defaults. Nothing is evaluated. See `Choices`."""
         goal, domain, data = self._goal(accuracy), read_domain(self.domain, self.base), self.data
         if self.axes is not None:
             domain = domain.named(self.axes)
+        if model is not None and (formats := model.formats(axis_ranges(domain))):
+            domain = domain.with_formats(formats)
         if data is not None:
             if isinstance(data, Result):
                 data = in_order(as_data(approximation_of(data)), data.info.get("axes"), domain)
@@ -121,7 +126,7 @@ class Study:
         """Collective. Rank 0 returns the result and the others None, or all raise one error."""
 
         def plan(model: Model) -> Method:
-            return self.plan(model.accuracy, model.pointwise, execution.checkpoint)
+            return self.plan(model.accuracy, model.pointwise, execution.checkpoint, model)
 
         names = "domain", "threshold", "limits", "tol", "rtol", "budget", "seed", "on_error"
         common = {name: getattr(self, name) for name in names}

@@ -60,7 +60,7 @@ class Ledger:
     def recall(self, request: Request) -> tuple[Request, Reply, Bools]:
         """The request at the user's points, what the checkpoint has for it, and in which rows."""
         self.stop.check()
-        request = replace(request, x=self._space.to_user(request.x))
+        request = replace(request, x=self._space.to_model(request.x))
         reply, known = Reply.blank(len(request)), np.zeros(len(request), bool)
         if self._checkpoint is not None:
             known = self._checkpoint.recall(request, reply, self._evaluator.policy.tolerant)

@@ -59,7 +59,7 @@ def read_measurements(data: Any, domain: Domain, regions: Question, tolerant: bo
 def as_data(approximation: Approximation) -> Measurements:
     """The values that it rests on."""
     found = approximation.measurements()
-    return replace(found, x=approximation.domain.space.to_user(found.x))
+    return replace(found, x=approximation.domain.space.to_record(found.x))
 
 
 def in_order(data: Measurements, names: Any, domain: Domain) -> Measurements:

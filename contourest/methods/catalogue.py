@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..core.accuracy import Accuracy, Levels
 from ..core.errors import InputError
 from ..core.request import Measurements
@@ -21,10 +23,11 @@ from .kriging.method import Kriging, KrigingMethod
 from .kriging.patchwork import Patchwork
 from .kriging.stopping import FINEST_TOL
 from .piecewise import Piecewise
-from .protocols import DEFAULT_RTOL, Approximation, Goal
+from .protocols import DEFAULT_RTOL, DEFAULT_TOL, Approximation, Goal
 from .session import Method
 
 _BUDGET_RTOL = 1e-4  # where a run on distributions with only a budget stops
+_LARGEST_SHIFT = 0.1  # of tol, that rounding may move a grid's node
 
 Criterion = GridCriterion | Kriging
 
@@ -73,11 +76,26 @@ def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices
         )
     if given.data is not None:
         raise InputError("data needs Kriging: a grid cannot use scattered points")
+    _require_fine_formats(domain, goal)
     options: dict[str, Any] = {"degree": given.degree, "engine": given.engine}
     options["keep_roots"] = given.has_base
     if goal.question is not None:
         return SeveralGrids.plan(criterion, domain, accuracy, goal, Joint, **options)
     return GridMethod.plan(criterion, domain, accuracy, goal, **options)
+
+
+def _require_fine_formats(domain: Domain, goal: Goal) -> None:
+    """A grid's polynomials take each value to be at its node, so rounding must hardly move it."""
+    if not domain.space.formats:
+        return
+    low, high = domain.bounds.T
+    points = low + (high - low) * np.random.default_rng(0).uniform(0, 1, (64, domain.dim))
+    shift = np.abs(domain.space.snapped(points) - points) / (high - low)
+    if shift.max() > _LARGEST_SHIFT * (goal.tol or DEFAULT_TOL):
+        raise InputError(
+            f"the model's input fields move a point by up to {shift.max():.1g} of its range, which "
+            "is too much for a grid: give them more digits, or use Kriging"
+        )
 
 
 def _default(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices) -> Criterion:

@@ -97,7 +97,7 @@ class Piecewise(SingleFunction):
 
     def measurements(self) -> Measurements:
         values = self.values if self.observed is None else self.observed
-        return Measurements(self.node_points(), values, self.stderr)
+        return Measurements(self.domain.space.snapped(self.node_points()), values, self.stderr)
 
     def cell_values(self, rows: Any) -> Floats:
         """The values (n, m) at the nodes of some cells."""

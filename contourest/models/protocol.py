@@ -10,6 +10,7 @@ import numpy as np
 from ..core.accuracy import Accuracy
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, ModelError, as_reals, first_unreal
+from ..core.number_format import Formats
 from ..core.outputs import Name, Outputs, split_columns
 from ..core.request import Reply, Request
 
@@ -20,6 +21,7 @@ LARGEST_BATCH = 2**16
 Batches = tuple[Ints | None, Ints]
 # The axes by name, in order. One that is fixed has its value, and the others None.
 Axes = Mapping[str, float | None]
+Ranges = Mapping[str, tuple[float, float]]  # the bounds of each axis, likewise
 # The value and the spread of each row of a batch, as in `Reply`.
 Answer = tuple[Floats | float, Floats | float]
 
@@ -95,6 +97,19 @@ class Model(ABC):
     def identity(self) -> dict[str, Any]:
         """What it knows of itself that decides its values, for a checkpoint to compare."""
         return {}
+
+    @property
+    def file_digests(self) -> dict[str, str]:
+        """By name, the digests of further files that decide its values, such as scripts."""
+        return {}
+
+    def formats(self, ranges: Ranges) -> tuple[Formats, ...]:
+        """For each axis, the formats in which it is written; () if points do not go as text.
+
+        A run evaluates and records only points that these hold exactly. The model may refuse
+        ranges that it cannot write.
+        """
+        return ()
 
     def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> "Model":
         """The model for a run on these axes, with limits on these outputs. It may refuse them."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.accuracy import Accuracy
+from ..core.number_format import Formats
 from ..core.outputs import Name, Outputs
 from ..core.request import Request
-from .protocol import Answer, Axes, Batches, Model
+from .protocol import Answer, Axes, Batches, Model, Ranges
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,15 @@ class Wrapper(Model):
     def identity(self) -> dict[str, Any]:
         return self.model.identity
 
+    @property
+    def file_digests(self) -> dict[str, str]:
+        return self.model.file_digests
+
     def batches(self, request: Request) -> Batches:
         return self.model.batches(request)
+
+    def formats(self, ranges: Ranges) -> tuple[Formats, ...]:
+        return self.model.formats(ranges)
 
     def bound(self, axes: Axes, outputs: Sequence[Name] | None = None) -> Model:
         return replace(self, model=self.model.bound(axes, outputs))

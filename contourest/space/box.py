@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, Keys
 from ..core.keys import axis_key
+from ..core.number_format import Formats
 from .axes import checked_names
 from .cells import Cells
 from .coordinates import Space
@@ -105,6 +106,9 @@ class Box:
 
     def named(self, names: Any) -> Self:
         return replace(self, names=checked_names(names, self.space.dim))
+
+    def with_formats(self, formats: tuple[Formats, ...]) -> Self:
+        return replace(self, user_space=replace(self.space, formats=formats))
 
     def with_roots(self, count: int) -> Self:
         return replace(self, base=np.full(self.dim, count))

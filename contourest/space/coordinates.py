@@ -5,6 +5,7 @@ independent normal scores on distributions. A *scaled* point lies halfway: its s
 correlated, so each of its coordinates stands for one of the user's.
 """
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,20 +15,29 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import require_shape
+from ..core.number_format import Formats, NumberFormat
 from .axes import Axis
 from .distributions import SCORES, Quantiles, checked_correlation
+from .rounding import Rounding
 
 _LOG, _PERIODIC, _DISTRIBUTION = 1, 2, 3  # a result file stores these numbers, or else 0
 _DESCRIBED = slice(128, -128, 128)  # of the quantiles: scores -6, -4 and so on
 _DIGITS = 8  # of a quantile in an identity; the later ones may differ between versions of SciPy
+# The way to working coordinates and back moves a value by less than these shares of it and of
+# its axis's range.
+_ROUND_TRIP, _ROUND_TRIP_OF_RANGE = 1e-12, 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The user's axes, and the `correlation` (d, d) of their scores if all are distributions."""
+    """The user's axes, and the `correlation` (d, d) of their scores if all are distributions.
+
+    If the model gets its points as text, `formats` has for each axis those that it is written in.
+    """
 
     axes: tuple[Axis | Quantiles, ...]
     correlation: Floats | None = None
+    formats: tuple[Formats, ...] = ()
 
     @staticmethod
     def of_bounds(bounds: Floats) -> "Space":
@@ -107,6 +117,40 @@ class Space:
         scaled[~np.isfinite(scaled).all(axis=1)] = np.nan
         return self.independent(scaled[:, self.free])
 
+    @cached_property
+    def _roundings(self) -> list[Rounding]:
+        pairs = zip(self.formats, self.axes, strict=True)
+        return [Rounding(formats, float(axis.low), float(axis.high)) for formats, axis in pairs]
+
+    def to_model(self, working: Floats) -> Floats:
+        """The user's points (n, d) as the model gets them: rounded to what its `formats` hold."""
+        x = self.to_user(working)
+        if not self.formats:
+            return x
+        return np.column_stack([rounding(x[:, k]) for k, rounding in enumerate(self._roundings)])
+
+    def snapped(self, working: Floats) -> Floats:
+        """The working coordinates of the points that the model gets in place of these."""
+        if not self.formats:
+            return working
+        written = self.to_model(working)
+        if self.is_plain:
+            return written
+        is_same = self._is_same(written, self.to_user(working))
+        return np.where(is_same[:, None], working, self.to_working(written))
+
+    def to_record(self, working: Floats) -> Floats:
+        """As `to_user`, but a point that was `snapped` comes out as it was written, to the bit."""
+        x = self.to_user(working)
+        if not self.formats or self.is_plain:
+            return x
+        written = self.to_model(working)
+        return np.where(self._is_same(written, x)[:, None], written, x)
+
+    def _is_same(self, first: Floats, second: Floats) -> Bools:
+        ranges = np.array([0.0 if axis.log else axis.high - axis.low for axis in self.axes])
+        return np.isclose(first, second, _ROUND_TRIP, _ROUND_TRIP_OF_RANGE * ranges).all(axis=1)
+
     def identity(self) -> tuple[list[list[float]], dict[str, Any] | None]:
         """For a checkpoint: the bounds, and all else that decides which point a key names."""
         bounds, described = self.bounds.tolist(), []
@@ -124,6 +168,18 @@ class Space:
 
     def arrays(self) -> dict[str, Any]:
         """What a result file stores; nothing if the working box says it all."""
+        specs = [json.dumps([each.spec for each in formats]) for formats in self.formats]
+        return self._axis_arrays() | ({"axis_formats": np.array(specs)} if specs else {})
+
+    @staticmethod
+    def restore_formats(arrays: Mapping[str, Any], dim: int) -> tuple[Formats, ...]:
+        """The `formats` that `arrays` has stored."""
+        if "axis_formats" not in arrays:
+            return ()
+        require_shape(arrays, "U", (dim,), "axis_formats")
+        return tuple(tuple(map(NumberFormat, json.loads(each))) for each in arrays["axis_formats"])
+
+    def _axis_arrays(self) -> dict[str, Any]:
         units = [axis.unit or "" for axis in self.axes]
         if self.is_plain and not any(units):
             return {}
@@ -137,7 +193,7 @@ class Space:
 
     @staticmethod
     def restore(arrays: Mapping[str, Any]) -> "Space":
-        """The inverse of `arrays`."""
+        """The inverse of `arrays`, but for the `formats`."""
         kinds = arrays["axis_kinds"]
         require_shape(arrays, "i", (len(kinds),), "axis_kinds")
         require_shape(arrays, "f", (len(kinds), 2), "axis_bounds")

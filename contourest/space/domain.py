@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, Keys
+from ..core.number_format import Formats
 from .axes import axis_names
 from .cells import Cells
 from .coordinates import Space
@@ -71,6 +72,9 @@ class Domain(Protocol):
     def named(self, names: Any) -> Self:
         """The same domain with these names, checked, on its axes."""
 
+    def with_formats(self, formats: tuple[Formats, ...]) -> Self:
+        """The same domain, whose `space` has these formats."""
+
     def with_roots(self, count: int) -> Self:
         """The same domain with about `count` roots along each axis; never fewer than a mesh has."""
 
@@ -85,6 +89,14 @@ class Domain(Protocol):
 
     def arrays(self) -> dict[str, Any]:
         """The arrays from which `restore_domain` makes this domain again."""
+
+
+def axis_ranges(domain: Domain) -> dict[str, tuple[float, float]]:
+    """The bounds of each of the user's axes, under a name that no other has."""
+    names = axis_names(domain.names, domain.space.dim)
+    if len(set(names)) < len(names):  # labels for pictures may repeat
+        names = axis_names(None, len(names))
+    return dict(zip(names, map(tuple, domain.space.bounds.tolist()), strict=True))
 
 
 def axis_labels(domain: Domain) -> list[str]:

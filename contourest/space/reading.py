@@ -54,6 +54,12 @@ def _box(space: Space, base: Any) -> Box:
 
 def restore_domain(arrays: Mapping[str, Any]) -> Domain:
     """The inverse of `Domain.arrays`."""
+    domain = _restore_shape(arrays)
+    formats = Space.restore_formats(arrays, domain.space.dim)
+    return domain.with_formats(formats) if formats else domain
+
+
+def _restore_shape(arrays: Mapping[str, Any]) -> Domain:
     if "vertices" in arrays:
         return restore_mesh(arrays["vertices"], arrays["corners"])
     if "axis_kinds" in arrays:

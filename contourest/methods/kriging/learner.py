@@ -23,6 +23,7 @@ from .half_spaces import largest_empty_share
 from .outlier import Outlier, worst_outlier
 from .patch import Evidence
 from .planning import Round, least_cost
+from .rounded import EXHAUSTED, free_points
 from .sites import Sites
 from .stopping import Standing, Stopping
 from .surrogate import Surrogate, is_usable
@@ -337,5 +338,10 @@ class Learner:
         with one_thread():
             unit, cost = plan.informed() if fitted else plan.space_filling()
         x = self.sites.located(unit)
+        if self.domain.space.formats:
+            x = free_points(self.domain, x, self.sites.x, plan.rng)
+            x, cost = (each[np.isfinite(x[:, 0])] for each in (x, cost))
+            if not len(x) and not self.sites.pending.any():
+                stopping.message = EXHAUSTED
         first = np.sort(np.unique(x, axis=0, return_index=True)[1])
         return self.sites.request(x[first], cost[first])

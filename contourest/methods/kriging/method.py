@@ -177,7 +177,7 @@ class _Session(Session):
         criterion = self._method.criterion
         share = 1 - waiting / count if count and criterion.asynchronous else 1.0
         request = learner.propose(count - waiting if count else criterion.batch, share=share)
-        if not len(request) and waiting:
+        if not len(request) and (waiting or self._ended):
             return False
         self._journal.note(request)
         learner.expect(request)

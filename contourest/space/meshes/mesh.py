@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, Keys
 from ...core.keys import axis_key, point_keys, scramble
 from ...core.memory import require_memory
+from ...core.number_format import Formats
 from ..axes import checked_names
 from ..basis import node_offsets
 from ..cells import Cells
@@ -30,6 +31,7 @@ class Mesh:
     corners: Ints
     given: "Mesh | None" = None
     names: tuple[str, ...] | None = None
+    formats: tuple[Formats, ...] = ()
 
     rectangular: ClassVar[bool] = False
 
@@ -39,7 +41,7 @@ class Mesh:
 
     @cached_property
     def space(self) -> Space:
-        return Space.of_bounds(self.bounds)
+        return replace(Space.of_bounds(self.bounds), formats=self.formats)
 
     @property
     def dim(self) -> int:
@@ -144,6 +146,9 @@ class Mesh:
         names = checked_names(names, self.dim)
         return self if names == self.names else replace(self, names=names)
 
+    def with_formats(self, formats: tuple[Formats, ...]) -> Self:
+        return replace(self, formats=formats)
+
     def with_roots(self, count: int) -> Self:
         return self.subdivided(max(1, round(count / self.n_roots ** (1 / self.dim))))
 
@@ -151,13 +156,13 @@ class Mesh:
         return None
 
     def digest(self) -> str:
-        digest = hashlib.sha256()
-        for _, array in sorted((self.given or self).arrays().items()):
+        digest, given = hashlib.sha256(), self.given or self
+        for array in (given.corners, given.vertices):
             digest.update(np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()[:16]
 
     def arrays(self) -> dict[str, Any]:
-        return {"vertices": self.vertices, "corners": self.corners}
+        return {"vertices": self.vertices, "corners": self.corners} | self.space.arrays()
 
     def subdivided(self, count: int) -> Self:
         """With each root cut into `count` parts along each of its axes."""
