@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
+from http import HTTPStatus
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,13 @@ _NOTICE_SECONDS = 30.0  # of waiting for a question that evaluates nothing, befo
 # The reference server writes these as Python prints them. Text in quotes is matched to be kept.
 _NOT_JSON = re.compile(r'"(?:[^"\\]|\\.)*"|-?nan\b|\binf\b')
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+# The statuses with which a server reports its model's error. Any other, such as 429, 502, 503 or
+# 504, comes from a proxy or a load balancer, and says nothing about the point.
+_MODEL_STATUSES = HTTPStatus.OK, HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR
+
+
+class _Outage(Exception):
+    """The question has not reached the model, or the model's answer has not come back."""
 
 
 class UMBridge(Exact):
@@ -39,8 +47,9 @@ class UMBridge(Exact):
         timeout: seconds after which an evaluation has failed, like one that the server reports
             as failed. `estimate`'s `retries` and `on_error` say what follows. Each opening
             question gets as long, since a load balancer puts those in its queue too.
-        reconnects: how often a lost connection is tried again, after pauses that double from
-            half a second. Then the run ends, whatever `on_error` says.
+        reconnects: how often a lost connection or a proxy's error, such as 503, is tried again,
+            after pauses that double from half a second. Then the run ends, whatever `on_error`
+            says.
     """
 
     def __init__(
@@ -130,15 +139,22 @@ class _Client:
         import requests
 
         question = {"name": self.name, "input": vectors, "config": config}
-        text = requests.post(f"{self.url}/Evaluate", json=question).text
+        response = requests.post(f"{self.url}/Evaluate", json=question)
         spelling = {"nan": "NaN", "-nan": "NaN", "inf": "Infinity"}
         try:
-            answer = json.loads(_NOT_JSON.sub(lambda word: spelling.get(word[0], word[0]), text))
-        except ValueError:  # the reference server's answer when its model raises
-            raise RuntimeError(f"{self.url} answered with an error; see the server's log") from None
-        if "error" in answer:
-            raise RuntimeError(f"{self.url} answered with the error {answer['error']}")
-        return answer["output"]
+            text = _NOT_JSON.sub(lambda word: spelling.get(word[0], word[0]), response.text)
+            answer = dict(json.loads(text))
+        except (TypeError, ValueError):
+            answer = {}
+        status, error = response.status_code, answer.get("error")
+        if status == HTTPStatus.OK and "output" in answer:
+            return answer["output"]
+        is_gone = isinstance(error, dict) and error.get("type") == "ModelNotFound"
+        if error and status in _MODEL_STATUSES and not is_gone:
+            raise RuntimeError(f"{self.url} answered with the error {error}")
+        if status == HTTPStatus.INTERNAL_SERVER_ERROR:  # the reference server's model has raised
+            raise RuntimeError(f"{self.url} answered with an error; see the server's log")
+        raise _Outage(f"the answer was {status} {response.reason}, with no values")
 
     def _greet(self, function: Callable[..., Any], *arguments: Any) -> Any:
         message = f"{self.url} has not answered yet; waiting up to {self.timeout:g} s"
@@ -157,15 +173,22 @@ class _Client:
     def _ask(self, seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
         from requests import exceptions
 
+        cause = ""
         for attempt in range(self._reconnects + 1):
             if attempt:
                 time.sleep(min(_FIRST_PAUSE * 2 ** (attempt - 1), _LONGEST_PAUSE))
             try:
                 return _within(seconds, function, *arguments)
-            except (exceptions.ConnectionError, exceptions.ChunkedEncodingError):
-                continue
-        tries = self._reconnects + 1
-        raise ModelError(f"cannot reach the UM-Bridge server at {self.url} (attempts: {tries})")
+            except _Outage as outage:
+                cause = f": {outage}"
+            except exceptions.JSONDecodeError:  # such as a proxy's page, for an opening question
+                cause = ": what is there does not answer as an UM-Bridge server"
+            except exceptions.RequestException:
+                cause = ""
+        raise ModelError(
+            f"cannot reach the UM-Bridge server at {self.url} "
+            f"(attempts: {self._reconnects + 1}){cause}"
+        )
 
 
 def _within(seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
