@@ -13,6 +13,9 @@ _SIZES = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE"
 _RANKS = "PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK"
 # With these, a process that starts MPI claims the rank of the one that it inherited them from.
 _PREFIXES = "PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MV2_COMM_WORLD"
+# Open MPI 4 takes SLURM_STEP_ID to mean that srun has started it, and then aborts with no PMI.
+# The job's own variables stay, so that a program can call srun or mpirun.
+_SLURM_STEP = "SLURM_STEP_ID", "SLURM_STEPID", "SLURM_STEP_NUM_TASKS"
 
 
 def announced_ranks() -> int | None:
@@ -66,16 +69,18 @@ def is_child_of_rank() -> bool:
 
 def launcher_variables(environment: Mapping[str, str]) -> list[str]:
     """Those to remove, so that a process can start an MPI of its own."""
-    if not any(name in environment for name in _RANKS):
-        return []
-    return [name for name in environment if name.startswith(_PREFIXES) and "_ALLOW_" not in name]
+    names = [name for name in _SLURM_STEP if name in environment]
+    if any(name in environment for name in _RANKS):
+        names += [
+            each for each in environment if each.startswith(_PREFIXES) and "_ALLOW_" not in each
+        ]
+    return names
 
 
 @contextmanager
 def alone() -> Iterator[None]:
     """Meanwhile, this process and its children seem to have been started by no launcher."""
-    names = [*launcher_variables(os.environ), "SLURM_STEP_NUM_TASKS"]
-    hidden = {name: os.environ.pop(name) for name in names if name in os.environ}
+    hidden = {name: os.environ.pop(name) for name in launcher_variables(os.environ)}
     try:
         yield
     finally:

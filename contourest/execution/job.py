@@ -27,8 +27,7 @@ from ..models.labels import Labels
 from ..models.limited import Limited
 from ..models.protocol import Axes, Model
 from ..questions.limits import read_limits
-from ..space.axes import axis_names
-from ..space.domain import Domain
+from ..space.domain import Domain, axis_ranges
 from .backends.choice import Backend, local_crew, take_role, uses_bluest
 from .backends.futures.kinds import checked_executor
 from .backends.mpi.agreement import Findings, compare_ranks, warn_if_parallel
@@ -112,6 +111,8 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
                 source = Source.of(model)
                 policy = replace(policy, axes=method.domain.names or (), modules=source.modules)
                 info = {"seed": policy.seed, "ranks": ranks, "problem": identity["problem"]}
+                if model.file_digests:
+                    info["file_digests"] = model.file_digests
                 description = Description.of(method, info | {"source": source.described})
                 path = execution.fallback if execution.checkpoint is None else execution.checkpoint
                 if path is not None:
@@ -206,10 +207,7 @@ def _compare(job: Job, model: Model, comm: Comm, group: Comm) -> Findings:
 
 
 def _axes(domain: Domain) -> Axes:
-    names, axes = axis_names(domain.names, domain.space.dim), domain.space.axes
-    if len(set(names)) < len(names):  # labels for pictures may repeat
-        names = axis_names(None, len(axes))
-    return {name: a.low if a.fixed else None for name, a in zip(names, axes, strict=True)}
+    return {name: low if low == high else None for name, (low, high) in axis_ranges(domain).items()}
 
 
 @contextmanager

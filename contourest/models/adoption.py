@@ -3,6 +3,7 @@
 from typing import Any
 
 from .exact import Exact
+from .program.model import Program
 from .protocol import Model
 from .umbridge import UMBridge
 
@@ -13,7 +14,12 @@ def as_model(model: Any) -> Model:
 
 
 def adopted(model: Any) -> Any:
-    """The umbridge package's own `HTTPModel` as an `UMBridge`; any other model as it is."""
+    """The model for a run that begins now.
+
+    A `Program` reads its files again, and the umbridge package's `HTTPModel` becomes an `UMBridge`.
+    """
+    if isinstance(model, Program):
+        return model.reread()
     if type(model).__module__.startswith("umbridge.") and hasattr(model, "url"):
         return UMBridge(model.url, model.name)
     return model

@@ -75,6 +75,7 @@ class Checkpoint:
             except OSError as error:
                 message = f"cannot open the checkpoint {path}: {error.strerror}"
                 raise ContourestError(message) from None
+            self._check_files(description.info.get("file_digests", {}))
             self._preface = b""
             if not self._end:
                 self._write(Header.text(identity))
@@ -125,6 +126,17 @@ class Checkpoint:
                 raise ContourestError(
                     f"the checkpoint {self.path} is of another run, with "
                     f"{difference(name, stored.get(name), value)}: choose another path{remedy}"
+                )
+
+    def _check_files(self, digests: dict[str, str]) -> None:
+        """Refuse values that a program gave with other scripts. Early releases noted none."""
+        if not len(self._rows) or not self._runs:
+            return
+        for name, digest in Description.info_in(self._runs[-1]).get("file_digests", {}).items():
+            if digests.get(name, digest) != digest:
+                raise ContourestError(
+                    f"{name} has changed since values were written to the checkpoint {self.path}: "
+                    "choose another path; if its values still hold, give it as data"
                 )
 
     def entries(self) -> list[Request | Measurements]:

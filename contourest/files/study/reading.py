@@ -26,7 +26,7 @@ _OTHERS = (
     | {"max_time": NUMBER + TEXT, "timeout": NUMBER + TEXT, "correlation": LIST}
 )
 _OUTPUT = dict.fromkeys(("min", "max"), NUMBER) | dict.fromkeys(
-    ("must", "unit", "pattern", "file"), TEXT
+    ("must", "unit", "pattern", "file", "take"), TEXT
 )
 _MODELS: dict[str, dict[str, tuple[type, ...]]] = {
     "command": {"command": LIST + TEXT, "templates": LIST + TEXT, "timeout": NUMBER + TEXT},
@@ -63,10 +63,10 @@ class StudyFile:
         """For a model with a `command`."""
         section = Section(str(self.path), {}).part("model")
         outputs = {
-            name: (each["file"], each.get("pattern")) if "file" in each else each.get("pattern")
+            name: {key: each[key] for key in ("pattern", "file", "take") if key in each}
             for name, each in self.outputs.items()
         }
-        bare = [name for name, each in outputs.items() if each is None]
+        bare = [name for name, each in outputs.items() if not each]
         if bare and len(outputs) > 1:
             raise section.fault(f"the output {bare[0]!r} needs a pattern that finds it")
         with section.blamed(), contextlib.chdir(self.path.parent):

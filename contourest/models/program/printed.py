@@ -1,45 +1,33 @@
-"""Numbers as solvers print them, and where a program's outputs stand."""
+"""Where a program's outputs stand, and reading them from its logs."""
 
 import math
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from .keeper import STDOUT
+from ...core.spelling import nearest
+from .faults import MachineFault, NoMatch, ProgramFailure
+from .keeper import STDERR, STDOUT
+from .numbers import common_factor, last_value, read_number
+from .patterns import Pattern
 from .templates import is_within
 
-# Fortran writes D or Q for E, and leaves the letter out before three digits: 1.5-100.
-_DIGITS = r"\d*\.\d+[-+]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?"
-_NOT_FINITE = r"(?:1\.#[a-z]+\d*|[qs]?nan(?:\(\w*\))?|inf(?:inity)?)(?!\w)"
-_NUMBER = rf"[-+]?(?:{_NOT_FINITE}|{_DIGITS})"
-# Not the end of a word, though columns may touch. Stars after "=" or ":" are Fortran's overflow.
-_ALONE = re.compile(
-    rf"(?:(?<![\w.])|(?<=\d)(?=-))({_NUMBER}[a-z]*)|(?<=[=:]) *(\*{{3,}})", re.IGNORECASE
-)
-# Dates, times and versions; and the powers in units such as m^2 and K-1.
-_NO_VALUE = re.compile(
-    r"(?<!\d)\d+([-:/.])\d+(?:\1\d+)+(?:\.\d+)?"
-    r"|(?<![\d.][a-zA-Z])(?<=[a-zA-Z)])(?:\^-?|\*\*-?|-)\d(?![\d.])"
-)
+_OF_ALL: dict[str, Callable[[list[float]], float]] = {
+    "largest": max,
+    "smallest": min,
+    "largest_absolute": lambda values: max(map(abs, values)),
+}
+_TAKES = "last", "first", *_OF_ALL
+_KEYS = "pattern", "file", "take"
 _COLOUR = re.compile(r"\x1b\[[\d;]*[a-zA-Z]")
 _LONGEST_LOG = 2**28  # bytes at a file's end that are searched: a runaway log must fit in memory
-
-
-class ProgramFailure(Exception):
-    """One call has failed. `retries` and `on_error` say what follows."""
-
-
-def read_number(text: str) -> float:
-    """NaN stands for all that is not finite. What is no number is a `ValueError`."""
-    text = text.replace("\N{MINUS SIGN}", "-").strip().rstrip(",;")
-    if re.fullmatch(rf"[-+]?(?:{_NOT_FINITE})|\*+", text, re.IGNORECASE):
-        return math.nan
-    if not re.fullmatch(_NUMBER, text, re.IGNORECASE):
-        raise ValueError(text)
-    return float(re.sub(r"[dDqQ]|(?<=\d)(?=[-+])", "e", text))
+_BLOCK = 512  # bytes: a full disk, or a limit on a file's size, cuts it at a multiple of this
+_COMPARED_LINES = 500  # before an unfinished one
+_SHAPE = str.maketrans("123456789-+", "000000000  ")
 
 
 def read_log(path: Path) -> str:
@@ -47,55 +35,99 @@ def read_log(path: Path) -> str:
         wide = file.read(2) in (b"\xff\xfe", b"\xfe\xff")
         file.seek(0 if wide else max(path.stat().st_size - _LONGEST_LOG, 0))
         text = file.read().decode("utf-16" if wide else "utf-8-sig", "replace")
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
     return re.sub(r"\r\n?", "\n", _COLOUR.sub("", text))
 
 
 @dataclass(frozen=True)
 class Printed:
-    """The last match of a pattern in a file of the call's folder; with none, its last number."""
+    """An output: what to `take` of a pattern's matches in a file, or else its last number."""
 
     file: str = STDOUT
     pattern: str | None = None
+    take: str = "last"
 
     @staticmethod
     def of(name: Any, given: Any) -> "Printed":
         """Check an entry of `Program`'s `outputs`."""
-        pair = isinstance(given, tuple | list) and len(given) == 2
-        file, pattern = given if pair else (STDOUT, given)
+        if isinstance(given, tuple | list) and len(given) == 2:
+            keys = {"file": given[0], "pattern": given[1]}
+        else:
+            keys = dict(given) if isinstance(given, Mapping) else {"pattern": given}
+        if unknown := [key for key in keys if key not in _KEYS]:
+            raise InputError(f"{unknown[0]!r} of {name!r} is unknown; {nearest(unknown[0], _KEYS)}")
+        file, pattern, take = (
+            keys.get("file", STDOUT),
+            keys.get("pattern"),
+            keys.get("take", "last"),
+        )
         if not isinstance(file, str | PathLike) or not isinstance(pattern, str | re.Pattern | None):
             raise InputError(f"the output {name!r} needs a pattern, or (file, pattern): {given!r}")
         if not is_within(Path(file)):
             raise InputError(f"the file of {name!r} must lie in the call's own folder, not {file}")
-        if isinstance(pattern, re.Pattern):
-            pattern = "(?i)" * bool(pattern.flags & re.I) + pattern.pattern
-        try:
-            groups = re.compile(pattern or "").groups
-        except re.error as error:
-            raise InputError(f"the pattern of {name!r} is no regular expression: {error}") from None
-        if groups > 1:
-            raise InputError(
-                f"the pattern of {name!r} has {groups} groups: write others as (?:...)"
-            )
-        return Printed(str(Path(file)), pattern)
+        if take not in _TAKES:
+            raise InputError(f"take of {name!r} cannot be {take!r}; {nearest(str(take), _TAKES)}")
+        if pattern is None and take != "last":
+            raise InputError(f"the output {name!r} needs a pattern to take the {take} match of")
+        return Printed(str(Path(file)), pattern and _checked_pattern(name, pattern), take)
+
+    @property
+    def identity(self) -> list[str | None]:
+        """For a checkpoint. Released ones know only the last match, and do not name it."""
+        return [self.file, self.pattern, *([] if self.take == "last" else [self.take])]
+
+    @property
+    def _where(self) -> str:
+        return "" if self.file == STDOUT else f" in {self.file}"
 
     def read(self, folder: Path) -> float:
         """A finite number, or a `ProgramFailure` that says what the program did instead."""
-        where = "" if self.file == STDOUT else f" in {self.file}"
-        try:
-            text = read_log(folder / self.file)
-        except OSError:
-            raise ProgramFailure(f"wrote no file {self.file}") from None
+        log = self._whole_log(folder / self.file)
         if self.pattern is None:
-            text = _NO_VALUE.sub(" ", text.replace("\N{MINUS SIGN}", "-"))
-            found = ["".join(each) for each in _ALONE.findall(text)]
-        else:
-            found = re.findall(self.pattern, text, re.MULTILINE)
-        if not found:
-            wanted = "number" if self.pattern is None else f"match of '{self.pattern}'"
-            raise ProgramFailure(f"printed no {wanted}{where}")
+            if (last := last_value(log)) is None:
+                raise ProgramFailure(f"printed no number{self._where}")
+            return self._value(log, *last, scales=False)
+        if not (found := Pattern(self.pattern).values(log)):
+            raise NoMatch(f"printed no match of '{self.pattern}'{self._where}")
+        if self.take in _OF_ALL:
+            return _OF_ALL[self.take]([self._value(log, *each) for each in found])
+        return self._value(log, *found[0 if self.take == "first" else -1])
+
+    def _whole_log(self, path: Path) -> str:
         try:
-            if math.isfinite(value := read_number(found[-1])):
-                return value
-        except ValueError:
-            pass
-        raise ProgramFailure(f"printed {found[-1][:80]!r}{where}, which is no finite number")
+            log, size = read_log(path), path.stat().st_size
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            raise ProgramFailure(f"wrote no file {self.file}") from None
+        if size > _LONGEST_LOG and self.take != "last":
+            raise ProgramFailure(f"printed over {_LONGEST_LOG:,} bytes{self._where}")
+        *lines, rest = log.rsplit("\n", _COMPARED_LINES)
+        # Lines that begin as the unfinished one does, whatever their digits and signs.
+        shape = rest.translate(_SHAPE)
+        alike = [s for s in (line.translate(_SHAPE) for line in lines) if s.startswith(shape)]
+        if rest.strip() and alike and shape not in alike:
+            if size % _BLOCK == 0 and self.file not in (STDOUT, STDERR):
+                raise MachineFault(
+                    f"had its {self.file} cut short at {size:,} bytes, as by a full disk"
+                )
+            if len(alike) > 1 and len(set(alike[-3:])) == 1:
+                raise ProgramFailure(f"had its output cut short{self._where}, at {rest[-80:]!r}")
+        return log
+
+    def _value(self, log: str, start: int, text: str, scales: bool = True) -> float:
+        value = read_number(text, log, scales) * common_factor(log, start)
+        if not math.isfinite(value):
+            shown = log[start:].partition("\n")[0] if math.isfinite(read_number(text)) else text
+            raise ProgramFailure(f"printed {shown[:80]!r}{self._where}, which is no finite number")
+        return value
+
+
+def _checked_pattern(name: Any, pattern: str | re.Pattern[str]) -> str:
+    if isinstance(pattern, re.Pattern):
+        pattern = f"(?i){pattern.pattern}" if pattern.flags & re.IGNORECASE else pattern.pattern
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise InputError(f"the pattern of {name!r} is no regular expression: {error}") from None
+    if groups > 1:
+        raise InputError(f"the pattern of {name!r} has {groups} groups: write others as (?:...)")
+    return pattern

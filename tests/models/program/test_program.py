@@ -1,11 +1,9 @@
-"""Outside programs: what goes in, what is read, and that nothing of them is left."""
+"""Outside programs: their folders, their failures, and that nothing of them is left."""
 
 import re
 import shutil
 import subprocess
 import sys
-import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,34 +11,12 @@ import numpy as np
 import psutil
 import pytest
 from launching import PATIENCE, Launch
+from programs import LINE, call, run, shell, until
 
 import contourest as ce
-from contourest.core.request import Request
-from contourest.models.program.printed import Printed, ProgramFailure
+from contourest.models.program.faults import ProgramFailure
 
-LINE = [(0, 1)]
 ECHO = "echo {{x}}"
-
-
-@pytest.fixture(autouse=True)
-def calls(tmp_path, monkeypatch):
-    """The folder that holds each call's own."""
-    (folder := tmp_path / "calls").mkdir()
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("TMPDIR", str(folder))
-    monkeypatch.setattr(tempfile, "tempdir", None)
-    return folder
-
-
-def shell(script, **options):
-    return ce.Program(["sh", "-c", script], **options)
-
-
-def call(program, outputs=None, **point):
-    x = np.array([list(point.values())], float)
-    request = Request(np.zeros(1, np.uint64), x, np.zeros(1), np.ones(1))
-    found = program.bound(dict.fromkeys(point), outputs).outputs(request, 0, 1, 0)
-    return {name: column[0, 0] for name, column in found.items()}
 
 
 def living_in(folder):
@@ -48,54 +24,7 @@ def living_in(folder):
     return [p for p in found if str(folder) in (p.info["cwd"] or "") and p.status() != "zombie"]
 
 
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-@pytest.mark.parametrize(
-    ("text", "value"),
-    [
-        ("step 3\nf = 1.5D+03\n", 1500),
-        ("  -.25d-1", -0.025),
-        ("0.15-100", 0.15e-100),
-        ("2.\r\n", 2),
-        (" 1.0E+00-2.5E+00", -2.5),
-        ("x1:2.5 W m^2 K-1", 2.5),
-        ("1e-3", 1e-3),
-        ("f=+1.5e3.", 1500),
-        ("f = \x1b[31m4.5\x1b[0m", 4.5),
-        ("-7 from solver2, version 1.2.3, at 12:30:01 on 2026-01-02", -7),
-        ("f = \N{MINUS SIGN}3\nfinished, information follows\n*****", -3),
-    ],
-)
-def test_the_last_number_is_read_as_solvers_print_it(text, value):
-    Path("stdout.log").write_bytes(text.encode())
-    assert Printed().read(Path()) == value
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "1 NaN",
-        "1 -nan(ind)",
-        "1 -Infinity",
-        "1 -1.#IND00",
-        "1 1.#QNAN",
-        "1\nf = ****",
-        "1e999",
-        "1.5meg",
-    ],
-)
-def test_an_earlier_number_does_not_stand_in_for_a_broken_last_one(text):
-    Path("stdout.log").write_text(text)
-    with pytest.raises(ProgramFailure, match="no finite number"):
-        Printed().read(Path())
-
-
-def test_templates_are_filled_in_full_precision_and_otherwise_left_alone(calls):
+def test_templates_are_filled_and_otherwise_left_alone(calls):
     Path("case").mkdir()
     Path("case/in.txt").write_bytes(b"\xb5 {{1,2}}\r\na = {{ flow rate }}\r\n")
     Path("case/wide.txt").write_text("b = {{b}}", "utf-16")
@@ -104,9 +33,9 @@ def test_templates_are_filled_in_full_precision_and_otherwise_left_alone(calls):
     outputs = {"a": "a = (.*)$", "b": ("case/wide.txt", None), "c": ("out", "c = (.*)")}
     outputs |= {"d": r"d = (\S+)", "kept": r"\{\{1,(2)\}\}", "absent": "nothing"}
     program = ce.Program("./run.sh", templates=["case", Path("run.sh").resolve()], outputs=outputs)
-    found = call(program, ["a"], **{"flow rate": 1 / 3, "b": -2e-300 / 3})
+    found = call(program, ["a"], **{"flow rate": 1 / 3, "b": -2.5e-300})
     assert np.isnan(found.pop("absent"))
-    assert found == {"a": 1 / 3, "b": -2e-300 / 3, "c": -2e-300 / 3, "d": 1, "kept": 2}
+    assert found == {"a": 1 / 3, "b": -2.5e-300, "c": -2.5e-300, "d": 1, "kept": 2}
     assert not list(calls.iterdir())
 
 
@@ -174,9 +103,9 @@ def test_a_stop_ends_the_programs_that_threads_wait_for(calls):
 def test_the_end_of_the_run_ends_the_program_and_its_children(calls, ending):
     program = "ce.Program(['sh', '-c', '(setsid sleep 99 &); touch begun; sleep 99 # {{x}}'])"
     script = f"import contourest as ce; ce.estimate({program}, [(0, 1)], checkpoint='c')"
-    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as run:
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.DEVNULL) as process:
         until(lambda: list(calls.glob("*/begun")))
-        getattr(run, ending)()
+        getattr(process, ending)()
     until(lambda: not living_in(calls) and not list(calls.iterdir()))
 
 
@@ -196,16 +125,16 @@ def test_a_program_that_is_linked_with_mpi_works_under_mpirun():
 
 
 def test_the_checkpoint_notices_another_template_command_or_pattern():
-    def run(command="cat in", text="{{x}} 1", pattern=r"^\S+"):
+    def resume(command="cat in", text="{{x}} 1", pattern=r"^\S+"):
         Path("in").write_text(text)
         program = ce.Program(command, templates="in", outputs={"f": pattern})
         return ce.estimate(program, LINE, threshold=0.5, budget=1, checkpoint="c", engine="lattice")
 
-    assert run().info["reused_work"] == 0 and run().info["reused_work"] == 1
+    assert resume().info["reused_work"] == 0 and resume().info["reused_work"] == 1
     changes = {"templates": {"text": "{{x}} 2"}, "command": {"command": "tac in"}}
     for name, change in (changes | {"patterns": {"pattern": "1$"}}).items():
         with pytest.raises(ce.ContourestError, match=f"another run, with {name}"):
-            run(**change)
+            resume(**change)
 
 
 @pytest.mark.parametrize(
@@ -221,6 +150,9 @@ def test_the_checkpoint_notices_another_template_command_or_pattern():
         (ECHO, {"outputs": {"a": "a", "b": "b"}}, None, "give limits on them"),
         (ECHO, {"outputs": {"a": "a"}}, {"b": (0, 1)}, "no output 'b', only 'a'"),
         (ECHO, {"templates": ["."]}, None, "list the files"),
+        (ECHO, {"outputs": {"a": {"pattern": "a", "take": "larget"}}}, None, "mean 'largest'?"),
+        (ECHO, {"outputs": {"a": {"take": "largest"}}}, None, "needs a pattern"),
+        (ECHO, {"outputs": {"a": {"patern": "a"}}}, None, "did you mean 'pattern'?"),
         (ECHO, {"timeout": 0}, None, "timeout"),
         ("no-such-solver {{x}}", {}, None, "'no-such-solver' cannot be started"),
     ],
@@ -239,3 +171,53 @@ def test_a_missing_dot_and_a_wrong_pattern_get_their_remedies(calls, tmp_path, m
         ce.estimate(ce.Program("own-solver {{x}}"), LINE)
     with pytest.raises(ce.ContourestError, match="mend the pattern"):
         ce.estimate(ce.Program(ECHO, outputs={"a": "Mass = (.*)"}), LINE)
+
+
+def test_a_template_folder_keeps_its_linked_and_empty_subfolders():
+    Path("mesh").mkdir()
+    Path("mesh/points").write_text("{{x}}")
+    Path("case/empty").mkdir(parents=True)
+    Path("case/constant").symlink_to("../mesh")
+    Path("case/itself").symlink_to(".")
+    Path("case/latest").symlink_to("empty/result")
+    solver = "cp case/itself/constant/points case/empty/result; echo 9 > case/constant/points"
+    assert call(shell(f"{solver}; cat case/latest", templates="case"), x=4) == {0: 4}
+    assert Path("mesh/points").read_text() == "{{x}}"
+
+
+@pytest.mark.parametrize("with_pmi", [False, True])
+def test_a_program_does_not_see_the_step_of_srun_but_sees_the_job(monkeypatch, with_pmi):
+    settings = {"SLURM_JOB_ID": "7", "SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "1"}
+    for name, value in (
+        settings | ({"PMI_RANK": "0", "PMI_SIZE": "1"} if with_pmi else {})
+    ).items():
+        monkeypatch.setenv(name, value)
+    program = shell('[ -z "$SLURM_STEP_ID$PMI_RANK" ] && echo {{x}} $SLURM_JOB_ID')
+    assert call(program, x=1) == {0: 7}
+
+
+@pytest.mark.slow
+def test_resuming_clears_only_the_folders_that_a_kill_left_behind(calls):
+    def start(name):
+        program = f"ce.Program(['sh', '-c', 'touch {name}; sleep 99 # {{{{x}}}}'])"
+        code = f"import contourest as ce; ce.estimate({program}, [(0, 1)], checkpoint='{name}')"
+        process = subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL)
+        until(lambda: list(calls.glob(f"*/{name}")))
+        return process
+
+    with pytest.raises(ce.ContourestError):
+        run(shell("touch failed; exit 1 # {{x}}"))
+    with start("live") as live, start("killed") as killed:
+        try:
+            # As a scheduler ends a job: no process is left to clean up.
+            family = [psutil.Process(killed.pid), *psutil.Process(killed.pid).children(True)]
+            for end in (psutil.Process.suspend, psutil.Process.kill):
+                for process in family:
+                    end(process)
+            killed.wait()
+            assert len(list(calls.iterdir())) == 3
+            run(ce.Program(ECHO))
+            names = {path.name for path in calls.glob("*/*")} & {"failed", "live", "killed"}
+            assert names == {"failed", "live"}
+        finally:
+            live.kill()

@@ -1,0 +1,180 @@
+"""What solvers print. The logs are model-written, after the formats of the solvers named."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import contourest as ce
+from contourest.cli import main
+from contourest.models.program.faults import ProgramFailure
+from contourest.models.program.printed import Printed
+
+CALCULIX = """
+ stresses (elem, integ.pnt.,sxx,syy,szz,sxy,sxz,syz) for set EALL and time  0.1000000E+01
+
+         1   1  1.250000E+02 -3.100000E+00  4.000000E-01
+         1   2 -2.750000E+02  3.100000E+00 -4.000000E-01
+         2   1  8.000000E+01  1.000000E-13  0.000000E+00
+"""
+SXX = r"^ +\d+ +\d+ +([-\d.E+]+)"
+OPENFOAM = """Time = 99
+    Cd       : 0.41\t(pressure: 0.3)
+Time = 100
+    Cd       : 4.2e-05\t(pressure: 0.3)
+End
+"""
+LAMMPS = "Step Temp PotEng\n  0 300 -6.77\n 100 250.5 -5\nLoop time of 0.5 on 1 procs\n"
+MATLAB = "iterations =\n\n    12\n\nstress =\n\n   1.0e+03 *\n\n    0.0012    2.5000\n\n"
+NARROW = r"stress = ([\d.]+)"
+
+
+def read(text, pattern=None, take="last"):
+    Path("stdout.log").write_bytes(text.encode())
+    return Printed(pattern=pattern, take=take).read(Path())
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("step 3\nf = 1.5D+03\n", 1500),
+        ("  -.25d-1", -0.025),
+        ("0.15-100", 0.15e-100),
+        ("0.15+100", 0.15e100),
+        ("step 3\n 1.5-3\n", 1.5e-3),
+        ("step 3\n-2.+11\n", -2e11),
+        ("step 3\n1.0f-5\n", 1e-5),
+        ("step 3\nFloat32[1.0f0, 2.5f0]\n", 2.5),
+        ("step 3\n0.15E 03\n", 150),
+        ("f = 1.5*^-3", 1.5e-3),
+        ("f = 1.5 x 10^3", 1500),
+        ("2.\r\n", 2),
+        (" 1.0E+00-2.5E+00", -2.5),
+        (" 1.000-2.500", -2.5),
+        ("STRESS-12.500", -12.5),
+        ("x1:2.5 W m^2 K-1", 2.5),
+        ("rate 2.5 1/s", 2.5),
+        ("a = 9.81 m/s2", 9.81),
+        ("k = 1.5 +/- 0.2", 1.5),
+        ("mass: 1,234.5 kg", 1234.5),
+        ("1,2.5", 2.5),
+        ("efficiency 93.5%", 93.5),
+        ("1e-3", 1e-3),
+        ("f=+1.5e3.", 1500),
+        ('{"steps": 3, "f": -0.5}\n', -0.5),
+        ("np.float64(2.5)\n", 2.5),
+        ("[1] 0.25\n", 0.25),
+        ("f = \x1b[31m4.5\x1b[0m", 4.5),
+        ("gain = 1.5e+01\nngspice-39 done\n", 15),
+        ("-7 from solver2, version 1.2.3, at 12:30:01 on 2026-01-02", -7),
+        ("f = \N{MINUS SIGN}3\nfinished, information follows\n*****", -3),
+        ("f = 3\n *** END OF JOB ***\n", 3),
+        ("f = 3\n * * * END OF JOB * * *\n", 3),
+        ("f = 3\n***WARNING: coarse mesh\n", 3),
+        ("f = 3\n" + "*" * 60 + "\n", 3),
+        ("f = 3\nresults\n************\n finished\n************\n", 3),
+        ("f = 3\n==========\n", 3),
+        (MATLAB, 2500),
+    ],
+)
+def test_the_last_number_is_read_as_solvers_print_it(text, value):
+    assert read(text) == value
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        *("NaN", "-nan(ind)", "-Infinity", "+Inf", "-1.#IND00", "1.#QNAN", "NaN32", "1e999"),
+        *("NA", "[1] NA", "[1] NA_real_", "numeric(0)", "<NA>", "N/A", "#DIV/0!", "f =\n\n  []"),
+        *("None", "f: missing", "nothing", '{"f": null}', "f =", "count = failed"),
+        *("f = ****", "stress ********", "stress******** MPa", "********", "  3 ******** ********"),
+        *("  1.250********", "******** MPa", "steps **", "Peak stress\n********"),
+        *("1.5meg", "1.5E+", "1.0+2.0i", "1.0 + 2.0im", "3//4", "f = 1,5", "123.4561234.567"),
+        *("1.0E+002.5E+00", "S11234.567"),
+    ],
+)
+def test_an_earlier_number_does_not_stand_in_for_a_broken_last_one(last):
+    with pytest.raises(ProgramFailure, match="no finite number"):
+        read(f"count = 12\n{last}\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "value"),
+    [
+        (CALCULIX, SXX, 80),
+        (OPENFOAM, r"Cd\s*:\s*(\d+\.\d+)", 4.2e-5),
+        (LAMMPS, r"^ *\d+ \S+ (\S+)\nLoop", -5),
+        ("| 250| -8.1| 0.3271|\n", r"\|\s*(\S+)\|$", 0.3271),
+        ("stress = 1.0\nstress = 1.5D+03\n", NARROW, 1500),
+        ("stress = 1.0\nstress = -2.5\n", NARROW, -2.5),
+        ("stress = 1.0\nstress =   12.5\n", NARROW, 12.5),
+        ("stress = 1.5 MPa\nstress = 2 MPa\n", r"stress = (\d+\.\d+)", 2),
+        ("stress = 1.5-3\n", NARROW, 1.5e-3),
+        ("stress = 1.0f-5\n", r"stress = (\S+)", 1e-5),
+        ("stress = 12.5MPa\n", NARROW, 12.5),
+        ("stress = 1,234.5\n", NARROW, 1234.5),
+        ("The stress = 12.5.\n", NARROW, 12.5),
+        ("stress is -123.45\n", r"stress.*(\d+\.\d+)", -123.45),
+        ("stress 1.5E+03\n", r"[\d.]+", 1500),
+        ("mass 1.5 kg\nmass 2 removed\n", r"mass (\d+\.\d+)", 1.5),
+        ("loss -3.5\n", r"loss -(\S+)", 3.5),
+        ("length = 12.5m\n", r"length = ([\d.]+)m", 12.5),
+        ("tdelay= 1.2345n  targ= 2.0u\n", r"tdelay=\s*(\S+)", 1.2345e-9),
+        ("ivdd= -1.5m  from= 2.0n\n", r"ivdd=\s*(\S+)", -1.5e-3),
+        ("gain: v(out)=(20.1dB,45°) at 1000\n", r"=\(([^,]+)", 20.1),
+        ("12345.671234.567\n", r"^.{8}(.{8})", 1234.567),
+        ("1,100,2.5\n", r"^\d+,(\d+),", 100),
+        (" 1.5\n" + "*" * 70 + "\n", r"^ *([\d.]+)$", 1.5),
+        (MATLAB, r"iterations =\s*(\S+)", 12),
+        ("f = 0.25\nf = 0.125\nf = 0.1", r"f = (\S+)", 0.1),
+    ],
+)
+def test_a_pattern_reads_the_whole_number_where_it_points(text, pattern, value):
+    assert read(text, pattern) == value
+
+
+@pytest.mark.parametrize(
+    "last", ["********", "NaN", "-nan", "NA", "Infinity", "failed", "", "1.5k", "1.5E+", "1,5"]
+)
+@pytest.mark.parametrize("take", ["last", "largest"])
+def test_a_narrow_pattern_does_not_pass_over_a_broken_value(last, take):
+    with pytest.raises(ProgramFailure, match="no finite number"):
+        read(f"stress = 1.0\nstress = {last}\nend\n", NARROW, take)
+
+
+def test_a_matrix_with_a_common_factor_is_not_read_as_that_factor():
+    with pytest.raises(ProgramFailure, match=r"1\.0e\+03 \*"):
+        read(MATLAB, r"stress =\s*(\S+)")
+
+
+def test_an_output_can_be_taken_from_all_matches():
+    takes = {"first": 125, "largest": 125, "smallest": -275, "largest_absolute": 275}
+    assert {take: read(CALCULIX, SXX, take) for take in takes} == takes
+    for broken in ("          NaN", "*************"):
+        with pytest.raises(ProgramFailure, match="no finite number"):
+            read(CALCULIX.replace("-2.750000E+02", broken), SXX, "largest")
+
+
+def test_any_format_of_any_number_is_read_back_through_a_narrow_pattern():
+    rng = np.random.default_rng(1)
+    for value in rng.normal(size=60) * 10.0 ** rng.integers(-12, 12, 60):
+        text = format(value, rng.choice(["g", ".3e", "14.6E", ".4f", ""]))
+        log = f"stress = 1.0\nstress = {text}\n"
+        assert read(log) == read(log, NARROW) == read(log, r"stress.*(\d)") == float(text)
+
+
+@pytest.mark.parametrize("rest", ["gain = 0.3", "gain = 0.30000E", "gain =", "ga"])
+def test_output_that_ends_within_a_line_fails_the_call(rest):
+    with pytest.raises(ProgramFailure, match="cut short"):
+        read(f"gain = 0.10000E+01\ngain = 0.20000E+01\n{rest}", r"gain = (\S+)")
+
+
+def test_a_study_file_takes_the_largest_match():
+    Path("s.toml").write_text(
+        "budget = 3\nengine = 'lattice'\n[parameters]\nx = [1, 2]\n[outputs]\n"
+        "peak = { max = 1.5, pattern = 's=(\\S+)', take = 'largest_absolute' }\n"
+        "[model]\ncommand = 'echo s=0.5 s={{x:.3f}} s=-0.7'\n"
+    )
+    main(["run", "s.toml", "--out", "out", "--no-picture"])
+    result = ce.load("out")
+    assert len(result.points) == 3 and (result.values == result.points).all()
