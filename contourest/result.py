@@ -27,6 +27,7 @@ from .core.request import Measurements
 from .core.spelling import amount
 from .execution.store.partial_run import PartialRun
 from .files.export import export
+from .files.inputs import INPUTS, refuse_input
 from .files.measurements import as_data
 from .files.results import checkpoint_at, read_result, write_result
 from .files.summary import summarise
@@ -228,6 +229,7 @@ class Result(Report):
 
         To an .html file it writes one page with the answer and its pictures, which works offline.
         """
+        refuse_input(path, self.info.get(INPUTS, ()))
         if what == "contour" and Path(path).suffix.lower() in (".html", ".htm"):
             from .pictures.page import write_page
 

@@ -15,6 +15,7 @@ from .execution.backends.mpi.ranks import Comm, checked_comm, launched_ranks, sh
 from .execution.job import Execution, Job, run_job
 from .execution.stopping import Stop
 from .execution.store.contents import begun_by
+from .files.inputs import INPUTS, input_files
 from .files.measurements import as_data, in_order, read_measurements
 from .methods.catalogue import Choices, Criterion, choose_method
 from .methods.protocols import FAILURE_SIDE, Goal, Level
@@ -132,7 +133,12 @@ class Study:
         common = {name: getattr(self, name) for name in names}
         job = Job(model, common, plan, self.tolerant, execution, result_so_far)
         outcome = run_job(job, comm, stop)
-        return None if outcome is None else finished(*outcome)
+        if outcome is None:
+            return None
+        result = finished(*outcome)
+        if inputs := input_files(self.data, self.domain):
+            result.info[INPUTS] = inputs
+        return result
 
 
 Settings = TypeVar("Settings", Study, Execution)

@@ -86,7 +86,7 @@ def _main(arguments: list[str], shares: bool) -> int:
 
 def _warning(usual: Any, message: Any, category: type[Warning], *place: Any, **more: Any) -> str:
     """Advice needs no line of source beside it."""
-    if category is UserWarning:
+    if issubclass(category, UserWarning):
         return f"contourest: warning: {message}\n"
     return usual(message, category, *place, **more)
 

@@ -21,11 +21,13 @@ def set_aside(path: Path) -> Path | None:
     """Make room for a new run's evaluations. The model may have been edited since the old ones."""
     if not path.exists():
         return None
-    with locked(path):  # a live run's must stay
-        names = (path.with_stem(f"{path.stem}-{number}") for number in count(1))
-        aside = path.rename(next(name for name in names if not name.exists()))
-        with suppress(FileNotFoundError):
-            Path(f"{path}.fatal").rename(f"{aside}.fatal")
+    with locked(path):  # which raises if a live run has it
+        pass
+    # Only now, since Windows cannot rename a file that is open.
+    names = (path.with_stem(f"{path.stem}-{number}") for number in count(1))
+    aside = path.rename(next(name for name in names if not name.exists()))
+    with suppress(FileNotFoundError):
+        Path(f"{path}.fatal").rename(f"{aside}.fatal")
     return aside
 
 

@@ -1,8 +1,6 @@
 """An experiment's loop: `contourest init`, `contourest ask`, and `run` with no model."""
 
 import argparse
-import csv
-import sys
 from dataclasses import replace
 from functools import partial
 from importlib import resources
@@ -12,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from ..core.accuracy import named_accuracy
-from ..core.arrays import Floats
 from ..core.errors import ContourestError, InputError, whole_number
 from ..core.request import Measurements
 from ..files.measurements import read_measurements
-from ..files.study.reading import StudyFile, read_study
-from ..files.tables.measured import LONE_OUTPUT, Measured, TableFile, read_table
-from ..files.tables.writing import as_text
+from ..files.study.reading import read_study
+from ..files.tables.measured import Measured, TableFile, read_table
 from ..methods.kriging.experiment import Experiment
 from ..methods.kriging.method import Kriging, KrigingMethod
 from ..result import Result, finished
 from ..space.domain import axis_labels
 from ..space.settings import settable
 from ..study import Study, build
+from .activity import Activity
 from .flags import problem_settings
 from .output import Output, warn
+from .settings import print_settings
 from .studies import study_problem
 
 _MOST_SETTINGS = 1000  # at once: more would be chosen blindly
@@ -74,15 +72,18 @@ def _read(study: Study, method: KrigingMethod) -> tuple[Measurements, Measured |
     return table.done, table
 
 
-def answer_from_table(study: Study, output: Output | None) -> Result:
+def answer_from_table(study: Study, output: Output | None, progress: bool) -> Result:
     """What `run` finds for a study with no model."""
     if study.data is None:
         raise InputError("the study needs a [model] to run, or the data of an experiment")
     method = _plan(study)
-    data, table = _read(study, method)
-    if output is not None:
-        output.claim(method, {})
-    result = finished(*Experiment(method, data).outcome())
+    with Activity(progress) as activity:
+        activity.begin("reading the table")
+        data, table = _read(study, method)
+        if output is not None:
+            output.claim(method, {})
+        activity.begin(f"fitting {len(data):,} measurements", len(data))
+        result = finished(*Experiment(method, data).outcome())
     result.info.update(measured=len(data), pending=len(table.pending) if table else 0)
     return result
 
@@ -94,19 +95,23 @@ def _ask(args: argparse.Namespace) -> int:
     method = _plan(study)
     space, table = method.domain.space, None
     data = Measurements(np.empty((0, space.dim)), np.empty(0), np.empty(0))
-    if isinstance(study.data, TableFile) and _is_blank(study.data.path):
-        state = "is empty" if study.data.path.exists() else "does not exist"
-        warn(f"{study.data.path} {state}: these are the first settings")
-    elif study.data is not None:
-        data, table = _read(study, method)
-    experiment, steps = Experiment(method, data), [file.steps.get(name) for name in file.axes]
-    pending = table.pending if table else data.x[:0]
-    x = experiment.next_settings(count, pending, partial(settable, space, steps))
+    with Activity(True) as activity:
+        if isinstance(study.data, TableFile) and _is_blank(study.data.path):
+            state = "is empty" if study.data.path.exists() else "does not exist"
+            warn(f"{study.data.path} {state}: these are the first settings")
+        elif study.data is not None:
+            activity.begin("reading the table")
+            data, table = _read(study, method)
+        activity.begin(f"fitting {len(data):,} measurements", len(data))
+        experiment, steps = Experiment(method, data), [file.steps.get(name) for name in file.axes]
+        activity.begin(f"choosing {count:,} settings", len(data))
+        pending = table.pending if table else data.x[:0]
+        x = experiment.next_settings(count, pending, partial(settable, space, steps))
     if experiment.converged:
         warn("the table meets the goal already: see `contourest run`")
     if len(x) < count:
         warn(f"only {len(x)} settings were found that differ from each other and the pending ones")
-    _print_settings(x, file, table, axis_labels(method.domain))
+    print_settings(x, file, table, axis_labels(method.domain))
     return 0
 
 
@@ -114,38 +119,4 @@ def _is_blank(path: Path) -> bool:
     is_short = path.is_file() and path.stat().st_size < 100
     return not path.exists() or (
         is_short and not path.read_bytes().strip(b" \r\n\0\xef\xbb\xbf\xff\xfe")
-    )
-
-
-def _print_settings(x: Floats, file: StudyFile, table: Measured | None, labels: list[str]) -> None:
-    """Under the table's own header; with no table yet, under one that would start it."""
-    if table is None:
-        titles = list(map(as_text, [*labels, *(file.outputs or [LONE_OUTPUT])]))
-        places = {name: k for k, name in enumerate(file.axes)}
-        data = file.settings["data"]
-        mark, by_tabs = ".", False
-        if isinstance(data, TableFile):
-            mark, by_tabs = data.decimal or ".", data.path.suffix.lower() in (".tsv", ".xlsx")
-        separator = "\t" if by_tabs else ";" if mark == "," else ","
-    else:
-        titles, places, mark = table.header.cells, table.header.places, table.decimal
-        separator = table.header.sheet.separator or "\t"  # which a spreadsheet splits on pasting
-        titles = [
-            each if as_text(each) == " ".join(each.split()) else as_text(each) for each in titles
-        ]
-    writer = csv.writer(sys.stdout, delimiter=separator, lineterminator="\n")
-    writer.writerow(titles)
-    for point in x.tolist():
-        cells = {
-            places.get(name): _written(v, mark) for name, v in zip(file.axes, point, strict=True)
-        }
-        writer.writerow(cells.get(k, "") for k in range(len(titles)))
-
-
-def _written(value: float, mark: str) -> str:
-    """Never with three decimals after a digit that counts, which could be read as thousands."""
-    text = f"{value:.15g}"
-    whole, _, decimals = text.lstrip("-").partition(".")
-    return (text + "0" * (len(decimals) == 3 and decimals.isdigit() and whole != "0")).replace(
-        ".", mark
     )

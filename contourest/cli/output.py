@@ -14,11 +14,14 @@ from ..core.atomic import replacing
 from ..core.errors import ContourestError
 from ..core.remote_errors import describe
 from ..core.spelling import difference
+from ..files.inputs import is_input, refuse_input
 from ..files.results import checkpoint_at, newer_checkpoint, read_header
 from ..methods.session import Method
 from ..problem import Problem
 from ..result import Result, approximation_of, load
 from .evaluations import NAME, adds_nothing, set_aside
+
+_REPORTS = "summary.json", "picture.png"
 
 
 class Output:
@@ -26,6 +29,8 @@ class Output:
 
     Attributes:
         evaluations: the file for them, if the folder is to keep them.
+        inputs: the files that the run reads. A result or a checkpoint among them is renamed
+            rather than replaced.
     """
 
     def __init__(self, folder: str, overwrite: bool, keeps_evaluations: bool) -> None:
@@ -33,6 +38,7 @@ class Output:
         self.evaluations = self.folder / NAME if keeps_evaluations else None
         self._earlier: Path | None = None
         self.written: list[Path] = []
+        self.inputs: list[str] = []
         self._run: dict[str, Any] = {}
         self._last_round: dict[str, Any] | None = None  # an experiment's earlier settings here
 
@@ -48,6 +54,8 @@ class Output:
             raise ContourestError(
                 f"{self.folder} holds {other}: choose another --out, or add --overwrite"
             )
+        for name in _REPORTS:
+            refuse_input(self.folder / name, self.inputs)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder).close()
@@ -57,7 +65,11 @@ class Output:
             raise ContourestError(f"cannot write in {self.folder}: {error.strerror}") from None
 
     def _clear_evaluations(self, path: Path) -> None:
+        must_stay = is_input(path, self.inputs)
         if (earlier := set_aside(path)) is None:
+            return
+        if must_stay:
+            warn(f"{path} is an input of this run, and is now {earlier}")
             return
         result = self.folder / "result.npz"
         has_ended = result.exists() and result.stat().st_mtime >= earlier.stat().st_mtime
@@ -97,7 +109,7 @@ class Output:
         """Write the result, and clear away the summary and picture of an earlier one."""
         path, result.info["run"] = self.folder / "result.npz", self._run
         try:
-            may_lose = not self.written and not self._overwrite
+            may_lose = not self.written and (not self._overwrite or is_input(path, self.inputs))
             if may_lose and (self._last_round not in (None, self._run) or not _holds(path, result)):
                 # The model has changed under the same name, or another run finished meanwhile.
                 names = (path.with_name(f"result-{number}.npz") for number in count(1))
@@ -108,7 +120,7 @@ class Output:
             earlier, self._earlier = self._earlier, None
             if earlier is not None and adds_nothing(earlier, self.evaluations):
                 earlier.unlink()
-            for name in ("summary.json", "picture.png"):
+            for name in _REPORTS:
                 (self.folder / name).unlink(missing_ok=True)
         except OSError as error:
             raise ContourestError(f"cannot write in {self.folder}: {error.strerror}") from None

@@ -14,6 +14,7 @@ from ..execution.backends.futures.workers import LocalWorkers
 from ..execution.backends.mpi.ranks import is_first, together
 from ..execution.job import Execution
 from ..execution.stopping import Stop
+from ..files.inputs import INPUTS, input_files
 from ..files.study.reading import StudyFile
 from ..files.words import failures, text
 from ..models.exact import Exact
@@ -59,10 +60,13 @@ def _run(args: argparse.Namespace) -> int:
             else:
                 problem = stop.unless_stopped(study_problem, file, args.set or [])
             model, study, execution = _set_up(args, problem, output)
+            inputs = input_files(study.data, study.domain) + ([] if file is None else file.inputs())
+            if output is not None:
+                output.inputs = inputs
         if model is None:
             with together(comm):
                 result = (
-                    stop.unless_stopped(answer_from_table, study, output)
+                    stop.unless_stopped(answer_from_table, study, output, not args.quiet)
                     if is_first(comm)
                     else None
                 )
@@ -83,6 +87,7 @@ def _run(args: argparse.Namespace) -> int:
                 result.info.update(problem=problem.name, axes=axes, workers=args.workers)
                 result.info["options"] = _options(problem)
                 result.info.update({} if file is None else described(file))
+                result.info.update({INPUTS: inputs} if inputs else {})
                 if output is not None:  # first, so that nothing below can lose it
                     output.save(result)
                 stop.unless_stopped(_report, args, problem, result, output)

@@ -7,6 +7,7 @@ from typing import Any
 from ..core.atomic import replacing
 from ..core.errors import InputError, whole_number
 from ..files.export import WRITERS
+from ..files.inputs import INPUTS, refuse_input
 from ..problem import registered_names, registered_problem
 from .output import load_latest
 from .points import add_flag, read_point
@@ -93,6 +94,7 @@ def _plot(args: argparse.Namespace) -> int:
     result, target = _open(args, f"{args.kind}.png")
     if target.suffix.lower() not in (".png", ".pdf", ".svg", ".eps", ".jpg"):
         raise InputError(f"cannot draw to {target}: use .png, .pdf or .svg")
+    refuse_input(target, result.info.get(INPUTS, ()))
     color = args.color[0] if len(args.color or ()) == 1 else args.color
     style = {"band": args.band, "points": args.points, "color": color}
     at = args.at and read_point(result, args.at)

@@ -25,7 +25,10 @@ def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
-        raise ContourestError(f"cannot write {path}: {error.strerror or error}") from None
+        reason = str(error.strerror or error)
+        if isinstance(error, PermissionError) and target.exists():
+            reason += "; if another program has it open, close it there"
+        raise ContourestError(f"cannot write {path}: {reason}") from None
     finally:
         with suppress(OSError):
             partial.unlink()

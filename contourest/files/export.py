@@ -1,9 +1,9 @@
 """The contour, the grid and the points as files for other programs."""
 
-import csv
 import shutil
 import tempfile
 from collections.abc import Callable, Mapping
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,11 @@ from ..methods.piecewise import Piecewise
 from ..space.basis import node_offsets
 from ..space.domain import Domain, axis_labels
 from ..space.meshes.roots import ROUND_CORNER
-from .tables.writing import as_text, write_points
+from .inputs import holds_measurements
+from .tables.writing import write_csv, write_points
+
+_GROUPS = "point", "curve", "triangle"  # a contour's first column, in 1 to 3 dimensions
+_CHUNK = 2**16  # rows that are turned into Python's numbers at once
 
 
 def export(
@@ -26,13 +30,13 @@ def export(
     what: str,
     contents: Mapping[str, Callable[[], Any]],
 ) -> None:
-    """See `Result.export`. One of the `contents` is made once the other arguments are checked."""
+    """Write a file for `Result.export`. One of the `contents` is made, after all checks."""
     target = Path(path)
     suffix = target.suffix.lower()
     if what not in WRITERS:
         raise InputError(f"what must be 'contour', 'grid' or 'points', not {what!r}")
     if suffix not in WRITERS[what]:
-        known = [*WRITERS[what], *[".html"] * (what == "contour")]
+        known = [*WRITERS[what], ".html"] if what == "contour" else list(WRITERS[what])
         raise InputError(f"cannot export the {what} to {path}: use {', '.join(known)}")
     if domain.dim > 3 and what != "points":
         raise InputError(f"an export needs 1 to 3 axes, not {domain.dim}")
@@ -42,6 +46,10 @@ def export(
         )
     if not target.parent.is_dir():
         raise ContourestError(f"cannot write {path}: there is no folder {target.parent}")
+    if suffix == ".csv" and holds_measurements(target, domain):
+        raise InputError(
+            f"{path} is a table of measurements, and is not replaced: choose another name"
+        )
     # meshio writes to paths, and a failure must leave an earlier file whole.
     with replacing(path) as file, tempfile.TemporaryDirectory(dir=target.parent) as folder:
         draft = Path(folder, f"draft{suffix}")
@@ -77,14 +85,9 @@ def _write_table(path: Path, contour: Contour, domain: Domain) -> None:
     else:
         group = np.repeat(np.arange(len(contour.cells)), dim)
         points = contour.points[contour.cells.ravel()]
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(
-            [("point", "curve", "triangle")[dim - 1], *map(as_text, axis_labels(domain))]
-        )
-        for start in range(0, len(group), 2**16):
-            rows = slice(start, start + 2**16)
-            writer.writerows(zip(group[rows].tolist(), *points[rows].T.tolist(), strict=True))
+    chunks = (slice(start, start + _CHUNK) for start in range(0, len(group), _CHUNK))
+    rows = (zip(group[each].tolist(), *points[each].T.tolist(), strict=True) for each in chunks)
+    write_csv(path, [_GROUPS[dim - 1], *axis_labels(domain)], chain.from_iterable(rows))
 
 
 def _write_grid(path: Path, grid: Piecewise, domain: Domain) -> None:

@@ -113,7 +113,7 @@ def is_table(path: Path) -> bool:
         with zipfile.ZipFile(path) as archive:
             return "header.npy" not in archive.namelist() and path.suffix != ".npz"
     except zipfile.BadZipFile:
-        return path.suffix.lower() == ".xlsx"
+        return path.suffix.lower() in (".xlsx", ".xlsm", ".ods")
     except OSError:
         return False
 

@@ -88,7 +88,7 @@ def test_components_are_numbered_in_vtu_and_csv(tmp_path):
     result.export(tmp_path / "rings.vtu")
     assert set(meshio.read(tmp_path / "rings.vtu").cell_data["component"][0]) == {0, 1}
     result.export(tmp_path / "rings.CSV")
-    header, *rows = csv.reader((tmp_path / "rings.CSV").read_text("utf-8").splitlines())
+    header, *rows = csv.reader((tmp_path / "rings.CSV").read_text("utf-8-sig").splitlines())
     assert header == ["curve", "radius, m", "θ"]
     table = np.array(rows, float)
     for number, line in enumerate(result.contour().polylines()):

@@ -59,6 +59,13 @@ class StudyFile:
     laws: dict[str, dict[str, Any]]
     title: str | None
 
+    def inputs(self) -> list[str]:
+        """The full paths of the study file and of its templates."""
+        templates = self.model.get("templates", [])
+        names = [templates] if isinstance(templates, str) else templates
+        paths = [self.path, *(_beside(self.path.parent, str(name)) for name in names)]
+        return [str(path.resolve()) for path in paths]
+
     def program(self) -> Program:
         """For a model with a `command`."""
         section = Section(str(self.path), {}).part("model")

@@ -11,7 +11,7 @@ from typing import Any
 from ...core.durations import read_seconds
 from ...core.errors import InputError, warn
 from ...core.spelling import nearest
-from ..tables.sheets import decodings
+from ..tables.encodings import decodings
 
 NUMBER, WHOLE, TEXT, FLAG, LIST, TABLE = (int, float), (int,), (str,), (bool,), (list,), (dict,)
 _WORDS = {int: "a number", str: "text in quotes", bool: "true or false", list: "a list"}

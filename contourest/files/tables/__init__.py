@@ -1,5 +1,12 @@
 """Tables of measurements, as people save them. See docs/experiments.md.
 
-`sheets` gives a file's cells, `header` finds the columns, `numbers` reads cells, `measured` puts
-the rows together, and `writing` makes tables.
+A table is read in these steps:
+
+1. `sheets` turns the file into rows of `cells`. Workbooks go through `xlsx` or `ods`, and then
+   `formulas`. Text that is separated by spaces is lined up by `spaced`.
+2. `header` finds the row that names the columns, with `names` and `units`.
+3. `rows` picks out the measurements, and `summaries` drops the means and totals among them.
+4. `measured` reads the `numbers` and the results in each column.
+
+`writing` makes tables.
 """

@@ -1,99 +1,83 @@
 """Finding the row that names the columns, and with it the file's encoding and separator."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.spelling import nearest
-from .sheets import Cell, Row, Sheet, read_sheets
+from .cells import MERGED, SPACES, Cell, Row, Sheet, folded, looks_numeric, tidy
+from .names import Column, Match, best_matches
+from .sheets import read_sheets
+from .spaced import possible_titles
+from .units import same_unit
 
 _LONGEST_TITLE = 1000  # rows above the header: an instrument's preamble has a few hundred
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|(?:/|,| in )(.+))")
-_UNIT_WITHIN = re.compile(r"([(\[].*[)\]])\s*(stderr)$", re.IGNORECASE)
-_INVISIBLE = dict.fromkeys([0, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
+_NEARBY = 6  # rows below a header, among which its first numbers are
 
 
-@dataclass(frozen=True)
-class Column:
-    """One that is sought. `binary` if its limits part 0 from 1; with `must` it holds only those."""
-
-    name: str
-    unit: str | None = None
-    required: bool = True
-    binary: bool = False
-    must: bool = False
-
-
-def tidy(cell: Cell) -> str:
-    """Without odd spaces, look-alike letters, or the marks that keep text from a spreadsheet."""
-    if isinstance(cell, float):
-        return f"{cell:.15g}"
-    text = " ".join(unicodedata.normalize("NFKC", cell).translate(_INVISIBLE).split())
-    marked = re.fullmatch(r"=?\"(.*)\"|'(.*?)'?", text)
-    return (marked[1] or marked[2] or "").strip() if marked else text
-
-
-def lowered(cell: Cell) -> str:
-    return tidy(cell).casefold()
-
-
-def _folded(text: str) -> str:
-    return re.sub(r"[\s_#.-]", "", lowered(text))
-
-
-def same_unit(first: str, second: str) -> bool:
-    """But for case, spaces, brackets and the ways to write degrees and ohms."""
-
-    def plain(unit: str) -> str:
-        text = re.sub(r"[\s()\[\]°^]|deg(rees?)?|^o(?=[cf]$)", "", _folded(unit))
-        return text.replace("ω", "ohm").replace("μ", "u")
-
-    a, b = (tidy(unit).strip("([ )]") for unit in (first, second))
-    milli_and_mega = {a[:1], b[:1]} == {"m", "M"} and a[1:] == b[1:] and a[1:2].isupper()
-    return plain(first) == plain(second) and not milli_and_mega
+class NoHeader(InputError):
+    """No row of a table names the columns that are needed."""
 
 
 @dataclass(frozen=True)
 class Header:
-    """The row with this `number` and these `cells`. `places` and `units` go by a column's name."""
+    """A row that names columns.
+
+    Attributes:
+        number, cells: those of the row.
+        columns: all that are sought.
+        matches: by the name of each column that it has, the cells that name it, closest first.
+        places, units: by that name, the column's index and its unit.
+    """
 
     path: Path
     sheet: Sheet
     number: int
     cells: list[str]
+    columns: Sequence[Column]
+    matches: dict[str, list[Match]]
     places: dict[str, int]
     units: dict[str, str | None]
 
+    @property
+    def missing(self) -> list[str]:
+        """The required columns that it does not name."""
+        return [
+            each.name for each in self.columns if each.required and each.name not in self.places
+        ]
+
     def at(self, row: int, name: str | None = None) -> str:
-        """Where a message points."""
+        """A row, or a cell, as a message names it."""
         sheet = "" if self.sheet.name is None else f", sheet {self.sheet.name!r}"
         return f"{self.path}{sheet}, row {row}" + ("" if name is None else f", column {name!r}")
+
+    def again(self, row: Row) -> "Header | None":
+        """The header of a further block of rows, if this row names every required column."""
+        found = _as_header(self.path, self.sheet, row, self.columns)
+        return None if found.missing else _checked(found)
 
 
 def find_header(path: Path, columns: Sequence[Column], sheet_name: str | None) -> Header:
     """The first row that names every required column."""
-    found, closest, fault, names = list[Header](), list[str](), None, []
-    most = -1.0
+    found, near, faults, names = list[Header](), list[Header](), list[InputError](), list[str]()
     for sheet in read_sheets(path):
-        names.append(sheet.name or "")
-        if sheet.name is not None and _folded(sheet_name or sheet.name) != _folded(sheet.name):
-            continue
+        if sheet.name is not None:
+            names.append(sheet.name)
+            if sheet_name is not None and folded(sheet_name) != folded(sheet.name):
+                continue
+        if faults and sheet.separator == SPACES:
+            break
         try:
-            for row in islice(sheet.rows(), _LONGEST_TITLE):
-                header = _as_header(path, sheet, row, columns)
-                if all(each.name in header.places for each in columns if each.required):
-                    found.append(_checked(header, columns))
+            for header in _candidates(path, sheet, columns):
+                if not header.missing:
+                    found.append(_checked(header))
                     break
-                # Among rows that match alike, a header has the most words.
-                words = sum(tidy(cell)[:1].isalpha() for cell in header.cells)
-                if (score := len(header.places) - 1 / (2 + words)) > most:
-                    most, closest, places = score, header.cells, header.places
-        except InputError as error:  # perhaps only of this encoding or separator
-            fault = fault or error
+                near = [max([*near, header], key=_likeness)]
+        except InputError as error:  # perhaps only under this encoding or separator
+            faults.append(error)
         if found and sheet.name is None:
             break
     if len(found) > 1:
@@ -101,46 +85,92 @@ def find_header(path: Path, columns: Sequence[Column], sheet_name: str | None) -
         raise InputError(f"{path} has these columns on the sheets {sheets}: choose with `sheet`")
     if found:
         return found[0]
-    if fault:
-        raise fault
-    if sheet_name is not None and all(names) and _folded(sheet_name) not in map(_folded, names):
+    if faults:
+        raise faults[0]
+    if sheet_name is not None and names and folded(sheet_name) not in map(folded, names):
         raise InputError(f"{path} has no sheet {sheet_name!r}; {nearest(sheet_name, names)}")
-    if not any(map(tidy, closest)):
-        raise InputError(f"{path} is empty: its first row must name the columns")
-    missing = next(each.name for each in columns if each.required and each.name not in places)
-    others = [tidy(cell)[:40] for k, cell in enumerate(closest[:30]) if k not in places.values()]
-    hint = nearest(missing, filter(None, others)).replace("there are", "the others are")
-    raise InputError(f"{path} has no column {missing!r}; {hint}")
+    if not near:
+        raise NoHeader(f"{path} is empty: its first row must name the columns")
+    raise _missing_column(near[0])
+
+
+def _candidates(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Iterator[Header]:
+    rows = [row for row in islice(sheet.rows(), _LONGEST_TITLE) if any(map(tidy, row[1]))]
+    for k, row in enumerate(rows):
+        header = _as_header(path, sheet, row, columns)
+        below = [cells for _, cells in rows[k + 1 : k + 1 + _NEARBY]]
+        fits = _heads_numbers if sheet.separator == SPACES else _shares_separator
+        if header.missing or fits(header, below):
+            yield header
+
+
+def _shares_separator(header: Header, below: list[list[Cell]]) -> bool:
+    """Whether the rows below are separated as the header is."""
+    words = [re.split(r"[\s,;]+", str(row[0])) for row in below if len(row) == 1]
+    is_spaced = any(sum(map(looks_numeric, each)) >= len(header.places) > 1 for each in words)
+    return header.sheet.separator is None or len(words) < len(below) or not is_spaced
+
+
+def _heads_numbers(header: Header, below: list[list[Cell]]) -> bool:
+    """Whether a line of words is a header, and not a sentence in a title."""
+    has_only_names = len(header.cells) == len(header.places)
+    numeric = [row for row in below if sum(map(looks_numeric, row)) >= len(header.places) - 1]
+    has_room = any(2 * len(row) > len(header.cells) for row in numeric)
+    # A title may name the columns too, and then the true header comes before any number.
+    text = takewhile(lambda row: not any(map(looks_numeric, row)), below)
+    is_last = not any(header.again((0, row)) for row in text)
+    return has_only_names or not below or (has_room and is_last)
 
 
 def _as_header(path: Path, sheet: Sheet, row: Row, columns: Sequence[Column]) -> Header:
-    """With the place of each column that it names. A second place is kept as its negative."""
-    cells = [cell if isinstance(cell, str) else tidy(cell) for cell in row[1]]
-    exact, places, units = list(map(tidy, cells)), dict[str, int](), dict[str, str | None]()
-    split = [_WITH_UNIT.fullmatch(_UNIT_WITHIN.sub(r"\2 \1", text)) for text in exact]
-    bare = [match[1] if match else "" for match in split]
-    readings = [(tidy, exact), (tidy, bare), (_folded, exact), (_folded, bare)]
-    for form, texts in readings:  # the closer spelling wins, as T and t may both be columns
-        formed = [form(text) if text else None for text in texts]
-        for column in columns:
-            wanted = form(column.name), form(f"{column.name} {column.unit or ''}")
-            hits = [
-                k for k, text in enumerate(formed) if text in wanted and k not in places.values()
-            ]
-            if hits and column.name not in places:
-                places[column.name] = hits[0] if len(hits) == 1 else -hits[1]
-                match = split[hits[0]] if texts is bare else None
-                units[column.name] = match and (match[2] or match[3] or match[4] or "").strip()
-    return Header(path, sheet, row[0], cells, places, units)
+    number, cells = row
+    groupings = [cells]
+    if sheet.separator == SPACES:
+        groupings = list(possible_titles(cells, [each.name for each in columns]))
+    elif sheet.separator and len(cells) == 1 and str(cells[0]).startswith("# "):
+        groupings.append([*str(cells[0]).split()[1:]])  # as NumPy's savetxt may write it
+    found = []
+    for grouping in groupings:
+        titles = [each if isinstance(each, str) else tidy(each) for each in grouping]
+        titles = ["" if each == MERGED else each for each in titles]
+        matches = best_matches(titles, columns)
+        places = {name: first.place for name, (first, *_) in matches.items()}
+        units = {name: first.column.unit or first.unit for name, (first, *_) in matches.items()}
+        found.append(Header(path, sheet, number, titles, columns, matches, places, units))
+    return max(found, key=lambda each: len(each.places))
 
 
-def _checked(header: Header, columns: Sequence[Column]) -> Header:
-    for column in columns:
-        place, unit = header.places.get(column.name, 0), header.units.get(column.name)
-        at = header.at(header.number, column.name)
-        if place < 0:
-            raise InputError(f"{at}: two columns have this name; rename one")
-        if unit and column.unit and not same_unit(unit, column.unit):
-            raise InputError(f"{at}: its unit is {unit!r}, but the study's is {column.unit!r}")
-        header.units[column.name] = column.unit or unit
+def _likeness(header: Header) -> tuple[int, bool, int]:
+    """How much a row looks like the header that was meant."""
+    words = sum(tidy(cell)[:1].isalpha() for cell in header.cells)
+    return len(header.places), words > 1 and header.sheet.separator != SPACES, words
+
+
+def _checked(header: Header) -> Header:
+    for name, (first, *others) in header.matches.items():
+        at, unit = header.at(header.number, name), first.column.unit
+        if others and others[0].distance == first.distance:
+            both = " and ".join(repr(tidy(header.cells[m.place])) for m in (first, others[0]))
+            raise InputError(
+                f"{at}: two columns have this name, {both}; rename one, or use its whole title "
+                "as the name in the study"
+            )
+        if first.unit and unit and not same_unit(first.unit, unit):
+            raise InputError(f"{at}: its unit is {first.unit!r}, but the study's is {unit!r}")
     return header
+
+
+def _missing_column(nearest_row: Header) -> NoHeader:
+    name, sheet = nearest_row.missing[0], nearest_row.sheet
+    first_cells = [tidy(cells[0]) for _, cells in islice(sheet.rows(), _LONGEST_TITLE) if cells]
+    downwards = best_matches(first_cells, nearest_row.columns)
+    others = [
+        tidy(cell)[:40]
+        for place, cell in enumerate(nearest_row.cells[:30])
+        if tidy(cell) and place not in nearest_row.places.values()
+    ]
+    if all(each in downwards for each in nearest_row.missing):
+        hint = "its names run down the first column: transpose it, so that each row is one trial"
+    else:
+        hint = nearest(name, others).replace("there are", "the others are")
+    return NoHeader(f"{nearest_row.path} has no column {name!r}; {hint}")

@@ -14,22 +14,25 @@ from ...core.request import Measurements
 from ...questions.question import Question
 from ...space.axes import axis_names
 from ...space.domain import Domain
-from .header import Column, Header, find_header, tidy
+from .cells import INCOMPLETE, Cell, tidy
+from .header import Header, find_header
+from .names import Column
 from .numbers import marks_shown, no_number, readings, resolved
-from .rows import data_rows, warn_of_rows
-from .sheets import Cell
+from .percentages import in_study_units
+from .rows import read_body, warn_of_rows
+from .vocabulary import BROKEN, FAIL, NO_LABEL, PASS, PENDING
 
 LONE_OUTPUT, LABEL, STDERR = "f", "label", "{} stderr"
-_PENDING = re.compile(r"|[-\u2013\u2014?.]+|n[/.]?a\.?|null|none|pending|tbd|todo", re.IGNORECASE)
-_NO_LABEL = re.compile(r"|\?|n/a|pending", re.IGNORECASE)
-_PASS = re.compile(r"pass(ed)?|true|yes|y|ok|good", re.IGNORECASE)
-_FAIL = re.compile(r"fail(ed)?|false|no|n|nok|bad", re.IGNORECASE)
-_BROKEN = re.compile(r"[-+]?(nan|inf(inity)?)|fail(ed)?|error|#\S+[!?]|#N/A", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class TableFile:
-    """A table, and what a study file says of it. `units` name all of the study's outputs."""
+    """A table, and what a study file says of it.
+
+    Attributes:
+        units: the name and the unit of each of the study's outputs.
+        pass_or_fail: the outputs that hold only passes and fails.
+    """
 
     path: Path
     sheet: str | None = None
@@ -40,7 +43,12 @@ class TableFile:
 
 @dataclass(frozen=True)
 class Measured:
-    """What a table holds, at the user's points. `decimal` is the mark that it writes."""
+    """What a table holds, in the user's coordinates.
+
+    Attributes:
+        pending: (n, d) the settings that have no result yet.
+        header, decimal: the header and the decimal mark that further rows should follow.
+    """
 
     done: Measurements
     pending: Floats
@@ -48,12 +56,15 @@ class Measured:
     decimal: str
 
 
-def read_table(table: TableFile, domain: Domain, regions: Question, tolerant: bool) -> Measured:
-    """Unless `tolerant`, a measurement that failed is an error."""
+def read_table(table: TableFile, domain: Domain, question: Question, tolerant: bool) -> Measured:
+    """A table's measurements. Unless `tolerant`, one that failed is an error."""
     axes = domain.space.axes
     names = axis_names(domain.names, len(axes))
-    parameters = [Column(n, axis.unit, not axis.fixed) for n, axis in zip(names, axes, strict=True)]
-    outputs = _output_columns(table, regions) or _lone_output(table, parameters, regions)
+    parameters = [
+        Column(name, axis.unit, not axis.fixed, scale=tuple(bounds))
+        for name, axis, bounds in zip(names, axes, domain.space.bounds.tolist(), strict=True)
+    ]
+    outputs = _output_columns(table, question) or _lone_output(table, parameters, question)
     errors = [Column(STDERR.format(each.name), each.unit, False) for each in outputs.values()]
     header = find_header(table.path, [*parameters, *outputs.values(), *errors], table.sheet)
     cells = _Cells(header, names, table.decimal)
@@ -62,16 +73,19 @@ def read_table(table: TableFile, domain: Domain, regions: Question, tolerant: bo
     for k, name in enumerate(names):
         if name in header.places:
             x[:, k] = cells.values(name, allowed=np.zeros(len(x), bool))
-    blank = _NO_LABEL if regions.reads_labels else _PENDING
+    blank = NO_LABEL if question.reads_labels else PENDING
     waiting = np.array([cells.matching(blank, c.name) for c in outputs.values() if c.required])
     pending = waiting.any(axis=0)
-    if (partial := pending & ~waiting.all(axis=0)).any():
-        warn_of_rows(header, cells.numbers[partial].tolist(), "pending, as a result is missing")
-    if regions.reads_labels:
+    partial = pending & ~waiting.all(axis=0)
+    warn_of_rows(header, cells.numbers[partial].tolist(), "pending, as a result is missing")
+    for name in (each.name for each in outputs.values() if each.required):
+        incomplete = cells.numbers[cells.matching(re.compile(INCOMPLETE), name)].tolist()
+        warn_of_rows(header, incomplete, f"pending, as {name!r} is {INCOMPLETE}")
+    if question.reads_labels:
         found = label_outputs(cells.labels(outputs[0].name), len(x))
     else:
         found = _outputs(cells, outputs)
-    reply = regions.reply(found, len(x))
+    reply = question.reply(found, len(x))
     if not tolerant and (failed := np.isnan(reply.value) & ~pending).any():
         _refuse_failure(cells, int(failed.argmax()), list(outputs.values()))
     kept = ~pending
@@ -81,27 +95,23 @@ def read_table(table: TableFile, domain: Domain, regions: Question, tolerant: bo
             warn_of_rows(header, cells.numbers[off].tolist(), f"left out, as {name!r} {cause}")
             kept &= ~off
     done = Measurements(x, reply.value, reply.spread, reply.outputs)[kept]
-    return Measured(done, x[pending], header, table.decimal or cells.usual_mark)
+    return Measured(done, x[pending], cells.last_header, table.decimal or cells.usual_mark)
 
 
-def _is_binary(regions: Question, output: Name) -> bool:
-    """Whether its limits part a fail, 0, from a pass, 1."""
-    levels = [each.level for each in regions.boundaries if each.output == output]
-    return all(0 <= level < 1 for level in levels)
+def _output_column(name: str, unit: str | None, question: Question, output: Name) -> Column:
+    levels = tuple(each.level for each in question.boundaries if each.output == output)
+    return Column(name, unit, binary=all(0 <= level < 1 for level in levels), scale=levels)
 
 
-def _output_columns(table: TableFile, regions: Question) -> dict[Name, Column]:
-    """Those that the study names. A lone output with no limit is held as f is."""
-    limited, units = [each.output for each in regions.boundaries], dict(table.units)
-    if not regions.reads_outputs or set(limited) == {0}:
-        lone = [Column(name, unit, binary=_is_binary(regions, 0)) for name, unit in table.units]
-        return dict(enumerate(lone))
+def _output_columns(table: TableFile, question: Question) -> dict[Name, Column]:
+    """The columns of the outputs that the study names. A lone one with no limit is output 0."""
+    limited, units = [each.output for each in question.boundaries], dict(table.units)
+    if not question.reads_outputs or set(limited) == {0}:
+        return dict(enumerate(_output_column(*each, question, 0) for each in table.units))
     return {
-        name: Column(
-            str(name),
-            units.get(str(name)),
+        name: replace(
+            _output_column(str(name), units.get(str(name)), question, name),
             required=name in limited,
-            binary=_is_binary(regions, name),
             must=name in table.pass_or_fail,
         )
         for name in [*units, *limited]
@@ -109,10 +119,10 @@ def _output_columns(table: TableFile, regions: Question) -> dict[Name, Column]:
 
 
 def _lone_output(
-    table: TableFile, parameters: Sequence[Column], regions: Question
+    table: TableFile, parameters: Sequence[Column], question: Question
 ) -> dict[Name, Column]:
     """The column with the usual name, or else the only one that is left."""
-    usual = Column(LABEL if regions.reads_labels else LONE_OUTPUT, required=False)
+    usual = Column(LABEL if question.reads_labels else LONE_OUTPUT, required=False)
     header = find_header(table.path, [*parameters, usual], table.sheet)
     others = [tidy(c) for k, c in enumerate(header.cells) if k not in header.places.values()]
     others = [name for name in others if name and name not in map(STDERR.format, others)]
@@ -122,19 +132,20 @@ def _lone_output(
             f"values {usual.name!r}, or give limits"
         )
     name = usual.name if usual.name in header.places else others[0]
-    return {0: replace(usual, name=name, required=True, binary=_is_binary(regions, 0))}
+    return {0: _output_column(name, None, question, 0)}
 
 
 class _Cells:
-    """The measurements' cells, by column. `numbers` are those of their rows."""
+    """The measurements' cells by column, and the `numbers` of their rows."""
 
     def __init__(self, header: Header, parameters: Sequence[str], decimal: str | None) -> None:
-        rows = data_rows(header, parameters)
-        self.header, self._decimal, self._parameters = header, decimal, parameters
-        self.numbers = np.array([number for number, _ in rows], int)
-        self.columns = {name: [cells[k] for _, cells in rows] for name, k in header.places.items()}
+        body = read_body(header, parameters)
+        self.header, self.last_header = header, body.last_header
+        self._decimal, self._parameters = decimal, parameters
+        self.numbers = np.array([each.number for each in body.records], int)
+        self.columns = {name: [each.cells[name] for each in body.records] for name in header.places}
         self._readings = {
-            name: [readings(cell, header.units[name]) for cell in cells]
+            name: [readings(cell, header.units[name]) or readings(cell, "%") for cell in cells]
             for name, cells in self.columns.items()
         }
         self._shown = marks_shown(each for column in self._readings.values() for each in column)
@@ -151,7 +162,7 @@ class _Cells:
         return np.array(list(map(bool, self._readings[name])), bool)
 
     def values(self, name: str, allowed: Bools) -> Floats:
-        """NaN where a cell is `allowed` to be no number."""
+        """A column's numbers, with NaN where a cell is `allowed` to hold none."""
         read = dict(zip(self.numbers.tolist(), self._readings[name], strict=True))
         for k, (row, each) in enumerate(read.items()):
             if not each and not allowed[k]:
@@ -160,11 +171,13 @@ class _Cells:
                 )
         numbers = {row: each for row, each in read.items() if each}
         found = resolved(self.header, name, numbers, self._shown, self._decimal)
-        return np.array([found.get(row, np.nan) for row in read])
+        values = np.array([found.get(row, np.nan) for row in read])
+        return in_study_units(self.header, name, self.numbers, self.columns[name], values)
 
     def labels(self, name: str) -> list[Cell | None]:
-        failed = self.matching(_NO_LABEL, name) | self.matching(re.compile("nan", re.I), name)
-        numeric = all(each or no for each, no in zip(self._readings[name], failed, strict=True))
+        failed = self.matching(NO_LABEL, name) | self.matching(re.compile("nan", re.I), name)
+        cells = zip(self.columns[name], failed, strict=True)
+        numeric = all(no or readings(cell, self.header.units[name]) for cell, no in cells)
         found = self.values(name, failed).tolist() if numeric else map(tidy, self.columns[name])
         return [None if no else label for label, no in zip(found, failed, strict=True)]
 
@@ -176,7 +189,7 @@ def _outputs(cells: _Cells, columns: dict[Name, Column]) -> Outputs:
             values, name = _results(cells, column), STDERR.format(column.name)
             errors = np.full(len(values), np.nan)
             if name in cells.columns:
-                unknown = cells.matching(_PENDING, name) | cells.matching(_BROKEN, name)
+                unknown = cells.matching(PENDING, name) | cells.matching(BROKEN, name)
                 errors = cells.values(name, unknown)
             if (errors < 0).any():
                 row = cells.numbers[(errors < 0).argmax()]
@@ -186,10 +199,10 @@ def _outputs(cells: _Cells, columns: dict[Name, Column]) -> Outputs:
 
 
 def _results(cells: _Cells, column: Column) -> Floats:
-    """Among numbers, "failed" says that there is none. Beside "passed" it is a result."""
+    """An output's values. Among numbers "failed" means no value, and beside "passed" it means 0."""
     name = column.name
-    passed, failed = cells.matching(_PASS, name), cells.matching(_FAIL, name)
-    absent = cells.matching(_PENDING, name) | cells.matching(_BROKEN, name)
+    passed, failed = cells.matching(PASS, name), cells.matching(FAIL, name)
+    absent = cells.matching(PENDING, name) | cells.matching(BROKEN, name)
     if not column.required and (odd := ~(absent | passed | failed | cells.numeric(name))).any():
         warn_of_rows(cells.header, cells.numbers[odd].tolist(), f"{name!r} has no number")
         absent |= odd
@@ -213,7 +226,7 @@ def _results(cells: _Cells, column: Column) -> Floats:
 
 def _refuse_failure(cells: _Cells, row: int, columns: Sequence[Column]) -> None:
     required = [each.name for each in columns if each.required]
-    name = next(each for each in required if cells.matching(_BROKEN, each)[row])
+    name = next(each for each in required if cells.matching(BROKEN, each)[row])
     raise InputError(
         f"{cells.header.at(cells.numbers[row], name)}: {tidy(cells.columns[name][row])!r} is a "
         'failed measurement; say what that means, with on_error = "outside", "inside" or "skip"'

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 from ...core.errors import InputError
-from .header import Header, same_unit, tidy
-from .sheets import UNCALCULATED, Cell
+from .cells import UNCALCULATED, Cell, tidy
+from .header import Header
+from .units import same_unit
 
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"})
 _PARTS = re.compile(
@@ -15,14 +17,19 @@ _PARTS = re.compile(
 
 _LEDGER = re.compile(r"^\(([^-+]+)\)$|^([\d.,]+)-$")  # how accounts write a negative number
 _POWER = re.compile(r"\d ?[\u00b2\u00b3\u00b9\u2070-\u207b]")  # which `tidy` would flatten
+_TIMES_TEN = re.compile(r" ?[x\u00d7*\u00b7] ?10(?:\^|(?=[\u00b2\u00b3\u00b9\u2070-\u207b]))")
+_PLUS_MINUS = re.compile(r" ?(?:±|\+/-) ?[\d.,]+")
+_PLAIN = re.compile(r"-?(?:0|[1-9]\d{0,15})\.(?:\d{1,2}|\d{4,})")  # the most common kind of cell
+_EXACT_DIGITS = 15  # a float holds so many
 _HUNDREDS = 100  # a column with such values may well have thousands too
-_LIKE = 3  # times beyond its column's range: a value so near is no stranger there
+_LIKE = 3  # a value within this factor of its column's range is like the others
 
 # A cell's value, by the decimal mark under which it can be read.
 Readings = dict[str, float]
 
 
 def _under(text: str, mark: str) -> float | None:
+    """The value if `mark` is the decimal mark, or None if it cannot be."""
     other = "." if mark == "," else ","
     whole = rf"\d*|[1-9]\d{{0,2}}([{other}' ])\d{{3}}(?:\1\d{{3}})*(?![\d{mark}]*[ed])"
     if not re.fullmatch(rf"[-+]?(?:{whole})(?:[{mark}]\d*)?(?:[ed][-+]?\d+)?", text, re.I):
@@ -33,10 +40,16 @@ def _under(text: str, mark: str) -> float | None:
         return None
 
 
+@lru_cache(maxsize=2**16)
 def readings(cell: Cell, unit: str | None = None) -> Readings:
-    """None, if it is no number, or has another unit than this after it."""
+    """A cell's possible values. It has none if it is no number, or has another unit after it."""
     if isinstance(cell, float):
         return {".": cell, ",": cell}
+    if len(cell) <= _EXACT_DIGITS and cell.isascii() and cell.isdecimal():
+        return {".": float(cell), ",": float(cell)}
+    if _PLAIN.fullmatch(cell):
+        return {".": float(cell)}
+    cell = _PLUS_MINUS.sub("", _TIMES_TEN.sub("e", cell))
     parts = _PARTS.fullmatch(_LEDGER.sub(r"-\1\2", tidy(cell).translate(_SIGNS)))
     if (
         not parts
@@ -58,18 +71,22 @@ def marks_shown(cells: Iterable[Readings]) -> set[str]:
 
 
 def no_number(header: Header, row: int, name: str, cell: Cell, is_result: bool) -> InputError:
+    """The error for a cell that should hold a number, with the remedy if there is one."""
     text, at = str(cell).strip(), header.at(row, name)
     if text == UNCALCULATED:
-        return InputError(f"{at}: it holds {text}; open the file in a spreadsheet and save it")
+        return InputError(
+            f"{at}: it holds {text}; open the file in a spreadsheet, calculate all formulas "
+            "(Ctrl+Shift+F9 in LibreOffice), and save it"
+        )
     if readings(cell, "%"):
         return InputError(
             f"{at}: a percentage could count as a share of 1 or of 100; give the column the "
             "unit '%', with its bounds or limits in percent"
         )
-    hint = "; if the measurement failed, write 'failed'" * (is_result and text.isalpha())
-    return InputError(
-        f"{at}: {text[:60]!r} is not a number{hint}" if text else f"{at}: it is empty"
-    )
+    if not text:
+        return InputError(f"{at}: it is empty; each row needs all of its settings")
+    hint = "; if the measurement failed, write 'failed'" if is_result and text.isalpha() else ""
+    return InputError(f"{at}: {text[:60]!r} is not a number{hint}")
 
 
 def resolved(
@@ -88,7 +105,7 @@ def resolved(
         found[row] = value = each.get(min(marks, default="."), small)
         # If only the other reading is like its neighbours, someone may have used the other mark.
         outlying = not decimal and value == large and low <= abs(small) <= high < abs(large)
-        # Other columns may have been typed by other hands, and never prove a thousandfold.
+        # Other columns' marks are too weak a reason to make a value a thousand times larger.
         unproven = value == large and not (decimal or own) and high < _HUNDREDS * _LIKE
         if small != large and (len(marks) != 1 or outlying or unproven):
             raise InputError(

@@ -1,67 +1,29 @@
-"""The cells of a CSV, TSV or xlsx file, in each way that it can be read."""
+"""The rows of a text file or a workbook, in each way that it can be read."""
 
-import codecs
 import csv
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ...core.errors import InputError
+from . import ods, xlsx
+from .cells import SPACES, Cell, Quoted, Row, Sheet, Unclosed
+from .encodings import decoded, encodings_of
+from .formulas import sheets_of
+from .spaced import spaced_rows
 
 LARGEST = 100 * 2**20  # bytes, unpacked: some million rows
 SEPARATORS = ",", ";", "\t", "|"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-# Digits are the same in all of these, so the right one is any in which the header can be found.
-_CODE_PAGES = (
-    *("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254"),
-    *("cp932", "gb18030", "cp950", "cp949"),
-)
-_CONTROL, _MOST_CONTROL = re.compile(r"[\0-\x08\x0e-\x1f]"), 0.05  # random bytes have a tenth
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x1f]")
+_MOST_CONTROL = 0.05  # of a text's characters; random bytes have a tenth
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or an encrypted Excel file", b"%PDF": "a PDF"}
-UNCALCULATED = "a formula that was never calculated"
-
-Cell = str | float  # a spreadsheet's numbers need no reading
-Row = tuple[int, list[Cell]]  # with its number, as an editor or a spreadsheet shows it
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """A worksheet has a `name`, and text a `separator`. `rows` may be called again."""
-
-    rows: Callable[[], Iterator[Row]]
-    name: str | None = None
-    separator: str | None = None
-
-
-def decodings(data: bytes) -> Iterator[str]:
-    """The text, or the candidates if the bytes do not say how they are encoded."""
-    named = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
-    if not named and data[:1000].count(0) > len(data[:1000]) // 4:
-        named = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    try:
-        texts = iter([data.decode(named[0], "replace") if named else data.decode()])
-    except UnicodeDecodeError:
-        # Sound sequences of UTF-8 hardly arise by chance: it then has a stray byte.
-        first = () if data.decode(errors="ignore").isascii() else ("utf-8",)
-        texts = (data.decode(encoding, "replace") for encoding in (*first, *_CODE_PAGES))
-    for text in texts:
-        yield text.replace("\ufeff", "").rstrip("\0\x1a")
 
 
 def read_sheets(path: Path) -> Iterator[Sheet]:
-    """A workbook's sheets, or a text under each encoding and separator. The suffix is not asked."""
+    """A workbook's sheets, or a text under each encoding and separator. The suffix is ignored."""
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST + 1)
@@ -73,11 +35,17 @@ def read_sheets(path: Path) -> Iterator[Sheet]:
     if data.startswith(b"PK\x03\x04"):
         yield from _worksheets(path, data)
         return
-    for text in decodings(data):
-        if len(_CONTROL.findall(text)) > _MOST_CONTROL * len(text):
-            raise InputError(f"{path} is no text and no workbook: save it as xlsx or CSV")
+    encodings = encodings_of(data)
+    text = decoded(data, encodings[0])
+    if len(_CONTROL.findall(text)) > _MOST_CONTROL * len(text):
+        raise InputError(f"{path} is no text and no workbook: save it as xlsx or CSV")
+    for encoding in encodings:
+        text = decoded(data, encoding)
         for separator in SEPARATORS:
-            yield Sheet(partial(_text_rows, path, text, separator), separator=separator)
+            yield Sheet(partial(_separated_rows, path, text, separator), None, separator, encoding)
+    # Last, because a sentence in a title has spaces too.
+    for encoding in encodings:
+        yield Sheet(partial(spaced_rows, decoded(data, encoding)), None, SPACES, encoding)
 
 
 def _require_size(path: Path, size: int) -> None:
@@ -85,50 +53,43 @@ def _require_size(path: Path, size: int) -> None:
         raise InputError(f"{path} holds over {LARGEST // 2**20} MiB: keep only the measurements")
 
 
-def _text_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    number = 1
+def _separated_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
+    lines = io.StringIO(text, newline="").readlines()
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    start = 0
     try:
-        for cells in reader:
-            yield number, list(cells)
-            number = reader.line_num + 1
+        for texts in reader:
+            cells: list[Cell] = list(texts)
+            own_lines = lines[start : reader.line_num]
+            if len(own_lines) > 1 and not _is_well_quoted(own_lines, separator):
+                cells = [Unclosed(each) if re.search("[\r\n]", each) else each for each in texts]
+            elif own_lines[0].startswith('"'):
+                cells[0] = Quoted(texts[0])
+            yield start + 1, cells
+            start = reader.line_num
     except csv.Error as error:
-        raise InputError(f"{path}, row {number}: {error}; is a quote left open?") from None
+        raise InputError(f"{path}, row {start + 1}: {error}; is a quote left open?") from None
+
+
+def _is_well_quoted(lines: list[str], separator: str) -> bool:
+    try:
+        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
 
 
 def _worksheets(path: Path, data: bytes) -> list[Sheet]:
-    import openpyxl
-
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             parts = [each for each in archive.infolist() if each.filename.endswith(".xml")]
-        _require_size(path, sum(each.file_size for each in parts))
-        with warnings.catch_warnings(action="ignore"):  # of styles and charts that it passes over
-            books = [
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only).worksheets
-                for only in (True, False)
-            ]
-            found = {pair[0].title: _worksheet_rows(*pair) for pair in zip(*books, strict=True)}
+            _require_size(path, sum(each.file_size for each in parts))
+            is_ods = ods.CONTENT in archive.namelist()
+            return sheets_of(ods.read_book(archive) if is_ods else xlsx.read_book(archive, data))
     except InputError:
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl raise many kinds
         reason = " ".join(str(error).split())
-        raise InputError(f"{path} is no sound xlsx file ({reason}): save it as one") from None
-    return [Sheet(rows.__iter__, name) for name, rows in found.items()]
-
-
-def _worksheet_rows(values: Any, formulas: Any) -> list[Row]:
-    for each in (values, formulas):
-        each.reset_dimensions()  # some programs state too few rows
-    pairs = enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1)
-    return [(number, list(map(_cell, *pair))) for number, pair in pairs if pair[0]]
-
-
-def _cell(cell: Any, formula: Any) -> Cell:
-    if cell.value is None:  # a formula whose result is empty text has the type of text
-        return UNCALCULATED if formula.data_type == "f" and cell.data_type == "n" else ""
-    if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
-        return str(cell.value)
-    if "%" in (shown := cell.number_format or "") and '%"' not in shown and "\\%" not in shown:
-        return f"{100 * cell.value:.14e}%"  # as it reads on the screen
-    return float(cell.value)
+        raise InputError(
+            f"{path} is no sound xlsx or ods file ({reason}): save it again as one, or as CSV"
+        ) from None

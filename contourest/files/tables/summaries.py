@@ -1,53 +1,357 @@
-"""Rows of means or totals at a table's end, told by their numbers and not by their language."""
+"""Rows of means, totals and other statistics among the measurements.
+
+There are two kinds of evidence. A row's label may name a statistic. And its numbers may equal a
+statistic of a group of other rows, more closely than a measurement would by chance. A row is
+passed over if the evidence is strong, and kept with a warning if it is mixed.
+"""
 
 import re
-from functools import partial
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 
-from .header import Header, lowered, tidy
+from ...core.arrays import Bools, Floats, Ints
+from .cells import Cell, tidy
 from .numbers import readings
-from .sheets import Cell, Row
 
-_EXTREMES = {"min": np.min, "max": np.max, "count": len}  # the first two are people's names too
-_STATISTICS = np.mean, np.median, np.sum, np.std, partial(np.std, ddof=1)
-_SUMMARY_ROWS, _LEAST_SUMMED = 8, 3  # at a table's end; and the rows that they are of
-_CLOSE = 0.02  # of a column's range: coarse rounding must not let a measurement pass for a mean
+Statistic = Callable[[Floats], Sequence[float]]  # of a column, in each of its usual definitions
 
 
-def summary_rows(header: Header, rows: list[Row]) -> list[int]:
-    """Their numbers."""
-    for k in range(max(len(rows) - _SUMMARY_ROWS, _LEAST_SUMMED), len(rows)):
-        if _sums_up(header, rows[k][1], rows[:k]):
-            return [number for number, cells in rows[k:] if _sums_up(header, cells, rows[:k])]
-    return []
+def _deviations(values: Floats) -> list[float]:
+    return [float(values.std(ddof=1)), float(values.std())]
 
 
-def _sums_up(header: Header, cells: list[Cell], above: list[Row]) -> bool:
-    """Whether it has a label, in any language, and one statistic of the rows above throughout."""
-    others = [k for k in range(len(header.cells)) if k not in header.places.values()]
-    words = {k: lowered(cells[k]) for k in others if re.fullmatch(r"\D+", tidy(cells[k]))}
-    labels = [word for k, word in words.items() if all(lowered(c[k]) != word for _, c in above)]
-    if not labels:
-        return False
-    checks = []
-    for k in header.places.values():
-        column = [min(r.values(), key=abs) for _, c in above if (r := readings(c[k]))]
-        if (own := readings(cells[k])) and len(column) >= _LEAST_SUMMED:
-            decimals = re.search(r"[.,](\d+)$", tidy(cells[k]))
-            rounding = 0.51 * 10.0 ** -min(len(decimals[1]) if decimals else 0, 9)
-            checks.append((column, min(own.values(), key=abs), rounding))
-    named = [f for start, f in _EXTREMES.items() if any(word.startswith(start) for word in labels)]
-    statistics: list[Any] = [*_STATISTICS, _standard_error, *named]
-    return len(checks) > 1 and any(
-        all(
-            abs(f(column) - value) <= min(slack, _CLOSE * np.ptp(column))
-            for column, value, slack in checks
+# Each with the labels that can mean nothing else, and those that are also names or initials.
+_STATISTICS: list[tuple[Statistic, str, str]] = [
+    (
+        lambda v: [v.mean()],
+        "means?|averages?|avg|mittelwerte?|durchschnitt|moyennes?|promedio|gemiddelde?|medelvärde|"
+        "gennemsnit|gjennomsnitt|keskiarvo|[śs]rednia|průměr|átlag|ortalama|среднее|"
+        "平均值|平均値|平均|평균",
+        "ave|av|mw|mittel|moy|m[eé]dia|medel|ø|⌀|x̄",
+    ),
+    (
+        lambda v: [v.sum()],
+        "(sub|grand)?totals?|sum|summe|gesamt(ergebnis)?|somme|suma|somma|totale|totaal|summa|"
+        "toplam|итого|сумма|合计|合計|总计|합계",
+        "soma?|ergebnis|∑",
+    ),
+    (lambda v: [float(np.median(v))], "m[eé]dian[ae]?|mediaan|медиана|中位数|中央値", "med|50%"),
+    (
+        lambda v: [*_deviations(v), v.std(ddof=1) / np.sqrt(len(v))],
+        r"st(an)?d?(ard)?\.? ?(dev(iation)?|err(or)?)|stabw|standardabw(eichung)?|[ée]cart.type|"
+        "desviaci[oó]n|desvio|deviazione|odchylenie|отклонение|标准差|標準偏差|표준편차",
+        "s[de]|std|sem|sigma|s|\N{GREEK SMALL LETTER SIGMA}",
+    ),
+    (lambda v: [each**2 for each in _deviations(v)], "variance|varianza?", "var"),
+    (
+        lambda v: [scale * s / (v.mean() or np.nan) for s in _deviations(v) for scale in (1, 100)],
+        "rsd",
+        "cv|cov",
+    ),
+    (lambda v: [v.min()], "", "min|m[ií]nim(um|o)|lowest|мин|минимум|最小[值値]?|최소"),
+    (lambda v: [v.max()], "", "max|m[aá]xim(um|o)|massimo|highest|макс|максимум|最大[值値]?|최대"),
+    (lambda v: [float(np.ptp(v))], "spannweite", "range|étendue|rango"),
+    (lambda v: np.percentile(v, [25, 75]).tolist(), "quartile?", "[27]5%|q[13]|qu"),
+    (lambda v: [len(v)], "count|anzahl", "n"),
+    # Limits and targets stand in such rows too, though no other rows give their numbers.
+    (lambda v: [], "[lu][sc]l|(spec|lower|upper) limits?|grenzwert", "target|limits?|spec|soll"),
+]
+_EVERY = [statistic for statistic, *_ in _STATISTICS]
+_LONGEST_LABEL = 6  # words: a longer text is a note
+# A row with no label is judged by the chance that a measurement would agree as closely. Below the
+# first it draws a warning. It is passed over below the second if it looks unlike the other rows,
+# and below the third in any case.
+_CHANCE_OF_DOUBT, _CHANCE_IF_APART, _CHANCE_IF_PLAIN = 1e-2, 1e-3, 1e-4
+_LEAST_GROUP = 3  # rows that an unlabelled statistic is of
+_LONGEST_BATCH = 40  # rows directly above a label that are tried as its group
+_MOST_EXAMINED = 200  # rows of each kind, which keeps a long table quick
+_RECURRING = 3  # rows with one label: it may then be a person's name or a grade
+
+
+@dataclass(frozen=True)
+class Record:
+    """A row with a number in a column that is read.
+
+    Attributes:
+        cells: by name, those of the columns that are read.
+        leading, trailing: the other cells' texts, before and after the first such column.
+        after_gap: whether an empty row, a note or a header parts it from the record above.
+    """
+
+    number: int
+    cells: dict[str, Cell]
+    leading: list[str]
+    trailing: list[str]
+    after_gap: bool
+
+
+@dataclass(frozen=True)
+class Label:
+    """A text that names a statistic.
+
+    Attributes:
+        is_clear: whether its word means nothing else, unlike "Max" or "SD".
+        is_bare: whether the text is only that word.
+    """
+
+    statistic: Statistic
+    is_clear: bool
+    is_bare: bool
+
+
+@lru_cache(maxsize=2**10)
+def statistic_named(text: str) -> Label | None:
+    """The statistic that a text such as "Batch 1 average" names, if any."""
+    text = text.casefold()
+    if len(text.split()) > _LONGEST_LABEL:
+        return None
+    for is_clear in (True, False):
+        for statistic, clear, unclear in _STATISTICS:
+            words = clear if is_clear else unclear
+            if words and (found := re.search(rf"(?<![^\W_])(?:{words})(?![^\W_])", text)):
+                rest = re.sub(r"\(.*\)|[\W_]", "", text.replace(found[0], "", 1))
+                # "S-1", "N 12" and "Std 2" name samples.
+                if is_clear or not rest or (len(found[0]) > 2 and not rest.isdecimal()):
+                    return Label(statistic, is_clear, not rest)
+    return None
+
+
+def find_summaries(
+    records: Sequence[Record], parameters: Sequence[str], units: Mapping[str, str | None]
+) -> tuple[set[int], set[int]]:
+    """The numbers of the rows that are statistics, and of those that may be."""
+    if not records:
+        return set(), set()
+    table = _Table(records, parameters, units)
+    doubtful = list(table.judge_labelled())
+    table.judge_families()
+    doubtful += table.judge_unlabelled()
+    found = {records[row].number for row in np.flatnonzero(table.is_summary).tolist()}
+    return found, {records[row].number for row in doubtful} - found
+
+
+class _Table:
+    """The records' numbers, and which rows have been found to be summaries."""
+
+    def __init__(
+        self, records: Sequence[Record], parameters: Sequence[str], units: Mapping[str, str | None]
+    ) -> None:
+        self._records = records
+        self._values = np.array(
+            [[_value(cell, units[name]) for name, cell in each.cells.items()] for each in records]
         )
-        for f in statistics
-    )
+        self._rounding = np.vectorize(_rounding)(self._values)
+        self._is_setting = np.array([name in parameters for name in records[0].cells])
+        self._lacks_setting = np.isnan(self._values[:, self._is_setting]).any(axis=1)
+        has_result = np.isfinite(self._values[:, ~self._is_setting]).any(axis=1)
+        self._is_pending = ~has_result & has_result.any()
+        self._after_gap = np.array([each.after_gap for each in records])
+        self._labels = {row: found for row, each in enumerate(records) if (found := _label(each))}
+        self.is_summary = np.zeros(len(records), bool)
+
+    def judge_labelled(self) -> Iterator[int]:
+        """Mark the summaries among the rows that name a statistic, and give the doubtful rows."""
+        unlabelled = ~self._lacks_setting
+        unlabelled[list(self._labels)] = False
+        plausible = ~self._lacks_setting  # with the rows whose label may be a name
+        plausible[[row for row, (label, _) in self._labels.items() if label.is_clear]] = False
+        pools = [unlabelled] if (plausible == unlabelled).all() else [unlabelled, plausible]
+        by_word: dict[Statistic, list[int]] = {}
+        for row, (label, _) in self._labels.items():
+            by_word.setdefault(label.statistic, []).append(row)
+        for statistic, rows in by_word.items():
+            examined = rows[:_MOST_EXAMINED]
+            agreeing = [
+                row
+                for row in examined
+                if any(self._chance(row, pool, [statistic]) <= 1 for pool in pools)
+            ]
+            # One row of an operator called Max may well hold a maximum.
+            is_believed = 2 * len(agreeing) >= len(examined)
+            recurs = len(rows) - len(agreeing) >= _RECURRING
+            for row in rows:
+                label, leads = self._labels[row]
+                agrees = row in agreeing or row not in examined
+                if (
+                    (agrees and is_believed)
+                    or (self._lacks_setting[row] and (leads or label.is_bare))
+                    or (leads and label.is_clear and (agrees or not recurs))
+                ):
+                    self.is_summary[row] = True
+                elif (leads or label.is_bare) and (label.is_clear or not recurs):
+                    yield row
+
+    def judge_families(self) -> None:
+        """Mark rows that are each the mean of a few repeats, which only shows in all of them.
+
+        A family is the rows that share a label, or that stand together after a gap.
+        """
+        families: dict[object, list[int]] = {}
+        batches = np.cumsum(self._after_gap).tolist()
+        for row in np.flatnonzero(~self.is_summary & ~self._is_pending).tolist():
+            families.setdefault(tuple(self._records[row].leading), []).append(row)
+            families.setdefault(batches[row], []).append(row)
+        sized = [rows for rows in families.values() if 1 < len(rows) <= len(self._records) / 2]
+        for rows in sized[-_MOST_EXAMINED:]:
+            pool = ~self.is_summary & ~self._lacks_setting
+            pool[rows] = False
+            if self._is_centre(rows[0], pool):
+                continue
+            chances = (
+                self._chance(row, pool, _EVERY[:1], is_labelled=False, least=2) for row in rows
+            )
+            agreeing = list(takewhile(np.isfinite, chances))
+            if len(agreeing) == len(rows) and np.prod(agreeing) < _CHANCE_IF_PLAIN:
+                self.is_summary[rows] = True
+
+    def judge_unlabelled(self) -> Iterator[int]:
+        """Mark the rows whose numbers alone show a summary, and give the doubtful rows."""
+        is_odd, is_named = self._odd_and_named()
+        is_apart = is_odd | (self._after_gap & ~is_named)
+        suspects = np.flatnonzero(is_apart | self._lacks_setting)[-_MOST_EXAMINED:]
+        is_suspect = self._is_running_statistic() & ~is_named
+        is_suspect[suspects] = True
+        for row in range(len(self._records)):
+            follows = row > 0 and self.is_summary[row - 1] and not is_named[row]
+            if self.is_summary[row] or not (is_suspect[row] or follows):
+                continue
+            pool = ~self.is_summary & ~self._lacks_setting
+            pool[[other for other in self._labels if other >= row]] = False
+            chance = self._chance(row, pool, _EVERY, is_labelled=False, least=_LEAST_GROUP)
+            if self._lacks_setting[row]:
+                self.is_summary[row] = chance <= 1 and not self._is_pending[row]
+            elif is_odd[row] or not self._is_centre(row, pool):
+                limit = _CHANCE_IF_APART if is_apart[row] or follows else _CHANCE_IF_PLAIN
+                self.is_summary[row] = chance < limit
+            if chance < _CHANCE_OF_DOUBT:
+                yield row
+
+    def _odd_and_named(self) -> tuple[Bools, Bools]:
+        """Which rows look unlike the others, and which have a name like the others' names."""
+        count = len(self._records)
+        is_odd, is_named = np.zeros(count, bool), np.zeros(count, bool)
+        texts = [each.leading for each in self._records]
+        for column in range(max(map(len, texts))):
+            own = [each[column] if column < len(each) else "" for each in texts]
+            shapes = np.array([_shape(text) for text in own])
+            usual, times = Counter(shapes.tolist()).most_common(1)[0]
+            if 2 * times > count:
+                is_odd |= shapes != usual
+                if "0" in usual:
+                    is_named |= shapes == usual
+        # A calculated number has more decimals than a measured one.
+        finite = np.where(np.isfinite(self._rounding), self._rounding, 1.0)
+        is_finer = (finite < np.median(finite, axis=0) / 20).any(axis=1)
+        return is_odd | is_finer, is_named
+
+    def _is_running_statistic(self) -> Bools:
+        """A quick test of all rows at once: which equal a plain statistic of all above them."""
+        known = np.isfinite(self._values) & ~self.is_summary[:, None]
+        values = np.where(known, self._values, 0.0)
+        sums, counts = np.cumsum(values, axis=0) - values, np.cumsum(known, axis=0) - known
+        slack = self._rounding + 1e-9 * abs(self._values)
+        found = np.zeros(len(values), bool)
+        unknown = np.full((1, values.shape[1]), np.inf)
+        lowest = np.fmin.accumulate(np.vstack([unknown, self._values[:-1]]))
+        highest = np.fmax.accumulate(np.vstack([-unknown, self._values[:-1]]))
+        for expected in (sums, sums / np.maximum(counts, 1), lowest, highest):
+            found |= ~(abs(self._values - expected) > slack).any(axis=1)
+        return found & (np.cumsum(found) <= _MOST_EXAMINED)
+
+    def _is_centre(self, row: int, pool: Bools) -> bool:
+        """Whether it is a design's centre point, which has the mean of a linear response too."""
+        settings = self._values[:, self._is_setting]
+        above = settings[:row][pool[:row]]
+        varies = (above != above[:1]).any()
+        return bool(varies) and np.allclose(2 * settings[row], above.min(0) + above.max(0))
+
+    def _groups(self, row: int, pool: Bools, is_labelled: bool) -> Iterator[Ints]:
+        """The groups of rows that a summary in this row may be of."""
+        rows = np.flatnonzero(pool)
+        above, below = rows[rows < row], rows[rows > row]
+        yield above
+        # A batch starts after an empty row, or after rows that are not in the pool.
+        starts = self._after_gap[above] | (np.diff(above, prepend=-2) > 1)
+        yield above[np.flatnonzero(starts).max(initial=0) :]
+        settings = self._values[:, self._is_setting]
+        yield above[(settings[above] == settings[row]).all(axis=1)]  # the repeats of its setting
+        if is_labelled:
+            yield from (above[-size:] for size in range(2, min(len(above), _LONGEST_BATCH)))
+        if is_labelled or not len(above):
+            ends = self._after_gap[below[1:]] | (np.diff(below) > 1)
+            yield below[: np.flatnonzero(ends).min(initial=len(below)) + 1]
+            yield np.concatenate([above, below])
+
+    def _chance(
+        self,
+        row: int,
+        pool: Bools,
+        statistics: Sequence[Statistic],
+        is_labelled: bool = True,
+        least: int = 2,
+    ) -> float:
+        """The chance that a measurement would equal a statistic as closely, or infinity."""
+        best = np.inf
+        for group in self._groups(row, pool, is_labelled):
+            measured = group[~self._is_pending[group]]
+            for rows in [measured, group] if len(measured) < len(group) else [group]:
+                for statistic in statistics if len(rows) >= least else ():
+                    best = min(best, self._agreement(row, rows, statistic))
+            if is_labelled and best <= 1:
+                break
+        return best
+
+    def _agreement(self, row: int, group: Ints, statistic: Statistic) -> float:
+        """The chance of such agreement in every column. Infinite if a column does not agree."""
+        chances = []
+        for column in np.flatnonzero(np.isfinite(self._values[row])):
+            value, values = self._values[row, column], self._values[group, column]
+            if len(values := values[np.isfinite(values)]) < 2:
+                continue
+            slack = self._rounding[row, column] + 1e-9 * abs(value)
+            is_same = self._is_setting[column] and (values == value).all()
+            if not is_same and not any(abs(each - value) <= slack for each in statistic(values)):
+                return np.inf
+            # A design repeats its levels, and has centre points, on purpose.
+            others = np.count_nonzero(self._values[:, column] == value) - 1
+            is_centre = np.isclose(2 * value, values.min() + values.max())
+            if self._is_setting[column] and (others > 1 or is_centre):
+                chances.append(1.0)
+            else:
+                spread = max(float(np.ptp(values)), 2 * slack)
+                chances.append(max(2 * slack / spread, float(np.mean(values == value))))
+        return float(np.prod(chances)) if chances else np.inf
 
 
-def _standard_error(values: list[float]) -> float:
-    return float(np.std(values, ddof=1) / np.sqrt(len(values)))
+def _label(record: Record) -> tuple[Label, bool] | None:
+    """The statistic that a row names, and whether it does so before its numbers."""
+    in_place = [tidy(cell) for cell in record.cells.values() if isinstance(cell, str)]
+    words = [text for text in in_place if text[:1].isalpha() and len(text) > 1]
+    for leads, texts in ((True, [*record.leading, *words]), (False, record.trailing)):
+        for text in texts:
+            if text and not text.isdecimal() and (label := statistic_named(text)):
+                return label, leads
+    return None
+
+
+def _value(cell: Cell, unit: str | None) -> float:
+    return min((readings(cell, unit) or readings(cell, "%")).values(), key=abs, default=np.nan)
+
+
+def _rounding(value: float) -> float:
+    """A little over half of the last decimal's place."""
+    if not np.isfinite(value):
+        return np.nan
+    return 0.51 * 10.0 ** min(int(Decimal(f"{value:.12g}").normalize().as_tuple().exponent), 0)
+
+
+@lru_cache(maxsize=2**10)
+def _shape(text: str) -> str:
+    """A text's pattern of letters and digits: "a0" for "A12"."""
+    return re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "0", re.sub(r"[^\W\d]{2,}|[^\W\de]", "a", text))

@@ -1,0 +1,34 @@
+"""The words and signs that people and programs write in a cell in place of a number."""
+
+import re
+
+from .cells import INCOMPLETE
+
+
+def _any_of(*patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns), re.IGNORECASE)
+
+
+# No result yet. R writes NA, Minitab *, and JMP a dot.
+PENDING = _any_of(
+    r"[-\u2013\u2014?.*•/]*",
+    r"<?n[/.]? ?[ad]\.?>?|k\. ?a\.|null|none|missing|pending|tb[acd]|todo|to do|planned|running",
+    r"not (yet )?(measured|tested|run|done)( yet)?|offen|ausstehend|en attente|pendiente",
+    INCOMPLETE,
+)
+NO_LABEL = _any_of(r"|\?|n/a|pending", INCOMPLETE)
+PASS = _any_of(
+    "pass(ed)?|true|yes|y|ok|good|[✓✔]",
+    r"wahr|ja|i\.? ?o\.?|bestanden|vrai|oui|verdadero|s[ií]|vero|verdadeiro|sim|waar",
+    "да|истина|合格",
+)
+FAIL = _any_of(
+    "fail(ed)?|false|no|n|nok|not ok|ng|bad|[✗✘]",
+    r"falsch|nein|n\.? ?i\.? ?o\.?|nicht bestanden|faux|non|falso|não|onwaar|nee|нет|ложь|不合格",
+)
+# A failed measurement. Spreadsheets translate their errors: #N/A is #NV in German.
+BROKEN = _any_of(
+    r"[-+]?(nan|inf(inity)?)|-?nan\(ind\)|fail(ed|ure)?|error",
+    r"#\S+[!?]|#NV|#\w/\w|Err ?: ?\d+",
+)
+DITTO = _any_of("\"|''|〃|”|ditto")
