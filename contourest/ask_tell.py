@@ -15,7 +15,7 @@ from .core.arrays import Bools, Floats, Ints
 from .core.errors import ContourestError, InputError, ModelError, real_numbers, whole_number
 from .core.outputs import error_columns, split_columns
 from .core.request import Reply, Request
-from .execution.store.checkpoint import Checkpoint, run_identity
+from .execution.store.evaluations import EvaluationStore, run_identity
 from .files.measurements import read_measurements
 from .methods.catalogue import Criterion
 from .methods.description import Description
@@ -96,9 +96,10 @@ class AskTell:
         self._path, self._checkpoint, self._closed = checkpoint, None, False
         if checkpoint is not None:
             description = Description.of(method, {"seed": int(seed)})
-            self._checkpoint = Checkpoint(checkpoint, run_identity(method, None, None), description)
+            identity = run_identity(method, None, None)
+            self._checkpoint = EvaluationStore(identity, description, checkpoint)
             weakref.finalize(self, self._checkpoint.close)
-            self._checkpoint.seek(self._regions)
+            self._checkpoint.judge_by(self._regions)
         self._open(method)
 
     @property
@@ -148,7 +149,7 @@ class AskTell:
         told.value[failed], told.spread[failed] = np.nan, 0.0
 
         if self._checkpoint is not None and len(rows):
-            self._checkpoint.append(asked, slice(None), told)
+            self._checkpoint.append(asked, told)
         session.tell(rows, told)
         self._begun = True
         self._advance(0)
@@ -223,9 +224,8 @@ class AskTell:
         with self._closing_on_error():
             while session.advance(count):
                 if checkpoint is not None:
-                    reply = Reply.blank(len(session.request))
-                    known = checkpoint.recall(session.request, reply, self._study.tolerant)
-                    session.tell(np.flatnonzero(known), reply[known])
+                    known, reply = checkpoint.recall(session.request, self._study.tolerant)
+                    session.tell(np.flatnonzero(known), reply)
                     self._begun = self._begun or bool(known.any())
             if self._ids.request is not session.request:
                 self._ids = _Ids(session.request)

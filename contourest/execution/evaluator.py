@@ -4,15 +4,16 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.accuracy import LabelValues
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.errors import ModelError
-from ..core.outputs import Outputs, place, selected
+from ..core.outputs import place
 from ..core.remote_errors import describe, users_frames
 from ..core.request import Reply, Request
 from ..models.protocol import Answer, Model, OutputsAnswer, UnseededAnswer, as_reply, with_outputs
@@ -30,12 +31,15 @@ _log = logging.getLogger(__name__)
 
 
 def piece_seconds(workers: int) -> float:
-    """With more workers each reports less often, so that the one who hears them keeps up."""
+    """The time between a worker's reports. It grows with their number, so the driver keeps up."""
     return min(2.0, PIECE_SECONDS * max(1, workers / 4))
 
 
 class Evaluator:
-    """Errors are not raised but given to `stop`, so that the work before them is kept."""
+    """Makes calls of a model, and tries again, tolerates or reports those that fail.
+
+    An error is not raised but given to `stop`, so that the work before it is kept.
+    """
 
     def __init__(
         self,
@@ -43,18 +47,18 @@ class Evaluator:
         policy: Policy,
         stop: Stop,
         call: Call | None = None,
-        merging: BatchSizer | None = None,
+        sizer: BatchSizer | None = None,
     ) -> None:
-        """`call` stands in for the model's own `answer`. `merging` joins batches."""
+        """`call` stands in for the model's own `answer`. `sizer` joins batches."""
         self.model, self.policy, self.stop = model, policy, stop
-        self._call, self._merging = call or model.answer, merging
+        self._call, self._sizer = call or model.answer, sizer
         self._fatal = {name: list(reasons) for name, reasons in policy.fatal.items()}
         self._first_failure: str | None = None
         self._watch = OutageWatch()
-        self._spared: list[tuple[Request, Reply]] = []  # of a batch whose error ends the run
+        self._spared: list[tuple[Request, Reply]] = []  # values found on the way to an error
 
     def lenient(self) -> "Evaluator":
-        """For calls that are only compared: a failure is a NaN, whatever the policy."""
+        """An evaluator whose failures are NaN whatever the policy, for calls that are compared."""
         policy = replace(self.policy, tolerant=True, retries=0)
         return Evaluator(self.model, policy, self.stop, self._call)
 
@@ -67,56 +71,53 @@ class Evaluator:
 
     def piece(self, work: Work, seconds: float) -> Piece:
         """Evaluate the first batches, as many as begin within this time."""
-        request, edges, stop = work.request, work.edges, self.stop
-        value, spread = np.empty(len(request)), np.empty(len(request))
-        deadline, done, self._first_failure = time.perf_counter() + seconds, 0, None
-        heads: list[tuple[int, Floats]] = []
-        outputs: Outputs = {}
+        request, edges = work.request, work.edges
+        reply, heads = Reply(np.empty(len(request)), np.empty(len(request))), []
+        deadline, done = time.perf_counter() + seconds, 0
+        self._first_failure, self._spared = None, []
 
         def evaluate() -> None:
             nonlocal done
             start, count = 0, len(work)
-            while done < count and stop.error is None:
-                after = self._merging.end(edges, done) if self._merging else done + 1
+            while done < count and self.stop.error is None:
+                after = self._sizer.end(edges, done) if self._sizer else done + 1
                 end, began = edges.item(after), time.perf_counter()
                 answer = self._batch(request, start, end, self.policy.retries)
-                if self._merging:
-                    self._merging.learn(end - start, time.perf_counter() - began)
-                value[start:end], spread[start:end] = answer
+                if self._sizer:
+                    self._sizer.learn(end - start, time.perf_counter() - began)
+                reply.value[start:end], reply.spread[start:end] = answer
                 if isinstance(answer, UnseededAnswer):
                     heads.append((work.rows.item(start), answer.head))
                 elif isinstance(answer, OutputsAnswer):
-                    place(outputs, len(request), slice(start, end), answer.outputs)
+                    place(reply.outputs, len(request), slice(start, end), answer.outputs)
                 start, done = end, after
                 if time.perf_counter() > deadline:
                     return
 
-        def evaluate_watched() -> None:
-            with OutageWatch() as self._watch:
-                evaluate()
-
-        self._spared = []
         try:
-            stop.exposed(evaluate_watched)
-        except Abandoned:
-            pass
+            with suppress(Abandoned), OutageWatch() as self._watch:
+                self.stop.exposed(evaluate)
         except ModelError as error:
-            stop.request(error)
+            self.stop.request(error)
         rows: Any = slice(edges[done])
-        if self._spared and stop.error is not None and self.model.merges:
-            rows = np.arange(len(request)) < edges[done]
-            for batch, reply in self._spared:
-                sound = np.isfinite(reply.value)
-                own = np.flatnonzero(np.isin(request.names, batch.names[sound]))
-                Reply(value, spread, outputs).put(own, reply[sound])
-                rows[own] = True
-        found = work.rows[rows], value[rows], spread[rows]
-        return Piece(*found, done, self._first_failure, heads, selected(outputs, rows))
+        if self._spared and self.stop.error is not None and self.model.merges:
+            rows = self._put_spared(request, reply) | (np.arange(len(request)) < edges[done])
+        return Piece(work.rows[rows], reply[rows], done, self._first_failure, heads)
+
+    def _put_spared(self, request: Request, reply: Reply) -> Bools:
+        """Keep the sound values of a batch whose error ends the run, and say in which rows."""
+        rows = np.zeros(len(request), bool)
+        for batch, found in self._spared:
+            sound = np.isfinite(found.value)
+            own = np.flatnonzero(np.isin(request.names, batch.names[sound]))
+            reply.put(own, found[sound])
+            rows[own] = True
+        return rows
 
     def _batch(
         self, request: Request, start: int, end: int, retries: int, outages: int = 0
     ) -> Answer:
-        """Make one call, and deal with its failure. `outages` have spoilt it so far."""
+        """Make one call, and deal with its failure. `outages` counts those that it has met."""
         failure, self._watch.arrived = None, None
         try:
             if self._fatal and (reasons := self._fatal.get(call_name(request[start:end]))):

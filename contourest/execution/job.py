@@ -1,9 +1,8 @@
 """One run from start to end, on every rank: set up, ask and answer, share the outcome."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.accuracy import Levels
@@ -13,13 +12,11 @@ from ..core.errors import (
     SoFar,
     Stopped,
     real_number,
-    warn,
     whole_number,
 )
 from ..core.launcher import is_among_ranks, isolate_petsc
-from ..core.remote_errors import describe
 from ..methods.description import Description
-from ..methods.protocols import Approximation, Journal, Level, Report
+from ..methods.protocols import Approximation, Report
 from ..methods.session import Method
 from ..models import bluest
 from ..models.adoption import adopted, as_model
@@ -28,34 +25,33 @@ from ..models.limited import Limited
 from ..models.protocol import Axes, Model
 from ..questions.limits import read_limits
 from ..space.domain import Domain, axis_ranges
-from .backends.choice import Backend, local_crew, take_role, uses_bluest
+from .backends.choice import local_backend, mpi_backend, uses_bluest
 from .backends.futures.kinds import checked_executor
 from .backends.mpi.agreement import Findings, compare_ranks, warn_if_parallel
 from .backends.mpi.group import require_within
 from .backends.mpi.ranks import Comm, checked_comm, is_first, meet, shared, together
 from .backends.threads import cores_of_rank, thread_limit
-from .driver import in_rounds, run_async
+from .driver import Driver
 from .evaluator import Evaluator
 from .inspection.pinning import pinned
 from .inspection.source import Source
 from .isolation.watched import with_fatal_calls
-from .ledger import Ledger
 from .policy import Policy
-from .progress import Progress, as_progress, describe_pass
+from .progress import Progress, as_progress
 from .stopping import Stop
-from .store.checkpoint import Checkpoint, run_identity
-from .store.partial_run import PartialRun, Receipts
-
-_log = logging.getLogger(__name__)
+from .store.evaluations import EvaluationStore, run_identity
+from .store.partial_run import PartialRun
+from .work import Backend
 
 
 @dataclass(frozen=True)
 class Execution:
-    """Who evaluates, and what is kept and shown: `estimate`'s arguments, as yet unchecked.
+    """The unchecked arguments of `estimate` that say who evaluates, and what is kept and shown.
 
-    `problem` is the "name" and "options" of a named problem, which a checkpoint must match.
-    `approve` sees the checked run and its identity before any work, and may refuse it.
-    `fallback` is a file to keep the evaluations in if there is no `checkpoint`.
+    Attributes:
+        problem: the "name" and "options" of a named problem, which a checkpoint must match.
+        approve: sees the checked run and its identity before any work, and may refuse it.
+        fallback: a file to keep the evaluations in if there is no `checkpoint`.
     """
 
     retries: int = 0
@@ -65,13 +61,13 @@ class Execution:
     checkpoint: Any = None
     progress: Any = None
     problem: dict[str, Any] | None = None
-    approve: Callable[[Method, dict[str, Any]], None] = field(default=lambda run, identity: None)
+    approve: Callable[[Method, dict[str, Any]], None] = lambda run, identity: None
     fallback: Any = None
 
 
 @dataclass(frozen=True)
 class Job:
-    """A model and its `Execution`.
+    """All that `run_job` needs.
 
     Attributes:
         study: arguments that all ranks should agree on, with the "limits" and the "seed".
@@ -87,11 +83,19 @@ class Job:
     result_so_far: Callable[[PartialRun], Any]
 
 
+@dataclass(frozen=True)
+class _Run:
+    """What rank 0 alone holds of a run."""
+
+    method: Method
+    store: EvaluationStore
+    progress: Progress
+    source: Source
+    policy: Policy
+
+
 def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | None:
-    """Collective. Rank 0 returns the outcome and the others None, or all raise the same error."""
-    ranks, checkpoint, execution = 1 if comm is None else comm.size, None, job.execution
-    axes: Axes = {}
-    receipts: Receipts | None = None
+    """Make a run, on all ranks. Rank 0 returns the outcome and the others None, or all raise."""
     with ExitStack() as resources:
         if comm is not None:
             meet(comm)
@@ -101,66 +105,61 @@ def run_job(job: Job, comm: Comm, stop: Stop) -> tuple[Report, Approximation] | 
             model, policy, group = _check(job, comm)
         findings = _compare(job, model, comm, group)
         with together(comm):
-            if is_first(comm):
-                method = stop.unless_stopped(job.plan, model)
-                axes = _axes(method.domain)
-                model.bound(axes)  # to be refused before any file is touched
-                progress = as_progress(execution.progress, method)
-                identity = run_identity(method, policy.seed, execution.problem) | model.identity
-                execution.approve(method, identity)
-                source = Source.of(model)
-                policy = replace(policy, axes=method.domain.names or (), modules=source.modules)
-                info = {"seed": policy.seed, "ranks": ranks, "problem": identity["problem"]}
-                if model.file_digests:
-                    info["file_digests"] = model.file_digests
-                description = Description.of(method, info | {"source": source.described})
-                path = execution.fallback if execution.checkpoint is None else execution.checkpoint
-                if path is not None:
-                    checkpoint = Checkpoint(path, identity, description)
-                    resources.callback(checkpoint.close)
-                    checkpoint.seek(method.goal.sought)
-                    policy = with_fatal_calls(policy, checkpoint.path)
-                    description = checkpoint.description
-                receipts = Receipts(identity, description)
-        if comm is not None:
-            policy, axes = comm.bcast((policy, axes))
-            resources.enter_context(thread_limit(cores_of_rank(comm)))
+            run = _prepare(job, model, policy, comm, stop, resources) if is_first(comm) else None
+        policy, axes = shared(comm, run and (run.policy, _axes(run.method.domain)))
         resources.enter_context(pinned(policy.modules))
-        with _leaving_result(job, receipts, comm), together(comm), ExitStack() as session:
-            if checkpoint is not None:  # its last sync can fail, and all ranks must hear of that
-                session.callback(checkpoint.close)
-            evaluator = Evaluator(session.enter_context(closing(model.bound(axes))), policy, stop)
+        if comm is not None:
+            resources.enter_context(thread_limit(cores_of_rank(comm)))
+
+        with _leaving_result(job, run, comm), together(comm), ExitStack() as running:
+            if run is not None:  # the store's last sync can fail, and all ranks must hear of that
+                running.callback(run.store.close)
+            evaluator = Evaluator(running.enter_context(closing(model.bound(axes))), policy, stop)
             if comm is None:
-                crew: Backend | None = local_crew(
-                    evaluator.model, policy, stop, execution.executor, session
-                )
+                backend: Backend | None = local_backend(evaluator, job.execution.executor, running)
             else:
-                crew = take_role(evaluator, comm, group, findings, session)
-            if crew is None:
-                return None
-            assert receipts is not None
-            trial = crew.trial(method.goal.sought) if crew.trial else None
-            ledger = Ledger(evaluator, trial, checkpoint, receipts, progress, method)
-            session.enter_context(closing(progress))
-            report, approximation = _converse(
-                method, checkpoint or receipts, ledger, crew, progress
-            )
-            warnings = list(description.info.get("warnings", []))
-            if edited := source.edited_scripts():
-                warnings.append(
-                    f"{', '.join(edited)} changed during the run, so its calls may have used "
-                    "different versions"
-                )
-                warn(warnings[-1])
-    if warnings:
-        report.info["warnings"] = warnings
-    report.info.update(
-        seed=policy.seed, ranks=ranks, reused_work=ledger.reused, first_failure=ledger.first_failure
-    )
-    return report, approximation
+                question = run.method.goal.sought if run else None
+                backend = mpi_backend(evaluator, comm, group, findings, question, running)
+            return _drive(run, backend, evaluator) if run and backend else None
+
+
+def _prepare(
+    job: Job, model: Model, policy: Policy, comm: Comm, stop: Stop, resources: ExitStack
+) -> _Run:
+    """Plan the method and open the store. All that can be refused is, before a file is touched."""
+    execution, method = job.execution, stop.unless_stopped(job.plan, model)
+    model.bound(_axes(method.domain))
+    progress = as_progress(execution.progress, method)
+    identity = run_identity(method, policy.seed, execution.problem) | model.identity
+    execution.approve(method, identity)
+
+    source, ranks = Source.of(model), 1 if comm is None else comm.size
+    info = {"seed": policy.seed, "ranks": ranks, "problem": identity["problem"]}
+    if model.file_digests:
+        info["file_digests"] = model.file_digests
+    description = Description.of(method, info | {"source": source.described})
+    path = execution.fallback if execution.checkpoint is None else execution.checkpoint
+    store = resources.enter_context(closing(EvaluationStore(identity, description, path)))
+    store.judge_by(method.goal.sought)
+
+    policy = replace(policy, axes=method.domain.names or (), modules=source.modules)
+    if store.file is not None:
+        policy = with_fatal_calls(policy, store.file.path)
+    return _Run(method, store, progress, source, policy)
+
+
+def _drive(run: _Run, backend: Backend, evaluator: Evaluator) -> tuple[Report, Approximation]:
+    with closing(run.progress):
+        report, found = Driver(run.method, run.store, backend, evaluator, run.progress).run()
+    if edited := ", ".join(run.source.edited_scripts()):
+        run.store.warn(f"{edited} changed during the run, so its calls may have used both versions")
+    info = run.store.description.info
+    report.info.update({name: info[name] for name in ("seed", "ranks", "warnings") if name in info})
+    return report, found
 
 
 def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
+    """Check the arguments, and return the model, the policy and the user's group."""
     model, execution = as_model(adopted(job.model)), job.execution
     seed = whole_number("seed", job.study["seed"], 0)
     retries = whole_number("retries", execution.retries, 0)
@@ -172,9 +171,9 @@ def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
     group = None if execution.group is None else checked_comm("group", execution.group)
     if group is not None:
         require_within(group, comm)
-    if execution.executor is not None and comm is not None:
-        raise InputError("use either several MPI ranks or an executor (--workers), not both")
     if execution.executor is not None:
+        if comm is not None:
+            raise InputError("use either several MPI ranks or an executor (--workers), not both")
         checked_executor(execution.executor)
     if uses_bluest(model):
         if execution.executor is not None or group is not None:
@@ -192,6 +191,7 @@ def _check(job: Job, comm: Comm) -> tuple[Model, Policy, Comm]:
 
 
 def _compare(job: Job, model: Model, comm: Comm, group: Comm) -> Findings:
+    """Look for mix-ups between the ranks, and for a model that spans them."""
     if comm is None:
         if is_among_ranks() and job.execution.group is None and job.execution.executor is None:
             warn_if_parallel(model)
@@ -211,36 +211,16 @@ def _axes(domain: Domain) -> Axes:
 
 
 @contextmanager
-def _leaving_result(job: Job, receipts: Receipts | None, comm: Comm) -> Iterator[None]:
-    """For a block that raises on all ranks or on none."""
+def _leaving_result(job: Job, run: _Run | None, comm: Comm) -> Iterator[None]:
+    """Give the error of a block its `result` so far. The block raises on all ranks or on none."""
     try:
         yield
     except BaseException as error:
-        if (paid := shared(comm, receipts and receipts.paid())) is None:
+        if (partial := shared(comm, run and PartialRun.of(run.store))) is None:
             raise
-        so_far = SoFar(job.result_so_far, paid)
+        so_far = SoFar(job.result_so_far, partial)
         if isinstance(error, ContourestError):
             so_far.attach(error)
         elif type(error) is KeyboardInterrupt:
             raise so_far.attach(Stopped(*error.args)).with_traceback(error.__traceback__) from None
         raise
-
-
-def _converse(
-    method: Method, journal: Journal, ledger: Ledger, crew: Backend, progress: Progress
-) -> tuple[Report, Approximation]:
-    def on_pass(level: Level) -> None:
-        _log.info("%s", describe_pass(level))
-        progress.level(level)
-
-    _log.info("starting, with %s", method.settings)
-    try:
-        if method.asynchronous and crew.pool:
-            outcome = run_async(method, journal, ledger, crew.pool, on_pass)
-        else:
-            outcome = in_rounds(method, journal, ledger, crew.answer, on_pass)
-    except BaseException as error:
-        _log.info("stopped: %s", describe(error))
-        raise
-    _log.info("finished: %s", outcome[0].message)
-    return outcome

@@ -11,16 +11,16 @@ from ..core.request import Request
 
 @dataclass(frozen=True)
 class Policy:
-    """What every process must agree on.
+    """The settings of a run that every process needs to make a call and judge its failure.
 
     Attributes:
         tolerant: whether a failure is a NaN and not an error.
         timeout: seconds for one call, unless the model sees to that itself.
-        fatal: by `call_name`, how each attempt ended that took an earlier job with it.
-        axes: their names, if the user gave any.
-        levels: those of a hierarchy.
+        fatal: for each `call_name`, the reasons why that call has ended earlier MPI jobs.
+        fatal_file: where this job notes such a call, under the name `job`.
+        axes: the names of the axes, if the user gave any.
+        levels: the levels of a hierarchy.
         modules: the text of the model's local modules when the run began.
-        fatal_file: where this job notes such an attempt, under the name `job`.
     """
 
     seed: int
@@ -35,7 +35,7 @@ class Policy:
     modules: Mapping[Path, bytes] = field(default_factory=dict)
 
     def place(self, batch: Request) -> str:
-        """For a message."""
+        """Where a call was made, in words."""
         level = "" if self.levels is None else f" on level {self.levels.counted(batch)[1][0]}"
         first, last = batch.x[0].tolist(), batch.x[-1].tolist()
         if len(batch) == 1:
@@ -43,9 +43,9 @@ class Policy:
         return f"on {len(batch)} points from x = {first} to {last}{level}"
 
     def error(self, message: str) -> ModelError:
-        """Of a failure that ends the run, with the remedy."""
+        """The error for a failure that ends the run, with the remedy."""
         error = ModelError(message)
-        order = f"x is ({', '.join(self.axes)}). " * bool(self.axes)
+        order = f"x is ({', '.join(self.axes)}). " if self.axes else ""
         error.add_note(
             f"{order}If the model cannot work everywhere, give an on_error or --on-error."
         )
@@ -68,5 +68,5 @@ def timed_out(seconds: float) -> TimeoutError:
 
 
 def call_name(batch: Request) -> int:
-    """The same in every run."""
+    """A number that names a call, and is the same in every run."""
     return int(batch.names.sum())

@@ -17,7 +17,7 @@ _TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 30.0
 
 
 class Progress:
-    """Passes each finished pass to the user's function, if there is one."""
+    """A run's progress report. This plain one gives each finished pass to the user's function."""
 
     def __init__(self, report: Callable[[Level], Any] | None = None) -> None:
         self._report = report
@@ -37,7 +37,7 @@ class Progress:
 
 
 class PrintedProgress(Progress):
-    """On standard error: one line that overwrites itself, or rare lines in a log."""
+    """A report on standard error: one line that overwrites itself, or rare lines in a log."""
 
     def __init__(self, method: Method) -> None:
         # A notebook is no terminal, but it too can overwrite a line.

@@ -12,18 +12,18 @@ from ..core.arrays import Floats
 from ..core.errors import warn
 from ..core.request import Request
 
-# Independent samples get this far once in 2**16 runs. Kriging's first pairs give little more.
+# The evidence that is enough to warn. Independent samples give as much once in 2**16 runs.
 _ENOUGH_BITS = 16
 _SORTED_FROM = 4  # so many samples in order were probably sorted, which shows nothing
 _MOST_BLOCKS = 2**14  # looked at in a run, to bound the time and the memory
-_DIGITS = 6  # to which two blocks must agree, beside their own spread
-# Blocks with this many distinct values are next to never twins by chance. Discrete samples may
-# make a few in a long run, so it takes a number and a share of them.
+_DIGITS = 6  # to which two blocks must agree, relative to their own spread
+# Twins are blocks with the same samples, up to a shift and a scale. With this many distinct values
+# they hardly occur by chance. Discrete samples may give a few, so a warning needs several.
 _TWIN_VALUES, _LEAST_TWINS, _TWIN_SHARE = 8, 3, 0.02
 
 
 class RepeatWatch:
-    """Sees the first samples of each block that left `rng` alone, and warns once."""
+    """Compares the first samples of the blocks that did not use `rng`, and warns if they repeat."""
 
     def __init__(self) -> None:
         # A fixed seed shows between all blocks of one length. If the seed or the noise's sign
@@ -34,7 +34,7 @@ class RepeatWatch:
         self._found = self._warned = self._tied = False
 
     def see(self, request: Request, heads: Iterable[tuple[int, Floats]]) -> None:
-        """`heads` are rows of the request, each with its first samples."""
+        """Look at these rows of the request, each with its first samples."""
         for row, head in heads:
             if self._found or self._blocks >= _MOST_BLOCKS:
                 return
@@ -52,7 +52,7 @@ class RepeatWatch:
             self._found = twins or any(order.bits >= _ENOUGH_BITS for order in self._orders)
 
     def _count_twin(self, head: Floats) -> None:
-        """Ranks or forked workers that begin with one global seed repeat only each other."""
+        """Count a repeated block. Workers that share a global seed repeat only each other."""
         shape = np.round((head - head[0]) / np.ptp(head), _DIGITS).tobytes()
         self._twins += shape in self._shapes
         self._shapes.add(shape)
@@ -79,7 +79,7 @@ class _SameOrder:
         self._steps: dict[Hashable, Floats] | None = {}
 
     def see(self, group: Hashable, head: Floats, tied: bool) -> None:
-        """`tied` says whether any two samples of a block have been equal so far."""
+        """Look at a block's first samples. `tied` says whether any block has had equal ones."""
         if self._steps is None:
             return
         steps = np.diff(head)

@@ -14,7 +14,7 @@ from ..core.errors import ContourestError, InputError, real_number
 from ..core.launcher import petsc_without_handlers
 
 RESUME_STATUS = 75  # EX_TEMPFAIL of sysexits.h
-GRACE_SECONDS = 2.0  # that a call of the model has left once the run is to stop
+GRACE_SECONDS = 2.0  # the time that a call of the model has left, once the run is to stop
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
 ]
@@ -66,7 +66,7 @@ class Stop:
 
     @property
     def seconds(self) -> float:
-        """Since the request; negative if there was none."""
+        """The time since the request to stop. It is negative if there was none."""
         return time.monotonic() - self._requested
 
     def exposed(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -86,12 +86,12 @@ class Stop:
         raise self.error
 
     def reprieve(self) -> None:
-        """The evaluations are all done: only a new signal stops what remains."""
+        """Forget any request, since all evaluations are done. Only a new signal stops the rest."""
         self._deadline = self._requested = math.inf
         self.error, self.may_abandon = None, True
 
     def _install(self) -> None:
-        # Again and again, because a library that the model imports may install its own.
+        # Before each call, because a library that the model imports may install its own handler.
         if self._handler is not None:
             for number in STOP_SIGNALS:
                 signal.signal(number, self._handler)
@@ -158,8 +158,7 @@ def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
 
 
 def ignore_stop_signals() -> None:
-    """In a worker. A terminal or a scheduler signals all processes, but the run stops them."""
-    for (
-        number
-    ) in STOP_SIGNALS:  # programs that the model starts would inherit SIG_IGN, but no handler
+    """Make a worker leave stopping to its run, though a scheduler may signal all processes."""
+    # An empty handler, because the programs that the model starts would inherit SIG_IGN.
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda number, frame: None)

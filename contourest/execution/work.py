@@ -1,24 +1,23 @@
 """Rows that wait for the model, how they are shared out, and what comes back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.keys import scramble
-from ..core.outputs import Outputs
 from ..core.request import Reply, Request
 from ..models.protocol import Model
 
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """Batch i, one call of the model, is rows `edges[i]:edges[i + 1]` of `request`.
+    """Rows to evaluate, in batches. Batch i is `request[edges[i]:edges[i + 1]]`.
 
-    `rows` says where each row stands in the request that the method made. A batch is never cut,
-    so that neither its random stream nor its rounding depends on who evaluates it.
+    A batch is one call of the model. It is never cut, so that neither its random stream nor its
+    rounding depends on who evaluates it. `rows` says where each row stands in the driver's request.
     """
 
     rows: Ints
@@ -56,10 +55,9 @@ class Work:
         return np.add.reduceat(self.request.cost, self.edges[:-1])
 
     def dealt(self) -> "Work":
-        """Dearest first, and otherwise shuffled: slow points tend to be neighbours."""
-        return self.chosen(
-            np.lexsort((scramble(np.arange(len(self), dtype=np.uint64)), -self.costs()))
-        )
+        """The most expensive first, and else shuffled, as slow points tend to be neighbours."""
+        lots = scramble(np.arange(len(self), dtype=np.uint64))
+        return self.chosen(np.lexsort((lots, -self.costs())))
 
     def chosen(self, order: Ints) -> "Work":
         """These batches, in this order."""
@@ -70,9 +68,12 @@ class Work:
 
 
 class Backlog:
-    """Hands out ever smaller shares, so that all workers end together with few messages."""
+    """Work that waits to be shared out. Shares get ever smaller, so all workers end together."""
 
-    def __init__(self, work: Work, workers: int) -> None:
+    def __init__(self, work: Work, workers: int, earlier: "Backlog | None" = None) -> None:
+        """It takes over what is left of an `earlier` backlog."""
+        if earlier:
+            work = Work.join(earlier.rest, work)
         self._work, self._next, self._shares = work.dealt(), 0, 4 * workers
         self._cost_before = np.append(0, np.cumsum(self._work.costs()))
 
@@ -94,37 +95,35 @@ class Backlog:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The answers to the first `batches` of some work; before an error, to further rows too.
+    """The answers to a part of some work.
 
-    `first_failure` is a tolerated one's message. `heads` are rows whose samples left `rng` alone,
-    each with the first of them.
+    Attributes:
+        batches: how many are finished. Before an error, `rows` may have some of the next one too.
+        first_failure: the message of a failure that was tolerated.
+        heads: the rows whose samples did not use `rng`, each with its first samples.
     """
 
     rows: Ints
-    value: Floats
-    spread: Floats
+    reply: Reply
     batches: int
     first_failure: str | None = None
     heads: Sequence[tuple[int, Floats]] = ()
-    outputs: Outputs = field(default_factory=dict)
-
-    @property
-    def reply(self) -> Reply:
-        return Reply(self.value, self.spread, self.outputs)
 
 
 Deliver = Callable[[Piece], None]
-Answerer = Callable[[Work, Deliver], None]
+Until = Callable[[], Any]
 
 
-class Pool(Protocol):
-    """Workers that can be given more while they work. All of it goes to the last `deliver`."""
+class Backend(Protocol):
+    """Whoever makes a run's calls: this process, an executor's workers, or MPI ranks."""
 
     @property
     def width(self) -> int:
-        """How many calls it makes at once."""
+        """How many calls it can make while the method thinks. It is 0 if it has no workers."""
 
-    def add(self, work: Work, deliver: Deliver) -> None: ...
+    def evaluate(self, work: Work, deliver: Deliver, until: Until | None = None) -> None:
+        """Deliver the answers to some work. Return when all is done, or the run is to stop.
 
-    def wait(self, enough: Callable[[], Any]) -> None:
-        """Until that holds, all work is done, or the run is to stop."""
+        With `until`, which needs a `width`, also return as soon as that holds. What is left
+        goes on meanwhile, and the next call may add to it.
+        """

@@ -19,7 +19,7 @@ def usable_cores() -> set[int]:
 
 
 def cores_of_rank(comm: Comm) -> int:
-    """This rank's fair share of its machine. Collective."""
+    """This rank's fair share of its machine's cores. All ranks must call this."""
     host, own = platform.node(), usable_cores()
     rivals = sum(name == host and bool(own & cores) for name, cores in comm.allgather((host, own)))
     # Ranks outside `comm` need cores too.

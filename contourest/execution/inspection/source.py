@@ -118,6 +118,8 @@ def _described(function: Any) -> dict[str, Any]:
         function = inspect.unwrap(function)
         if not (inspect.isfunction(function) or inspect.ismethod(function)):
             function = type(function).__call__
+        if str(function.__module__).startswith("contourest."):  # which an upgrade may change
+            return {}
         code = function.__code__
         if text := text_of(path := Path(code.co_filename)):
             return {

@@ -1,4 +1,4 @@
-"""Models around a model, which turn a call that hangs or crashes into a failure of its point."""
+"""Guards: models around a model, which turn a hang or a crash into a failure of its point."""
 
 import os
 import threading
@@ -17,7 +17,7 @@ def can_fork(from_any_thread: bool = False) -> bool:
 
 
 def guarded(model: Model, policy: Policy) -> Model:
-    """With the best guard that this thread allows, if the policy needs one. It must be closed."""
+    """The model in the best guard that is possible here, if it needs one. Close it after use."""
     if model.is_external:
         return model
     goes_on = policy.fatal_file is not None and (policy.tolerant or policy.retries > 0)

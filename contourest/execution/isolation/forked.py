@@ -1,4 +1,10 @@
-"""A model in a child process, which can be killed whatever it is doing."""
+"""A model in a child process, which can be killed whatever it is doing.
+
+Pebble 5.2 and loky 3.7 were tried in its place. With both, a program that the model has started
+outlives a crash of the model, and both that program and the worker outlive a SIGKILL of the run.
+Pebble also leaves the program running after a time limit. loky needs a model that can be pickled,
+and takes 0.7 s for each start where a fork takes 0.04 s.
+"""
 
 import atexit
 import ctypes
@@ -11,8 +17,8 @@ import sys
 import time
 import warnings
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
@@ -27,19 +33,19 @@ from ..outages import JOB_SIGNALS, Outage, raising_outages
 from ..policy import Crash, timed_out
 from ..stopping import ignore_stop_signals
 
-_LOOK_SECONDS = 0.1  # between looks at a child whose own children may hold its pipe open
+_LOOK_SECONDS = 0.1  # a dead child's own children may hold its pipe open, so it is polled
 _KILL_SECONDS = 0.5  # a kill may be meant for the whole run, which then must not blame the point
 _EXIT_SECONDS = 30.0
 _SOFT_PAUSE = 1  # OpenMP's omp_pause_soft
-# It joins the child's process group, and kills that once we have gone, however we went.
+# A shell that joins the child's process group, and kills that group when this process has gone.
 _SENTINEL = "trap '' INT TERM HUP USR1; read line; kill -s KILL 0"
 
 
 class Forked(Model):
-    """The child lasts from call to call, so what the model sets up is kept until one fails.
+    """A model whose calls run in one child process, which is replaced after a hang or a crash.
 
     Args:
-        load: makes the model, in the child. Its time does not count.
+        load: makes the model, in the child. Its time does not count towards `seconds`.
     """
 
     def __init__(
@@ -98,6 +104,8 @@ class Forked(Model):
 
 
 class _Child:
+    """The child process, as its parent sees it. It leads a process group of its own."""
+
     def __init__(self, load: Callable[[], Model]) -> None:
         self._pipe, theirs = Pipe()
         self._status: int | None = None
@@ -129,9 +137,7 @@ class _Child:
                 if seconds is not None and time.monotonic() - began >= seconds:
                     raise timed_out(seconds)
             return self._pipe.recv()
-        deadline = time.monotonic() + _KILL_SECONDS
-        while not self.has_ended() and time.monotonic() < deadline:
-            time.sleep(0.001)
+        self._wait(_KILL_SECONDS)
         if (status := self._status or 0) == -signal.SIGKILL:
             time.sleep(_KILL_SECONDS)
         if status < 0:
@@ -148,7 +154,10 @@ class _Child:
         """Let it clean up, as the model would at the end of a script."""
         with suppress(OSError):
             self._pipe.send(None)
-        deadline = time.monotonic() + _EXIT_SECONDS
+        self._wait(_EXIT_SECONDS)
+
+    def _wait(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
         while not self.has_ended() and time.monotonic() < deadline:
             time.sleep(0.001)
 
@@ -176,12 +185,8 @@ def _serve(pipe: Connection, load: Callable[[], Model]) -> NoReturn:
         ignore_stop_signals()
         for number in (signal.SIGTTOU, signal.SIGTTIN):  # to a terminal it is a background job
             signal.signal(number, signal.SIG_IGN)
-        # What the parent has to clean up at its end is not ours.
-        atexit._clear()
-        weakref.finalize._registry.clear()  # type: ignore[attr-defined]
-        weakref.finalize._registered_with_atexit = False  # type: ignore[attr-defined]
         pipe.recv()  # its group and sentinel are in place
-        with alone():
+        with _own_exit_handlers(), alone():
             try:
                 model = load()
             except BaseException as error:
@@ -190,10 +195,23 @@ def _serve(pipe: Connection, load: Callable[[], Model]) -> NoReturn:
             pipe.send(None)
             while (question := pipe.recv()) is not None:
                 pipe.send(_call(model, *question))
-        atexit._run_exitfuncs()
         _flush(every_file=True)
     finally:
         os._exit(0)
+
+
+@contextmanager
+def _own_exit_handlers() -> Iterator[None]:
+    """Forget the parent's exit handlers, and afterwards run those that the model has registered.
+
+    Otherwise the child would remove its parent's temporary folders, or leave its own behind.
+    Python has no public way to do this.
+    """
+    atexit._clear()
+    weakref.finalize._registry.clear()  # type: ignore[attr-defined]
+    weakref.finalize._registered_with_atexit = False  # type: ignore[attr-defined]
+    yield
+    atexit._run_exitfuncs()
 
 
 def _call(model: Model, batch: Request, seed: int) -> tuple[Any, Any, str]:
@@ -219,7 +237,7 @@ def _flush(every_file: bool = False) -> None:
 
 
 def _pause_openmp() -> None:
-    """A fork has none of GNU OpenMP's threads, and would wait for them. So they end first."""
+    """End GNU OpenMP's threads. A fork would not have them, and would wait for them for ever."""
     from threadpoolctl import ThreadpoolController
 
     for library in ThreadpoolController().select(prefix="libgomp").lib_controllers:

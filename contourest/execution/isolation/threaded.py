@@ -14,7 +14,7 @@ from ..stopping import Abandoned
 
 @dataclass(frozen=True)
 class Threaded(Wrapper):
-    """Each call has a thread. One that is late ends once it is back in Python."""
+    """A model that makes each call in a thread. A late call ends once it is back in Python."""
 
     seconds: float
 
@@ -39,4 +39,4 @@ class Threaded(Wrapper):
         return future.result()
 
     def close(self) -> None:
-        """The model is shared with other threads."""
+        """Leave the model open, since other threads share it."""

@@ -22,15 +22,15 @@ from ..policy import Policy, call_name, timed_out
 from ..stopping import RESUME_STATUS
 from . import watchdog
 
-_CLOCK_TICK = 0.02  # to which the system knows when a process began
+_CLOCK_TICK = 0.02  # seconds; the system knows the start of a process only this well
 
 
 class _Late(BaseException):
-    """A model's `except Exception` lets it pass."""
+    """Interrupts a late call. A model's `except Exception` lets it pass."""
 
 
 class Watched(Model):
-    """It holds SIGVTALRM and Python's fault handler until it is closed."""
+    """A model whose calls a watchdog process times. It holds SIGVTALRM and the fault handler."""
 
     def __init__(self, model: Model, policy: Policy) -> None:
         self._model, self._policy, self._seconds = model, policy, policy.timeout or math.inf
@@ -111,7 +111,7 @@ def described(batch: Request, policy: Policy) -> dict[str, Any]:
 
 
 def with_fatal_calls(policy: Policy, checkpoint: Path) -> Policy:
-    """With the calls that ended earlier jobs of this checkpoint."""
+    """The policy, with the calls that have ended earlier jobs of this checkpoint."""
     path, reasons = Path(f"{checkpoint.absolute()}.fatal"), dict[int, dict[str, str]]()
     with suppress(OSError):
         for line in path.read_text(errors="replace").splitlines():

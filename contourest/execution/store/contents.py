@@ -19,7 +19,13 @@ Note = tuple[bytes, np.ndarray, Outputs]  # a record of questions or added value
 
 @dataclass(frozen=True)
 class Contents:
-    """`runs` are packed descriptions, and `end` is where the last sound record ends."""
+    """The sound records of a checkpoint.
+
+    Attributes:
+        rows: the answers, with their `outputs`.
+        runs: the packed description of each run; `answering_runs` are those that wrote answers.
+        end: where the last sound record ends.
+    """
 
     header: Header
     rows: np.ndarray
@@ -47,12 +53,13 @@ class Contents:
         return Contents(header, rows, joined(outputs), notes, runs, list(answering), end)
 
     def answers(self) -> tuple[Request, Reply]:
-        """Each evaluation once."""
+        """The answers, with each evaluation only once."""
         rows = latest(self.rows)
         own = self.rows[rows]
         return as_request(own), Reply(own["value"], own["spread"], selected(self.outputs, rows))
 
     def added(self) -> Measurements:
+        """The values that the user has added."""
         added = [note[1:] for note in self.notes if note[0] == ADDED]
         return as_added(
             np.concatenate([self.rows[:0], *(each for each, _ in added)]),
@@ -103,7 +110,7 @@ def names_of(rows: np.ndarray) -> Keys:
 
 
 def latest(rows: np.ndarray) -> Ints:
-    """Of rows with one name the last, in an order that does not depend on who answered first."""
+    """The last row of each name, in an order that does not depend on who answered first."""
     return len(rows) - 1 - np.unique(names_of(rows)[::-1], return_index=True)[1]
 
 

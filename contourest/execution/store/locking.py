@@ -19,7 +19,7 @@ if hasattr(os, "register_at_fork"):  # a forked worker that outlives us must not
 
 
 def owner_file(path: Path) -> Path:
-    """It names the run that holds a checkpoint, or that was killed while it did."""
+    """The file that names the run which holds a checkpoint, or was killed while it did."""
     return path.with_name(f".{path.name[:200]}.owner")
 
 
@@ -51,7 +51,7 @@ def locked(path: Path) -> Iterator[Any]:
 
 
 def _opened(path: Path) -> Any:
-    """None if another run has the lock."""
+    """The open and locked file, or None if another run has the lock."""
     _open_files.add(file := path.open("a+b", buffering=0))
     try:
         import fcntl
@@ -61,8 +61,7 @@ def _opened(path: Path) -> Any:
         file.close()
         return None
     except (ImportError, OSError):
-        message = f"{path} cannot be locked here: let only one run use it at a time"
-        warn(message)
+        warn(f"{path} cannot be locked here: let only one run use it at a time")
     return file
 
 
@@ -79,6 +78,6 @@ def _owner(path: Path) -> dict[str, Any]:
 
 
 def _is_earlier_start(owner: dict[str, Any], own: dict[str, Any]) -> bool:
-    """Slurm ends a job before it starts that job again."""
+    """Whether the owner is an earlier start of this Slurm job, which Slurm has surely ended."""
     is_same_job = own["job"] is not None and owner.get("job") == own["job"]
     return is_same_job and owner.get("restarts", 0) < own["restarts"]

@@ -25,7 +25,7 @@ _RECORD = struct.Struct("<4sII")  # the mark, the number of rows or bytes, their
 
 @dataclass(frozen=True)
 class Header:
-    """`identity` is as `run_identity` gives it, and `length` counts bytes."""
+    """A checkpoint's first two lines. `identity` is from `run_identity`; `length` is in bytes."""
 
     version: int
     identity: dict[str, Any]
@@ -47,7 +47,7 @@ class Header:
 
 
 def read_header(data: bytes, path: Path) -> Header | None:
-    """From a file's first bytes. None if it ends inside the header, and so holds nothing."""
+    """The header in a file's first bytes, or None if the file ends inside it and holds nothing."""
     first, *lines = data.split(b"\n", 2)
     version = first[len(MAGIC) :]
     if not lines and MAGIC.startswith(first):

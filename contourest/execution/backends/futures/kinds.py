@@ -1,37 +1,41 @@
-"""What `concurrent.futures` leaves open, and Python's, Dask's and submitit's executors settle."""
+"""The ways in which the executors of Python, Dask and submitit differ.
 
-import logging
+`concurrent.futures` has no public way to count an executor's workers or to replace a broken pool.
+So this module reads a few private attributes, and does without any that is missing.
+"""
+
 from concurrent import futures
+from functools import partial
 from typing import Any
 
 from ....core.errors import InputError
-from ....core.remote_errors import describe
 
-_UNKNOWN_WORKERS = 64
+_UNKNOWN_WORKERS = 64  # a wrong count costs only speed
 
-_log = logging.getLogger(__name__)
+
+class _DaskExecutor:
+    """A Dask client's executor whose tasks all run. Dask would answer a repeat from memory."""
+
+    def __init__(self, executor: Any, client: Any) -> None:
+        self.submit, self._client = partial(executor.submit, pure=False), client
+
+    @property
+    def num_workers(self) -> int | None:
+        return None if self._client is None else sum(self._client.nthreads().values())
 
 
 def checked_executor(executor: Any) -> Any:
-    """The user's executor; for a Dask client, the client's."""
+    """The user's executor, or one for a Dask client."""
     if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)
-    if (client := _dask_client(executor)) is not None:
-        # A pure task that is sent again gets its remembered error, and does not run.
-        return client.get_executor(**executor._kwargs | {"pure": False})
+        return _DaskExecutor(executor.get_executor(), executor)
+    if type(executor).__name__ == "ClientExecutor":
+        return _DaskExecutor(executor, getattr(executor, "_client", None))
     if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
         raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}")
     return executor
 
 
-def _dask_client(executor: Any) -> Any:
-    return executor._client if type(executor).__name__ == "ClientExecutor" else None
-
-
 def worker_count(executor: Any) -> int:
-    """The interface has no way to ask. A wrong count costs speed only."""
-    if (client := _dask_client(executor)) is not None:
-        return sum(client.nthreads().values()) or _UNKNOWN_WORKERS
     known = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
     return known if isinstance(known, int) else _UNKNOWN_WORKERS
 
@@ -43,19 +47,9 @@ def is_lost_worker(error: BaseException) -> bool:
     return is_named or isinstance(error, SystemExit)
 
 
-def copy_of(pool: futures.ProcessPoolExecutor) -> futures.ProcessPoolExecutor:
+def copy_of(pool: Any) -> futures.ProcessPoolExecutor | None:
+    """A new pool like a plain `ProcessPoolExecutor`, or None for any other executor."""
     names = "_max_workers", "_mp_context", "_initializer", "_initargs"
+    if type(pool) is not futures.ProcessPoolExecutor or not vars(pool).keys() >= set(names):
+        return None
     return futures.ProcessPoolExecutor(*(getattr(pool, name) for name in names))
-
-
-def withdraw(future: Any) -> bool:
-    """Cancel a task only if it has not begun, and say whether that was so."""
-    return isinstance(future, futures.Future) and future.cancel()
-
-
-def cancel(future: Any) -> None:
-    """A batch job is ended even if it has begun."""
-    try:
-        future.cancel()
-    except Exception as error:
-        _log.warning("a job was not cancelled (%s)", describe(error))

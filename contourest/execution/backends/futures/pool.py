@@ -3,9 +3,8 @@
 import logging
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -15,9 +14,9 @@ from ....models.protocol import Model
 from ...evaluator import Evaluator, piece_seconds
 from ...policy import call_name
 from ...stopping import GRACE_SECONDS
-from ...work import Backlog, Deliver, Work
+from ...work import Backlog, Deliver, Until, Work
 from ..threads import thread_limit, usable_cores
-from .kinds import cancel, copy_of, is_lost_worker, withdraw, worker_count
+from .kinds import checked_executor, copy_of, is_lost_worker, worker_count
 from .tasks import PickledModel, run_task
 from .workers import LocalWorkers
 
@@ -32,14 +31,14 @@ _MOST_LOSSES = 6  # of one task while no other finishes; then the run ends
 _log = logging.getLogger(__name__)
 
 
-class ExecutorPool:
+class ExecutorBackend:
     """Keeps two tasks waiting for each worker of an executor. The user closes the executor."""
 
     def __init__(self, executor: Any, evaluator: Evaluator) -> None:
-        self._executor, self._policy, self._stop = executor, evaluator.policy, evaluator.stop
-        self._model, self._resources = evaluator.model, ExitStack()
+        self._executor, self._model = checked_executor(executor), evaluator.model
+        self._policy, self._stop = evaluator.policy, evaluator.stop
+        self._resources = ExitStack()
         is_ours = isinstance(executor, LocalWorkers)
-        self._sent = self._packed(isolated=is_ours or self._policy.timeout is not None)
         self._task_seconds = piece_seconds(self.width) if is_ours else _TASK_SECONDS
         self._task_cost = 0.0  # the cost that is expected to take half of `_task_seconds`
         self._backlog: Backlog | None = None
@@ -47,48 +46,45 @@ class ExecutorPool:
         self._running: dict[Any, Work] = {}
         self._losses: Counter[int] = Counter()  # by `call_name`
         self._deliver: Deliver = lambda piece: None
+        self._sent: Model | PickledModel = self._model
+        cores = len(usable_cores()) // self.width
+        if isinstance(executor, futures.ThreadPoolExecutor):
+            self._resources.enter_context(thread_limit(cores))
+        else:
+            self._sent = PickledModel.of(
+                self._model,
+                prepare=executor.prepare if is_ours else None,
+                cores=cores if isinstance(executor, futures.ProcessPoolExecutor) else None,
+                isolated=(is_ours or self._policy.timeout is not None)
+                and not self._model.is_external,
+            )
 
     @property
     def width(self) -> int:
         return worker_count(self._executor)
 
-    def _packed(self, isolated: bool) -> Model | PickledModel:
-        executor, model = self._executor, self._model
-        if isinstance(executor, futures.ThreadPoolExecutor):
-            return model
-        is_local = isinstance(executor, futures.ProcessPoolExecutor)
-        cores = len(usable_cores()) // self.width if is_local else None
-        prepare = executor.prepare if isinstance(executor, LocalWorkers) else None
-        return PickledModel.of(model, prepare, cores, isolated and not model.is_external)
-
-    @contextmanager
-    def session(self) -> Iterator[None]:
+    def close(self) -> None:
+        """Cancel what is left. That ends a batch job even if it has begun."""
         with self._resources:
-            if not isinstance(self._sent, PickledModel):
-                self._resources.enter_context(thread_limit(len(usable_cores()) // self.width))
-            try:
-                yield
-            finally:
-                for future in self._running:
-                    cancel(future)
+            for future in self._running:
+                try:
+                    future.cancel()
+                except Exception as error:
+                    _log.warning("a job was not cancelled (%s)", describe(error))
 
-    def answer(self, work: Work, deliver: Deliver) -> None:
-        self.add(work, deliver)
-        self.wait(lambda: False)
-
-    def add(self, work: Work, deliver: Deliver) -> None:
-        work = Work.join(self._backlog.rest, work) if self._backlog else work
-        self._backlog, self._deliver = Backlog(work, self.width), deliver
-
-    def wait(self, enough: Callable[[], Any]) -> None:
+    def evaluate(self, work: Work, deliver: Deliver, until: Until | None = None) -> None:
+        if len(work):
+            self._backlog, self._deliver = Backlog(work, self.width, self._backlog), deliver
         most, stop = 2 * self.width, self._stop
         while (self._backlog or self._returned or self._running) and stop.seconds < GRACE_SECONDS:
             self._fill(most)
             if stop.error is not None:
-                self._running = {f: work for f, work in self._running.items() if not withdraw(f)}
+                for future in list(self._running):  # withdraw the tasks that have not begun
+                    if isinstance(future, futures.Future) and future.cancel():
+                        del self._running[future]
                 if not self._running:
                     return
-            elif enough():
+            elif until is not None and until():
                 return
             for future in self._finished():
                 if future in self._running:  # unless the executor has just been replaced
@@ -185,10 +181,10 @@ class ExecutorPool:
 
     def _replace_executor(self) -> bool:
         """Go on in a copy of a broken process pool, with the model isolated from its workers."""
-        old, sent = self._executor, self._sent
-        if type(old) is not futures.ProcessPoolExecutor or not isinstance(sent, PickledModel):
+        sent = self._sent
+        if not isinstance(sent, PickledModel) or sent.isolated or self._model.is_external:
             return False
-        if sent.isolated or self._model.is_external:
+        if (copy := copy_of(self._executor)) is None:
             return False
         _log.warning("a worker has died and broken the executor; going on in a new one")
         for future in list(self._running):
@@ -196,7 +192,6 @@ class ExecutorPool:
                 self._collect(future)
         self._returned.extend(self._running.values())
         self._running.clear()
-        self._executor = copy_of(old)
-        self._resources.callback(self._executor.shutdown, wait=False, cancel_futures=True)
-        self._sent = replace(sent, isolated=True)
+        self._resources.callback(copy.shutdown, wait=False, cancel_futures=True)
+        self._executor, self._sent = copy, replace(sent, isolated=True)
         return True

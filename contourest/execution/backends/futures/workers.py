@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,15 +24,19 @@ class LocalWorkers(ProcessPoolExecutor):
         self.prepare, self._earlier = prepare, set(multiprocessing.active_children())
         # Forking is unsafe once MPI or BLAS has started threads.
         context = multiprocessing.get_context("spawn")
+        self.num_workers, self._unfinished = whole_number("workers", count, 1), set[Future]()
         with _holding_back_signals():
-            super().__init__(whole_number("workers", count, 1), context, _start)
+            super().__init__(self.num_workers, context, _start)
 
     def submit(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
         with _holding_back_signals():  # a worker starts with its first task
-            return super().submit(*arguments, **options)
+            future = super().submit(*arguments, **options)
+        self._unfinished.add(future)
+        future.add_done_callback(self._unfinished.discard)
+        return future
 
     def __exit__(self, *error: Any) -> None:
-        if self._pending_work_items:
+        if self._unfinished:
             for worker in set(multiprocessing.active_children()) - self._earlier:
                 worker.kill()
         self.shutdown(cancel_futures=True)
@@ -40,7 +44,7 @@ class LocalWorkers(ProcessPoolExecutor):
 
 @contextmanager
 def _holding_back_signals() -> Iterator[None]:
-    """For the processes that start meanwhile. They inherit the mask, and have no handlers yet."""
+    """Block the stop signals for processes that start meanwhile, which have no handlers yet."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

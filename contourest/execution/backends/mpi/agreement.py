@@ -18,10 +18,17 @@ from .ranks import Comm
 OWN_RUNS = (
     "for a run on each rank, give comm=MPI.COMM_SELF (or --alone), and build any mesh on that too"
 )
-_DECISIVE = "model", "domain", "threshold", "limits", "on_error"  # or else rank 0's will do
-# Other processors and partitions round differently. Values may differ by the first share of their
-# size; by up to the second, if that is a slight share of their distance from the threshold.
-_ROUNDING, _SAME, _SLIGHT = 1e-8, 1e-5, 1e-3
+# The ranks must agree on these. For any other argument, rank 0's value will do.
+_DECISIVE = "model", "domain", "threshold", "limits", "on_error"
+# Processors round differently, so two ranks' values may differ by a slight fraction of their
+# distance from the threshold. That allowance is kept between two fractions of the values' size.
+_SLIGHT, _LEAST_ALLOWED, _MOST_ALLOWED = 1e-3, 1e-8, 1e-5
+_TOGETHER = (
+    "the model uses a communicator of several ranks, so all ranks make each call together. For one "
+    "point on each rank, build its mesh on MPI.COMM_SELF; or give group= the communicator that it "
+    "runs on, which is MPI.COMM_SELF if it is serial"
+)
+_BEYOND_GROUP = "the model names a communicator larger than its group, and will hang if it uses it"
 
 
 @dataclass(frozen=True)
@@ -35,50 +42,44 @@ class Findings:
 def compare_ranks(
     comm: Comm, model: Model, study: Mapping[str, Any], group: int | None
 ) -> Findings:
-    """Collective, and all ranks raise alike. `group` is the size of the user's, if there is one."""
-    reach = ModelRanks.of(model)
-    # Rank 0 alone reads a mesh, wherever the others have its file.
-    study = {
-        name: each for name, each in study.items() if name != "domain" or not isinstance(each, str)
-    }
-    own = {name: _plain(value) for name, value in study.items()} | {
-        "model": _plain(model.accuracy.described())
-    }
+    """Compare the ranks' arguments and models. `group` is the size of the user's group, if any.
+
+    All ranks must call this, and all raise alike.
+    """
+    _compare_arguments(comm, {"model": model.accuracy.described(), **study})
+    everyone = comm.allgather((ModelRanks.of(model), group))
     # A group of one rank is the user's word that the model is serial.
-    too_wide = group != 1 and max(reach.spread, reach.used) > (group or 1)
-    everyone = comm.allgather((own, reach, too_wide, group))
-    for name in ("model", "domain", *study):
-        if len({each.get(name) for each, *_ in everyone} - {None}) > 1:
+    too_wide = [(m, size) for m, size in everyone if size != 1 and m.widest > (size or 1)]
+    for found, size in too_wide:
+        if found.spread > (size or comm.size) or found.used > comm.size:
+            raise InputError(
+                f"the model works on {found.widest} ranks, but {size or comm.size} would call it "
+                "together: build its mesh on the group or on MPI.COMM_SELF. If it is serial, say "
+                "so with group=MPI.COMM_SELF"
+            )
+    groups = [size for _, size in too_wide]
+    if groups and comm.rank == 0:
+        warn(_TOGETHER if groups[0] is None else _BEYOND_GROUP)
+    digests = {found.digest for found, _ in everyone}
+    return Findings(may_differ=None in digests or len(digests) > 1, together=None in groups)
+
+
+def _compare_arguments(comm: Comm, arguments: dict[str, Any]) -> None:
+    if isinstance(arguments["domain"], str):  # only rank 0 reads a mesh, so paths may differ
+        arguments["domain"] = None
+    everyone = comm.allgather({name: _plain(value) for name, value in arguments.items()})
+    for name in arguments:
+        if len({each[name] for each in everyone} - {None}) > 1:
             message = f"the ranks share one run, but differ in their {name}"
             if name in _DECISIVE:
                 raise InputError(f"{message}: {OWN_RUNS}")
             if comm.rank == 0:
                 warn(f"{message}, so rank 0's counts: {OWN_RUNS}")
-    for _, theirs, is_too_wide, size in everyone:
-        if is_too_wide and (theirs.spread > (size or comm.size) or theirs.used > comm.size):
-            raise InputError(
-                f"the model works on {max(theirs.spread, theirs.used)} ranks, but "
-                f"{size or comm.size} would call it together: build its mesh on the group or on "
-                "MPI.COMM_SELF. If it is serial, say so with group=MPI.COMM_SELF"
-            )
-    suspects = [size for _, _, is_too_wide, size in everyone if is_too_wide]
-    if suspects and comm.rank == 0:
-        warn(_TOGETHER if suspects[0] is None else _BEYOND_GROUP)
-    digests = {each.digest for _, each, *_ in everyone}
-    return Findings(None in digests or len(digests) > 1, None in suspects)
-
-
-_TOGETHER = (
-    "the model uses a communicator of several ranks, so all ranks make each call together. For one "
-    "point on each rank, build its mesh on MPI.COMM_SELF; or give group= the communicator that it "
-    "runs on, which is MPI.COMM_SELF if it is serial"
-)
-_BEYOND_GROUP = "the model names a communicator larger than its group, and will hang if it uses it"
 
 
 def warn_if_parallel(model: Model) -> None:
-    """For a run that a rank makes by itself. Its peers may make the very same, which would work."""
-    if max((reach := ModelRanks.of(model)).spread, reach.used) > 1:
+    """Warn a rank that runs alone of a model that spans ranks. Its peers may make the same run."""
+    if ModelRanks.of(model).widest > 1:
         warn(
             "the model uses a communicator of several ranks, but this run is of one: unless they "
             "all make the very same run, its values are wrong. Build its mesh on MPI.COMM_SELF"
@@ -86,7 +87,7 @@ def warn_if_parallel(model: Model) -> None:
 
 
 def _plain(value: Any) -> str | None:
-    """Numbers to the digits that every rank would compute alike. None for a mesh, or for none."""
+    """An argument as text, to the digits that every rank computes alike. A mesh gives None."""
     if isinstance(value, str):
         return value
     if isinstance(value, Mapping):
@@ -107,10 +108,8 @@ def agree(replies: Sequence[Reply], boundaries: Sequence[Boundary] = ()) -> bool
     if len(replies) < 2:
         return True
     names = dict.fromkeys(name for reply in replies for name in reply.outputs)
-    missing, value = (
-        np.full((len(replies[0].value), 2), np.nan),
-        np.array([r.value for r in replies]),
-    )
+    value = np.array([reply.value for reply in replies])
+    missing = np.full((value.shape[1], 2), np.nan)
     tables: dict[Name, Floats] = {} if names else {0: value}
     for name in names:  # a label that was not returned has no value
         table = np.array([reply.outputs.get(name, missing)[:, 0] for reply in replies])
@@ -121,8 +120,9 @@ def agree(replies: Sequence[Reply], boundaries: Sequence[Boundary] = ()) -> bool
 
 
 def _is_even(table: Floats, thresholds: list[float]) -> bool:
-    size, *distances = (
-        np.fmax.reduce(np.abs(table - each), axis=None) for each in (0, *thresholds)
-    )
-    allowed = np.clip(_SLIGHT * min(distances, default=np.inf), _ROUNDING * size, _SAME * size)
+    """Whether each column's values are the same, but for rounding."""
+    size = np.fmax.reduce(np.abs(table), axis=None)
+    distances = (np.fmax.reduce(np.abs(table - each), axis=None) for each in thresholds)
+    slight = _SLIGHT * min(distances, default=np.inf)
+    allowed = np.clip(slight, _LEAST_ALLOWED * size, _MOST_ALLOWED * size)
     return not (np.fmax.reduce(table) - np.fmin.reduce(table) > allowed).any()

@@ -1,4 +1,4 @@
-"""Feeds BLUEST in rounds short enough for checkpoints and stop signals."""
+"""The backend for `MonteCarlo(g, sampler="bluest")`."""
 
 import time
 from collections.abc import Callable
@@ -7,47 +7,60 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.remote_errors import Carried
-from ....core.request import Request
+from ....core.request import Reply, Request
 from ....models.monte_carlo import MonteCarlo
 from ....models.protocol import Answer
 from ...evaluator import Evaluator
 from ...policy import Policy
 from ...stopping import Stop
-from ...work import Deliver, Piece, Work
+from ...work import Deliver, Piece, Until, Work
 from .bluest_sampler import share_blocks
 from .ranks import Comm, meet
 
 _ROUND_SECONDS = 0.5
+_MOST_GROWTH = 8  # of a round over the one before, whose time may have been luck
 
 
-class BluestPool:
-    """Rank 0 calls `answer`, which has `summon` make every other rank call `sample`."""
+class BluestBackend:
+    """Feeds BLUEST in rounds that are short enough for checkpoints and stop signals.
 
-    def __init__(self, model: MonteCarlo, policy: Policy, stop: Stop, comm: Comm) -> None:
-        self._model, self._comm = model, comm
+    Args:
+        summon: makes every other rank call `sample` on some work, and says whether they will.
+    """
+
+    width = 0
+
+    def __init__(
+        self,
+        model: MonteCarlo,
+        policy: Policy,
+        stop: Stop,
+        comm: Comm = None,
+        summon: Callable[[Work], bool] = lambda work: True,
+    ) -> None:
+        self._model, self._comm, self._summon = model, comm, summon
         self._samples: Floats = np.empty(0)
         self._head: Floats | None = None
         self._evaluator = Evaluator(model, policy, stop, self._call)
 
-    def answer(
-        self, work: Work, deliver: Deliver, summon: Callable[[Work], bool] = lambda work: True
-    ) -> None:
-        ranks, each = 1 if self._comm is None else self._comm.size, 1
-        work = work.dealt()  # blocks only get shorter, so a round's time bounds the next one's
+    def evaluate(self, work: Work, deliver: Deliver, until: Until | None = None) -> None:
+        ranks = 1 if self._comm is None else self._comm.size
+        work, per_rank = work.dealt(), 1  # blocks only get shorter, so rounds do not get slower
         while len(work) and self._evaluator.stop.error is None:
-            began, blocks, work = time.perf_counter(), work[: each * ranks], work[each * ranks :]
-            if summon(blocks):
-                deliver(self.sample(blocks))
-            each = max(1, int(each * min(8, _ROUND_SECONDS / (time.perf_counter() - began))))
+            began, count = time.perf_counter(), per_rank * ranks
+            if self._summon(work[:count]):
+                deliver(self.sample(work[:count]))
+            growth = min(_MOST_GROWTH, _ROUND_SECONDS / (time.perf_counter() - began))
+            work, per_rank = work[count:], max(1, int(per_rank * growth))
 
     def sample(self, blocks: Work) -> Piece:
-        """One round. Collective."""
+        """Draw one round of blocks. All ranks must call this."""
         stop, failures, heads = self._evaluator.stop, [], []
 
         def draw(index: int) -> Floats:
             piece = self._evaluator.piece(blocks[index : index + 1], 0.0)
             failures.append(piece.first_failure)
-            if piece.batches and np.isfinite(piece.value[0]):
+            if piece.batches and np.isfinite(piece.reply.value[0]):
                 if self._head is not None:
                     heads.append((blocks.rows.item(index), self._head))
                 return self._samples
@@ -66,8 +79,8 @@ class BluestPool:
         # During a stop, a NaN may be a block that was never drawn.
         kept = np.flatnonzero(np.isfinite(value) | (stop.error is None))
         first_failure = next(filter(None, failures), None)
-        value, spread = value[kept], np.nan_to_num(spread[kept])
-        return Piece(blocks.rows[kept], value, spread, len(kept), first_failure, heads)
+        reply = Reply(value[kept], np.nan_to_num(spread[kept]))
+        return Piece(blocks.rows[kept], reply, len(kept), first_failure, heads)
 
     def _call(self, request: Request, start: int, end: int, seed: int) -> Answer:
         # The evaluator needs only to see whether the block is finite; BLUEST takes the samples.

@@ -1,5 +1,6 @@
 """`MonteCarlo(g, sampler="bluest")`: BLUEST shares the blocks of samples among ranks."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -54,7 +55,7 @@ class _Blocks:
     def __init__(self, draw: Callable[[int], Floats], counts: Ints, comm: Any) -> None:
         self.draw, self.comm = draw, comm
         self.order = np.argsort(-counts, kind="stable")  # largest first, to even out the ranks
-        self.bundles = min(-(-len(counts) // comm.size), _BUNDLES_PER_RANK) * comm.size
+        self.bundles = min(math.ceil(len(counts) / comm.size), _BUNDLES_PER_RANK) * comm.size
         self.mine = list(range(comm.rank, self.bundles, comm.size))  # BLUEST asks for this many
         self.error: BaseException | None = None
 

@@ -15,15 +15,17 @@ from typing import Any
 from ....core.remote_errors import Carried
 from ...evaluator import Evaluator, piece_seconds
 from ...stopping import Interrupted, repeating
-from ...work import Backlog, Deliver, Piece, Work
+from ...work import Backlog, Deliver, Piece, Until, Work
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
 
 _DONE, _END = "done", "end"
-PLAIN, LENIENT, _COLLECTIVE = "plain", "lenient", "collective"  # how work is to be done
+# How work is to be done: as usual, with every failure as a NaN, or by all ranks together.
+PLAIN, LENIENT, _COLLECTIVE = "plain", "lenient", "collective"
+_SWITCH_SECONDS = 2e-4  # for which a model in Python may keep the dealing thread waiting
 
 
-class _Post:
-    """Messages that never block, under a lock that the two threads share."""
+class _Mailbox:
+    """A rank's messages. They never block, and its two threads share them under a lock."""
 
     def __init__(self, comm: Comm, evaluator: Evaluator) -> None:
         from mpi4py import MPI
@@ -52,12 +54,13 @@ class _Post:
             abort(self.comm, error)
 
 
-class Dispatcher(_Post):
-    """Rank 0's side. As a `Pool` it leaves all calls to the other ranks."""
+class Dispatcher(_Mailbox):
+    """The backend on rank 0. In an asynchronous run it leaves all calls to the other ranks."""
 
     def __init__(self, comm: Comm, evaluator: Evaluator) -> None:
         super().__init__(comm, evaluator)
-        self._held = dict.fromkeys(range(1, comm.size), 0)  # shares, of the ranks not yet ended
+        # For each rank that has not ended, the number of shares that it has.
+        self._held = dict.fromkeys(range(1, comm.size), 0)
         self._backlog: Backlog | None = None
         self._deliver: Deliver = lambda piece: None
         self._ending = False
@@ -68,7 +71,7 @@ class Dispatcher(_Post):
         # The thread gives up the interpreter's lock in each MPI call. By default a model in
         # Python would then keep it for 5 ms, while other ranks wait for work.
         interval = sys.getswitchinterval()
-        sys.setswitchinterval(min(interval, 2e-4))
+        sys.setswitchinterval(min(interval, _SWITCH_SECONDS))
         try:
             with self._in_background(self._poll, 0.01):
                 yield
@@ -81,35 +84,32 @@ class Dispatcher(_Post):
             wait_until(lambda: not (self._held or self._sending), self._poll)
             meet(self.comm)
 
-    def answer(self, work: Work, deliver: Deliver) -> None:
-        backlog = Backlog(work, self.comm.size)
-
-        def deliver_own(piece: Piece) -> None:
-            with self._lock:
-                deliver(piece)
-                self._poll()
-
-        while self.stop.error is None:
-            with self._lock:
-                if not backlog:
-                    break
-                self._backlog, self._deliver, share = backlog, deliver, backlog.take()
-                self._poll()
-            self.evaluator.answer(share, deliver_own)
-        wait_until(lambda: self.stop.error or not any(self._held.values()), self._poll)
-
     @property
     def width(self) -> int:
         return self.comm.size - 1
 
-    def add(self, work: Work, deliver: Deliver) -> None:
+    def evaluate(self, work: Work, deliver: Deliver, until: Until | None = None) -> None:
+        if len(work):
+            with self._lock:
+                workers = self.comm.size if until is None else self.width
+                self._backlog, self._deliver = Backlog(work, workers, self._backlog), deliver
+        while until is None and (share := self._own_share()):
+            self.evaluator.answer(share, self._deliver_own)
+        self._wait(until)
+
+    def _own_share(self) -> Work | None:
         with self._lock:
-            work = Work.join(self._backlog.rest, work) if self._backlog else work
-            self._backlog, self._deliver = Backlog(work, self.width), deliver
+            share = self._backlog.take() if self._backlog and self.stop.error is None else None
+            self._poll()
+        return share
+
+    def _deliver_own(self, piece: Piece) -> None:
+        with self._lock:
+            self._deliver(piece)
             self._poll()
 
-    def wait(self, enough: Callable[[], Any]) -> None:
-        wait_until(lambda: enough() or self.stop.error or self._is_idle(), self._poll)
+    def _wait(self, until: Until | None = None) -> None:
+        wait_until(lambda: (until and until()) or self.stop.error or self._is_idle(), self._poll)
 
     def _is_idle(self) -> bool:
         with self._lock:
@@ -118,13 +118,14 @@ class Dispatcher(_Post):
     def on_ranks(self, batches: Mapping[int, Work], manner: str) -> list[Piece]:
         """Have each of these ranks evaluate its own batch, and return the answers in any order."""
         pieces: list[Piece] = []
+        self._wait()  # for the calls of an asynchronous run, whose answers go elsewhere
         with self._lock:
             self._deliver = pieces.append
             self._send_to({rank: work for rank, work in batches.items() if rank}, manner)
         if 0 in batches:
             evaluator = self.evaluator.lenient() if manner == LENIENT else self.evaluator
             pieces.append(evaluator.piece(batches[0], 0.0))
-        self.wait(lambda: False)
+        self._wait()
         return pieces
 
     def summon(self, work: Work) -> bool:
@@ -133,10 +134,12 @@ class Dispatcher(_Post):
             return self._send_to(dict.fromkeys(self._held, work), _COLLECTIVE)
 
     def _send_to(self, shares: Mapping[int, Work], manner: str) -> bool:
-        for rank, work in () if self._ending else shares.items():
+        if self._ending:
+            return False
+        for rank, work in shares.items():
             self._held[rank] += 1
             self._send(rank, (work, manner))
-        return not self._ending
+        return True
 
     def _poll(self) -> None:
         with self._lock:
@@ -167,8 +170,7 @@ class Dispatcher(_Post):
         for depth, reserve in ((1, 0), (2, 2 * self.comm.size)):
             for rank, held in self._held.items():
                 if held < depth and len(self._backlog) > reserve:
-                    self._held[rank] += 1
-                    self._send(rank, (self._backlog.take(), PLAIN))
+                    self._send_to({rank: self._backlog.take()}, PLAIN)
 
     def _end(self) -> None:
         if not self._ending:
@@ -177,8 +179,8 @@ class Dispatcher(_Post):
                 self._send(rank, _END)
 
 
-class Worker(_Post):
-    """The side of every other rank."""
+class Worker(_Mailbox):
+    """Evaluates what the dispatcher sends, on every rank but 0."""
 
     def __init__(
         self, comm: Comm, evaluator: Evaluator, collective: Callable[[Work], Any] | None
@@ -187,7 +189,7 @@ class Worker(_Post):
         super().__init__(comm, evaluator)
         self._collective = collective
         self._shares: deque[tuple[Work, str]] = deque()
-        self._ending = self._complained = False
+        self._ending = self._stop_reported = False
 
     def serve(self) -> None:
         """Evaluate until rank 0 ends the run. It has then been told of any error here."""
@@ -203,11 +205,11 @@ class Worker(_Post):
 
     def _evaluate(self, share: Work, manner: str) -> None:
         try:
-            if self._collective is None or manner != _COLLECTIVE:
+            if manner == _COLLECTIVE and self._collective is not None:
+                self._collective(share)
+            else:
                 evaluator = self.evaluator.lenient() if manner == LENIENT else self.evaluator
                 evaluator.answer(share, self._deliver, piece_seconds(self.comm.size))
-            else:
-                self._collective(share)
         except BaseException as error:
             self.stop.request(error)
         self._poll()  # an error must arrive first, or rank 0 would take the share for complete
@@ -220,13 +222,13 @@ class Worker(_Post):
 
     def _poll(self) -> None:
         with self._lock:
-            if self.stop.error is not None and not self._complained:
-                self._complained = True
+            if self.stop.error is not None and not self._stop_reported:
+                self._stop_reported = True
                 self._send(0, Carried(self.stop.error))
             for _, message in self._received():
                 if isinstance(message, tuple):
                     self._shares.append(message)
                 else:
-                    self._ending = self._complained = True
+                    self._ending = self._stop_reported = True
                     self.stop.request(Interrupted("rank 0 ended the run"))
-            self._abort_if_stuck(ABORT_SECONDS + 2)  # rank 0 goes first, unless it is the one
+            self._abort_if_stuck(ABORT_SECONDS + 2)  # later than rank 0, in case that is stuck

@@ -1,8 +1,6 @@
 """A group of ranks that makes each call of a parallel model together."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from ....core.errors import InputError, ModelError
@@ -35,18 +33,14 @@ def require_within(group: Comm, comm: Comm) -> None:
 
 
 class Group:
-    """Rank 0 of `comm` leads: it announces each call. The others only `follow`."""
+    """Ranks that make each call together. Rank 0 of `comm` announces it, and the others follow."""
 
     def __init__(self, comm: Comm, model: Model, policy: Policy, must_agree: bool) -> None:
         """If they `must_agree`, every rank that returns a value must return the leader's."""
         self.comm, self._model, self._policy, self._must_agree = comm, model, policy, must_agree
 
-    @contextmanager
-    def leading(self) -> Iterator[None]:
-        try:
-            yield
-        finally:
-            self._announce(None)
+    def dismiss(self) -> None:
+        self._announce(None)
 
     def follow(self) -> None:
         while (batch := self._announce(None)) is not None:
@@ -86,9 +80,8 @@ class Group:
             abort(self.comm, stuck)
         news = failure and Carried(failure, RuntimeError), answer if self._must_agree else None
         gathered = self.comm.gather(news) or []
-        errors = [
-            error for error in (failure, *(each for each, _ in gathered)) if error is not None
-        ]
+        failures = failure, *(theirs for theirs, _ in gathered)
+        errors = [each for each in failures if each is not None]
         replies = [as_reply(each, len(batch)) for _, each in gathered if each is not None]
         if not errors and not agree(replies):
             errors.append(ModelError(_PARTIAL.format(self._policy.place(batch))))

@@ -53,6 +53,10 @@ class ModelRanks:
     spread: int
     used: int
 
+    @property
+    def widest(self) -> int:
+        return max(self.spread, self.used)
+
     @staticmethod
     def of(model: Any) -> "ModelRanks":
         reached = Reachable(model, _is_library)

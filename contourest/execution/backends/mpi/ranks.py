@@ -52,7 +52,7 @@ def _warn_of_copies() -> None:
 
 
 def _require_fitting_launcher() -> None:
-    """Under a launcher that speaks only PMIx, the MPICH wheel would abort with no advice."""
+    """Refuse a launcher that speaks only PMIx, under which MPICH would abort with no advice."""
     speaks_pmi = "PMI_FD" in os.environ or "PMI_PORT" in os.environ
     is_chosen = "MPI4PY_LIBMPI" in os.environ or "MPI4PY_MPIABI" in os.environ
     if "PMIX_RANK" not in os.environ or speaks_pmi or is_chosen:
@@ -131,7 +131,7 @@ def together(comm: Comm) -> Iterator[None]:
 
 
 def abort(comm: Comm, error: BaseException) -> NoReturn:
-    """The last resort, when a rank is stuck in compiled code and cannot be told of a failure."""
+    """End the whole job. This is the last resort, when a rank is stuck in compiled code."""
     stuck = "ending the job, because another rank has not returned from the model"
     lines = [original_traceback(error), f"contourest: error: {error}", f"contourest: {stuck}"]
     print("\n".join(filter(None, lines)), file=sys.stderr, flush=True)
