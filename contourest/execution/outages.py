@@ -28,8 +28,8 @@ _MACHINE_FAULTS = {
 _SHELL_STATUS = 128  # a shell exits with this plus the signal that ended its command
 
 
-class Outage(Exception):
-    """A call ended for a reason that has nothing to do with its point."""
+class RemoteOutage(Exception):
+    """An outage has ended a call in another process: a forked child, or a rank of a group."""
 
 
 class OutageWatch:
@@ -78,13 +78,13 @@ class OutageWatch:
 
 @contextmanager
 def raising_outages() -> Iterator[None]:
-    """Turns the error of one call into an `Outage` if it is one, for another process to hear."""
+    """Turns the error of one call into a `RemoteOutage`, if an outage is behind it."""
     with OutageWatch() as watch:
         try:
             yield
         except (Exception, SystemExit) as error:
             if reason := watch.outage_behind(error):
-                raise Outage(reason) from error
+                raise RemoteOutage(reason) from error
             raise
 
 
@@ -105,4 +105,4 @@ def _is_outage(error: BaseException) -> bool:
         return -error.returncode in JOB_SIGNALS or error.returncode - _SHELL_STATUS in JOB_SIGNALS
     if isinstance(error, OSError):
         return error.errno in _MACHINE_FAULTS
-    return isinstance(error, Outage | CancelledError)
+    return isinstance(error, RemoteOutage | CancelledError)

@@ -29,7 +29,7 @@ from ...core.launcher import alone
 from ...core.remote_errors import Carried, describe, users_frames
 from ...core.request import Request
 from ...models.protocol import Answer, Model
-from ..outages import JOB_SIGNALS, Outage, raising_outages
+from ..outages import JOB_SIGNALS, RemoteOutage, raising_outages
 from ..policy import Crash, timed_out
 from ..stopping import ignore_stop_signals
 
@@ -141,7 +141,7 @@ class _Child:
         if (status := self._status or 0) == -signal.SIGKILL:
             time.sleep(_KILL_SECONDS)
         if status < 0:
-            kind = Outage if -status in JOB_SIGNALS else Crash
+            kind = RemoteOutage if -status in JOB_SIGNALS else Crash
             raise kind(f"its process died of signal {-status} ({signal.strsignal(-status)})")
         raise Crash(f"its process ended with status {status}")
 

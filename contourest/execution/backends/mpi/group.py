@@ -9,7 +9,7 @@ from ....core.request import Request
 from ....models.protocol import Answer, Model, as_reply
 from ...isolation.watchdog import note_fatal
 from ...isolation.watched import described
-from ...outages import Outage, raising_outages
+from ...outages import RemoteOutage, raising_outages
 from ...policy import Policy
 from .agreement import agree
 from .ranks import ABORT_SECONDS, Comm, abort, meet, wait_until
@@ -55,7 +55,7 @@ class Group:
         answer, errors = self._call(request[start:end])
         if errors:
             # One rank's outage may be the cause of the other ranks' errors.
-            raise next((each for each in errors if isinstance(each, Outage)), errors[0])
+            raise next((each for each in errors if isinstance(each, RemoteOutage)), errors[0])
         return answer
 
     def _call(self, batch: Request) -> tuple[Any, list[BaseException]]:
@@ -72,7 +72,7 @@ class Group:
         wait_until(lambda: barrier.Test() or (failure and time.monotonic() > deadline))
         if failure is not None and not barrier.Test():
             advice = "a resumed run makes that call again"
-            if not isinstance(failure, Outage):
+            if not isinstance(failure, RemoteOutage):
                 advice = note_fatal(described(batch, self._policy), describe(failure))
             place = self._policy.place(batch)
             stuck = ModelError(f"the model failed {place}: {describe(failure)}; {advice}")
