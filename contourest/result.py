@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from .analysis.contours.contour import Contour
 from .analysis.contours.marching import trace
 from .analysis.contours.seams import in_user_units
-from .analysis.integrals.integral import Integral
 from .analysis.mismatch import true_mismatch
 from .analysis.probability import probability
 from .analysis.reliability import design_point, interval, own_probability, skipped_share
@@ -32,6 +31,7 @@ from .files.measurements import as_data
 from .files.results import checkpoint_at, read_result, write_result
 from .files.summary import summarise
 from .files.words import facts, html_table, text
+from .integration.integral import Integral
 from .methods.choosing import choose_region
 from .methods.drawing import DRAWN_ERROR
 from .methods.grid.engines import require_fem

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError, whole_number
+from ..integration.sampled import integrate_sampled
 from ..methods.piecewise import Interpolant, LatticeInterpolant, Piecewise
 from ..methods.protocols import Approximation
 from ..space.domain import cell_fractions
 from .integrals.choice import own_measure
 from .integrals.pieces import leaf_values
-from .integrals.sampled import integrate_sampled
 from .truth import true_function
 
 _MOST_COMPILED = 512  # DOLFINx compiles the points of a cell into C, which is slow for more

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import warn
+from ..integration.integral import ACCURACY, NEGLIGIBLE, Integral
+from ..integration.sampled import rough_share
 from ..methods.protocols import Approximation
 from .integrals.choice import given_measure
-from .integrals.integral import ACCURACY, NEGLIGIBLE, Integral
 from .integrals.measures import Measure
 from .integrals.region import region_measure, shortfall
-from .integrals.sampled import rough_share
 
 _GAP_POINTS = 2**16  # that look for parts of the bounding box where f is not known
 _MOST_CROWDED_AXES = 6  # each one raises the variance of the weights by 10 / 7

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import warn
+from ..integration.descent import descend, scout
+from ..integration.integral import DEVIATIONS, Integral
+from ..integration.sampled import integrate_sampled
 from ..methods.protocols import Approximation, mismatch_quantile
 from .integrals.choice import own_measure
-from .integrals.descent import descend, scout
-from .integrals.integral import DEVIATIONS, Integral
 from .integrals.region import region_measure, shortfall
-from .integrals.sampled import integrate_sampled
 
 _LEAST_SHARE = 0.1  # of the goal: the check of a run does not bear out a smaller estimate
 _SKIPPED_RTOL = 0.1  # it only widens an interval
@@ -61,7 +61,7 @@ def design_point(approximation: Approximation, threshold: float) -> Floats | Non
     from scipy.optimize import minimize
 
     domain = approximation.domain
-    if not domain.space.normal.all():
+    if not domain.space.is_random:
         return None
 
     scale = approximation.evaluate(np.zeros((1, domain.dim)), threshold)[0][0] - threshold

@@ -7,6 +7,8 @@ from .arrays import Floats
 _ORDINARY = 1e30  # up to this size and down to its inverse, values are used as they are
 _LOW_QUANTILE = 0.1  # of the distinct sizes: a sentinel is one of them, however often it comes
 _SENTINEL_RATIO = 1e12  # beside a value so much larger, others keep too few digits for a fit
+TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, above 0
+RAREST = 1e-14  # the least measure of a region, since distributions are cut off not far beyond it
 LARGEST = 1e100  # in working units
 _SQUARES = 1e-280, 1e280  # sums of squares that keep all their digits
 

@@ -14,12 +14,12 @@ from ..core.outputs import error_columns, label_outputs, split_columns
 from ..core.request import Measurements, require_consistent
 from ..execution.store.contents import read_contents
 from ..execution.store.records import MAGIC
-from ..methods.kriging.table import Table
 from ..methods.protocols import Approximation
 from ..questions.question import Question
 from ..space.box import Box
 from ..space.domain import Domain
 from ..space.reading import checked_points
+from ..surrogates.pooling import pooled
 from .results import read_result
 from .tables.measured import TableFile, read_table
 
@@ -145,7 +145,5 @@ def _from_checkpoint(path: Path) -> tuple[Measurements, Any]:
     x = np.concatenate([request.x, added.x, np.array(identity["domain"], float).T])
     low, high = x[-2:] if identity.get("scales") is None else (x.min(axis=0), x.max(axis=0))
     box = Box(np.column_stack([low, np.where(high > low, high, low + 1)]), np.ones(len(low), int))
-    table = Table(box, accuracy)
-    table.record(None, added)
-    table.record(request, reply)
-    return table.measurements(), identity.get("names") or identity.get("options", {}).get("axes")
+    table = pooled(box, accuracy, [(None, added), (request, reply)])
+    return table, identity.get("names") or identity.get("options", {}).get("axes")

@@ -21,7 +21,7 @@ from .grid.several import SeveralGrids
 from .joint import Joint
 from .kriging.method import Kriging, KrigingMethod
 from .kriging.patchwork import Patchwork
-from .kriging.stopping import FINEST_TOL
+from .kriging.tolerance import FINEST_TOL
 from .piecewise import Piecewise
 from .protocols import DEFAULT_RTOL, DEFAULT_TOL, Approximation, Goal
 from .session import Method
@@ -63,7 +63,7 @@ def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices
     if isinstance(criterion, Kriging):
         if given.has_base or given.degree is not None:
             raise InputError("base and degree are for a grid: Kriging has nothing to set")
-        engine = choose_engine(given.engine, domain)
+        engine = choose_engine(given.engine, domain, load=False)  # it is needed only to draw
         return KrigingMethod(criterion, domain, accuracy, goal, given.seed, given.data, engine)
     if not isinstance(criterion, GridCriterion):
         raise InputError(

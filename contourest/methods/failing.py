@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..core.arrays import Bools, Floats
+from ..space.unit_cube import to_unit
 from .kriging.patchwork import Patchwork
-from .kriging.sites import to_unit
 from .protocols import Approximation
 
 

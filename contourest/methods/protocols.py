@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.accuracy import Accuracy
 from ..core.arrays import Floats
+from ..core.magnitude import RAREST
 from ..core.outputs import Name
 from ..core.request import Measurements, Reply, Request
 from ..questions.boundary import Boundary
@@ -18,7 +19,6 @@ from .piecewise import Piecewise
 
 DEFAULT_TOL = 1e-3  # for a run with neither tol nor budget
 DEFAULT_RTOL = 0.05  # in its place on distributions, where the region may be far rarer than any tol
-RAREST = 1e-14  # a region's measure: distributions are cut off not far beyond it
 # By `on_error`, the sign of f - threshold that a failed point is given.
 FAILURE_SIDE = {"raise": np.nan, "skip": np.nan, "inside": -1.0, "outside": 1.0}
 

@@ -10,10 +10,10 @@ from ..core.accuracy import Accuracy, Estimates, ExactValues, Levels, named_accu
 from ..core.errors import InputError
 from ..core.request import Measurements, Reply, Request
 from ..questions.question import Question
+from ..space.unit_cube import to_unit
 from .catalogue import Choices, choose_method
 from .grid.automatic.following import Following
 from .kriging.method import Kriging
-from .kriging.sites import to_unit
 from .piecewise import Piecewise
 from .protocols import Approximation, Goal, Report
 from .session import run_alone

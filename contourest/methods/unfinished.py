@@ -11,14 +11,14 @@ from ..core.errors import InputError
 from ..core.keys import point_keys
 from ..core.outputs import joined
 from ..core.request import Measurements, Reply, Request
+from ..space.unit_cube import to_unit
+from ..surrogates.pooling import pooled
 from .description import Description
 from .grid.automatic.rule import APosteriori
 from .grid.method import GridMethod
 from .grid.paper_rule import APriori
-from .kriging.method import Kriging, KrigingMethod, new_learner, outcome_of, usable_data
-from .kriging.sites import to_unit
-from .kriging.surrogate import is_usable
-from .kriging.table import Table
+from .kriging.method import Kriging, KrigingMethod, usable_data
+from .kriging.outcome import outcome_of
 from .piecewise import Piecewise
 from .protocols import Approximation, Level, NoJournal, Report
 
@@ -87,10 +87,7 @@ def _last_pass(run: Description, request: Request, reply: Reply) -> Outcome | No
 
 
 def _pooled(run: Description, request: Request, reply: Reply) -> Measurements:
-    table = Table(run.domain, run.accuracy)
-    if len(request):
-        table.record(request, reply)
-    return table.measurements()
+    return pooled(run.domain, run.accuracy, [(request, reply)] if len(request) else [])
 
 
 def _with_later(grid: Approximation, later: Measurements) -> Approximation:
@@ -118,7 +115,7 @@ def _fitted(
 ) -> Outcome | None:
     goal, seed = replace(run.goal, budget=np.inf), run.info.get("seed") or 0
     method = KrigingMethod(Kriging(), run.domain, run.accuracy, goal, seed, None, "lattice")
-    learner, chosen = new_learner(method), np.ones(len(request), bool)
+    learner, chosen = method.new_learner(), np.ones(len(request), bool)
     if run.info["settings"]["criterion"]["name"] != Kriging.__name__:
         chosen = _thinned(request)
     for data in filter(len, given):
@@ -126,10 +123,10 @@ def _fitted(
     if chosen.any():
         learner.expect(request[chosen])
         learner.tell(request[chosen], reply[chosen])
-    if not (learner.sites.answered & is_usable(learner.sites.unit)).any():
-        return None
     learner.update()
-    report, found = outcome_of(method, learner, MESSAGE)
+    if not len(learner.state.x):
+        return None
+    report, found = outcome_of(learner, MESSAGE, method.info)
     if chosen.all():
         return report, found
     first, rest = found.measurements(), _pooled(run, request[~chosen], reply[~chosen])

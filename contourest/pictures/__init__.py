@@ -65,7 +65,7 @@ def plot(approximation: Approximation, report: Report, ax: Any, options: Options
         raise InputError("each threshold or label has its own grid: choose one with result.at(...)")
     scene, dim, sliced = scenes[0], approximation.domain.dim, kind == "slices" or len(scenes) > 1
     # Of distributions, a solid would show mostly tails that hold no probability.
-    sliced |= kind == "region" and ax is None and bool(scene.space.normal.all())
+    sliced |= kind == "region" and ax is None and scene.space.is_random
     planes = [] if kind == "convergence" else scene.planes(options.at, sliced)
     solid = kind != "convergence" and dim == 3 and not planes
     is_few = kind != "grid" and (dim < 3 or solid) and not earlier

@@ -62,6 +62,11 @@ class Space:
         """By working axis, whether it is a normal score. The others are measured evenly."""
         return np.array([isinstance(axis, Quantiles) for axis in self.free_axes])
 
+    @property
+    def is_random(self) -> bool:
+        """Whether every axis that varies is a distribution."""
+        return bool(self.normal.all())
+
     @cached_property
     def is_plain(self) -> bool:
         """Whether the working coordinates are the user's, and do not wrap around."""

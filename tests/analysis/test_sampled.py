@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 import contourest as ce
-from contourest.analysis.integrals.sampled import integrate_sampled
+from contourest.integration.sampled import integrate_sampled
 
 
 def assert_found(found, truth):

@@ -10,7 +10,7 @@ import contourest as ce
 
 ROOT = Path(__file__).parents[2]
 # Each may import only those before it.
-LAYERS = ["core", "space", "questions", "models", "methods"]
+LAYERS = ["core", "space", "surrogates", "integration", "questions", "models", "methods"]
 LAYERS += ["execution", "analysis", "files", "pictures"]
 LAYERS += ["result", "study", "ask_tell", "problem", "cli", "__init__", "__main__"]
 

@@ -11,8 +11,15 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.chunks import chunks
+from ...integration.integral import (
+    AIM,
+    DEVIATIONS,
+    NEGLIGIBLE,
+    REQUIRED,
+    Integral,
+    variance_of_mean,
+)
 from ...methods.piecewise import Piecewise
-from .integral import AIM, DEVIATIONS, NEGLIGIBLE, REQUIRED, Integral, variance_of_mean
 from .lines import along_lines, stretches
 from .measures import Measure
 from .pieces import Pieces, leaf_values, piece_values, sides, steepest_axis

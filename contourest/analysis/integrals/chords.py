@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.chunks import chunks
+from ...integration.sampled import Chords
 from ...methods.piecewise import Piecewise
 from ...space.basis import lagrange
 from .lines import along_lines, stretches
 from .measures import Measure
 from .pieces import leaf_values, steepest_axis
-from .sampled import Chords
 
 _MOST_IN_BUNDLE = 256  # points of one leaf that share a fetch of its nodal values
 

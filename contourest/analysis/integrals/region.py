@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Floats
+from ...integration.integral import ACCURACY, NEGLIGIBLE, REQUIRED, Integral
+from ...integration.sampled import integrate_sampled, rough_share
 from ...methods.piecewise import Piecewise
 from ...methods.protocols import Approximation
 from .cells import integrate_cells
 from .chords import GridOnCube
-from .integral import ACCURACY, NEGLIGIBLE, REQUIRED, Integral
 from .measures import Measure
-from .sampled import integrate_sampled, rough_share
 
 _SECOND_OPINION = 2 * ACCURACY  # for sampling that only checks lines which are accurate enough
 

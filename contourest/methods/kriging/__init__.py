@@ -1,6 +1,6 @@
-"""Kriging: Gaussian-process fits through scattered points, on patches that are halved as needed.
+"""Kriging: surrogates through scattered points, and calls only where they change the answer.
 
-`sites` holds the values. `likelihood` learns a `fit` to those in and around one `patch`, and `risk`
-integrates its chance of the wrong side. `design` places new points, `stopping` decides when there
-are enough, and `learner` joins these. `patchwork` is the approximation that is left.
+Start at `learner`, which is the loop. `parts` chooses what it is made of for one run. The
+`checks` decide when it stops, and the `acquisition` where it asks next. `method` is its face to the
+rest of the package, and `patchwork` the approximation that it leaves.
 """

@@ -11,35 +11,35 @@ from ...core.keys import point_keys
 from ...core.request import Measurements
 from ...questions.question import Question
 from ...space.axes import axis_names
+from ...space.unit_cube import is_usable, to_unit
+from ...surrogates.gaussian_process.typos import suspect
 from ..protocols import Approximation, Report
 from .learner import Learner
-from .method import KrigingMethod, outcome_of, usable_data
-from .sites import to_unit
-from .surrogate import is_usable
-from .typos import suspect
+from .method import KrigingMethod, usable_data
+from .outcome import outcome_of
 
 _MORE = "more measurements are needed"
-_HELD_BACK, _LEAST_HELD_BACK = 0.1, 5  # a share of the rows; and rows besides one for each axis
-_MANY_TIES = 0.1  # of the results, and more than two: chance alone gives fewer
-_TRIES = 12  # to replace settings that coincide once they are rounded
+_HELD_BACK, _LEAST_HELD_BACK = 0.1, 5  # this fraction of the rows, and at least 5 plus one an axis
+_MANY_TIES = 0.1  # chance alone makes fewer of the results than this equal the limit
+_TRIES = 12  # the attempts to replace settings that coincide once they are rounded
 
 
 class Experiment:
-    """A table has no rounds, so some rows are held back to stand for the check.
+    """Kriging on a table of measurements, whose order does not matter.
 
-    The order of the rows does not matter.
+    A table has no rounds, so some rows are held back and then added, to stand for a confirmation.
     """
 
     def __init__(self, method: KrigingMethod, data: Measurements) -> None:
         self._method, self._space = method, method.domain.space
-        self._learner = Learner(method.domain, method.accuracy, method.goal, method.seed)
+        self._learner = method.new_learner()
         data = usable_data(method, data)
         _warn_of_ties(data, method.goal.sought)
         _warn_of_typos(data, method)
         values = [data.value, *(column[:, 0] for column in data.outputs.values())]
         data = data[np.lexsort([*values, point_keys(data.x)])]
         held = max(int(_HELD_BACK * len(data)), _LEAST_HELD_BACK + method.domain.dim)
-        held *= len(data) >= 3 * held
+        held = held if len(data) >= 3 * held else 0
         for part in (data[held:], data[:held]):
             if len(part):
                 self._learner.add(part)
@@ -47,15 +47,17 @@ class Experiment:
 
     @property
     def converged(self) -> bool:
-        return self._learner.stopping.converged
+        return self._learner.judgement.converged
 
     def outcome(self) -> tuple[Report, Approximation]:
         learner = self._learner.copy()
-        if not is_usable(learner.sites.unit).any():
+        if not len(learner.state.x):
             raise InputError("the table has no result yet in or near the domain")
-        report, found = outcome_of(self._method, learner, _MORE)
-        if report.message == _MORE:
-            report = replace(report, message=f"{_MORE}: {_lacking(learner)}")
+        report, found = outcome_of(learner, _MORE, self._method.info)
+        if not (learner.ending or learner.state.is_searching) and learner.state.has_value:
+            report = replace(
+                report, message=f"{_MORE}: {_lacking(learner, report.error_estimate or 0)}"
+            )
         return replace(report, info=report.info | {"noise": _noise(learner)}), found
 
     def next_settings(
@@ -71,7 +73,7 @@ class Experiment:
 
         def expect(x: Floats) -> None:
             x = np.unique(x[np.isfinite(x).all(axis=1)], axis=0)
-            learner.expect(learner.sites.request(x, np.ones(len(x))), paid=False)
+            learner.expect(learner.evaluations.sites.request(x, np.ones(len(x))), paid=False)
 
         expect(self._space.to_working(pending))
         for _ in range(_TRIES):
@@ -79,30 +81,31 @@ class Experiment:
                 break
             wanted = learner.propose(lacking, work=lacking).x
             for point in map(tuple, settable(self._space.to_user(wanted)).tolist()):
-                chosen += [point] * (point not in taken)
+                if point not in taken:
+                    chosen.append(point)
                 taken.add(point)
             expect(wanted)
         return np.reshape(chosen, (-1, self._space.dim))
 
 
-def _lacking(learner: Learner) -> str:
+def _lacking(learner: Learner, error: float) -> str:
     """The first condition of convergence that a finished learner does not meet."""
-    stopping = learner.stopping
-    if not learner.found:
+    tolerance = learner.state.tolerance
+    if not learner.state.has_both_sides:
         return "the results do not lie on both sides of every boundary yet"
-    if learner.estimate > stopping.target:
-        goal = f"to be sure of {stopping.tol:.2g}"
-        return f"{goal}, the estimated error must fall to {stopping.target:.2g}"
+    if error > tolerance.target:
+        goal = f"to be sure of {tolerance.absolute:.2g}"
+        return f"{goal}, the estimated error must fall to {tolerance.target:.2g}"
     return "the estimated error is small enough, but further rows must bear it out"
 
 
 def _noise(learner: Learner) -> dict[str, float]:
-    """By output, the deviation of one measurement, where it had to be learnt."""
+    """By output, the standard deviation of one measurement, where it had to be learnt."""
     found = {}
-    for own in learner.fits:
-        fits = [patch.value for patch in own.surrogate.patches if patch.value is not None]
-        if any(sizes := [f.scaling.unit * f.deviation * np.sqrt(f.noise) for f in fits]):
-            name = own.boundary.output
+    for state in learner.evaluations.limit_states:
+        fits = [patch.surrogate for patch in state.partition.patches if patch.surrogate]
+        if any(sizes := [fit.diagnostics.learnt_noise for fit in fits]):
+            name = state.boundary.output
             found[name if isinstance(name, str) else "f"] = float(np.mean(sizes))
     return found
 

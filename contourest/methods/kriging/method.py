@@ -7,41 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ...core.accuracy import Accuracy, Levels
+from ...core.accuracy import Accuracy
 from ...core.errors import ContourestError, InputError, warn, whole_number
 from ...core.request import Measurements, require_consistent
 from ...core.spelling import amount
 from ...space.domain import Domain
+from ...space.unit_cube import is_usable, to_unit
 from ..drawing import DRAWN_DEGREE
-from ..joint import Joint
-from ..protocols import (
-    FAILURE_SIDE,
-    Approximation,
-    Goal,
-    Journal,
-    Level,
-    Report,
-    describe_run,
-    unfound,
-)
+from ..protocols import Approximation, Goal, Journal, Level, Report, describe_run
 from ..session import Session
-from .boundary_fit import BoundaryFit
-from .calibration import band_inflation
-from .fit import Fit
+from .acquisition.batch import least_cost
 from .learner import Learner
-from .multilevel.learner import MultilevelLearner
-from .patchwork import Patchwork
-from .planning import least_cost
-from .sites import to_unit
-from .stopping import ALL_FAILED
-from .surrogate import is_usable
+from .outcome import outcome_of
 
-_FLOORED = "the error allows for parts that no point has hit"
+_UNEXPLORED = "; the error allows for parts that no point has hit"
 
 
 @dataclass(frozen=True)
 class Kriging:
-    """Gaussian-process fits through scattered points, for calls that are dear.
+    """Gaussian-process fits through scattered points, for calls that are expensive.
 
     Args:
         batch: how many points are asked at once; for instance the number of workers. By default a
@@ -63,7 +47,12 @@ class Kriging:
 
 @dataclass(frozen=True)
 class KrigingMethod:
-    """`data` are given values, at the user's points. `engine` will draw the contour."""
+    """The plan of one Kriging run.
+
+    Attributes:
+        data: values that were given, at points in the user's coordinates.
+        engine: the one that will draw the contour.
+    """
 
     criterion: Kriging
     domain: Domain
@@ -86,6 +75,14 @@ class KrigingMethod:
     def settings(self) -> dict[str, Any]:
         return describe_run(self.criterion, self.accuracy, self.goal, None)
 
+    @property
+    def info(self) -> dict[str, Any]:
+        """What `Result.info` says of it."""
+        return {"method": "kriging", "engine": self.engine, "settings": self.settings}
+
+    def new_learner(self) -> Learner:
+        return Learner(self.domain, self.accuracy, self.goal, self.seed)
+
     def session(self, on_pass: Callable[[Level], None], journal: Journal) -> Session:
         return _Session(self, on_pass, journal)
 
@@ -99,14 +96,17 @@ class KrigingMethod:
 
 
 class _Session(Session):
-    """Earlier runs' questions come from the journal, so no rounding can make them differ."""
+    """A `Learner` as a `Session`.
+
+    A resumed run takes its earlier questions from the journal, and chooses only new ones itself.
+    """
 
     def __init__(
         self, method: KrigingMethod, on_pass: Callable[[Level], None], journal: Journal
     ) -> None:
         super().__init__(method.domain.dim)
         self._method, self._on_pass, self._journal = method, on_pass, journal
-        self._learner = new_learner(method)
+        self._learner = method.new_learner()
         self._past = journal.entries()[::-1]
         if not self._past and not method.domain.rectangular:
             journal.note(self.request)  # an empty checkpoint of a mesh would pass for the grid's
@@ -127,12 +127,12 @@ class _Session(Session):
 
     @property
     def is_decided(self) -> bool:
-        return self._learner.stopping.message is not None
+        return self._learner.ending is not None
 
     @property
     def _ended(self) -> bool:
         learner = self._learner
-        return learner.stopping.message is not None or learner.is_spent or self._cut_short
+        return learner.ending is not None or learner.is_spent or self._cut_short
 
     def add(self, data: Measurements) -> None:
         # A script that opens the study again may well add the same values again.
@@ -140,7 +140,9 @@ class _Session(Session):
         if len(new):
             if self.done:
                 raise ContourestError("this run is finished: reopen it with a new tol or budget")
-            require_consistent(in_domain(self._method, new), self._learner.table.measurements())
+            require_consistent(
+                in_domain(self._method, new), self._learner.evaluations.measurements()
+            )
             self._journal.note(new)
             self._add(new)
 
@@ -153,6 +155,10 @@ class _Session(Session):
         self._learner.add(usable_data(self._method, data))
 
     def advance(self, count: int | None) -> bool:
+        return self._replay() or self._ask(count)
+
+    def _replay(self) -> bool:
+        """Open the next request of an earlier run, and say whether there was one."""
         learner = self._learner
         while self._past:
             entry = self._past.pop()
@@ -161,13 +167,18 @@ class _Session(Session):
                 self._add(entry)
                 continue
             within = np.cumsum(entry.cost) <= learner.goal.budget - learner.asked
-            entry = entry[within & ~np.bool_(self._cut_short)]
+            entry = entry[:0] if self._cut_short else entry[within]
             self._cut_short = self._cut_short or not within.all()
             if len(entry):
                 self._absorb()
                 learner.expect(entry)
                 self.append(entry)
                 return True
+        return False
+
+    def _ask(self, count: int | None) -> bool:
+        """Open new rows, if any are due, and say whether there are any."""
+        learner = self._learner
         waiting = len(np.unique(self.request.x[self.open], axis=0))
         if waiting and waiting >= (count or 0):
             return False
@@ -188,65 +199,33 @@ class _Session(Session):
         """Pass on the answers in the order of their questions, however they arrived."""
         if not self.open.all():
             self._learner.tell(*self.take_answered())
-        if self._learner.has_news:
+        if self._learner.evaluations.has_news:
             self._on_pass(self._learner.update())
 
     def outcome(self) -> tuple[Report, Approximation]:
         learner = self._learner.copy()  # looking must not change what is asked next
         if not self.open.all():
             learner.tell(self.request[~self.open], self.reply[~self.open])
-        if learner.has_news:
+        if learner.evaluations.has_news:
             learner.update()
-        if not (learner.sites.answered & is_usable(learner.sites.unit)).any():
+        if not len(learner.state.x):
             raise InputError(
                 "there is no value yet in or near the domain: tell or add some, or raise the budget"
             )
+        if not self.done:
+            return outcome_of(learner, "the study is still open", self._method.info)
         spent = f"the budget of {amount(learner.goal.budget)} is spent"
-        reason = spent if self.done else "the study is still open"
-        report, found = outcome_of(self._method, learner, reason)
-        if report.message == spent and learner.is_floored:
-            report = replace(report, message=f"{spent}; {_FLOORED}")
-        return report, found
-
-
-def new_learner(method: KrigingMethod) -> Learner:
-    if isinstance(method.accuracy, Levels):
-        return MultilevelLearner(method.domain, method.accuracy, method.goal, method.seed)
-    return Learner(method.domain, method.accuracy, method.goal, method.seed)
-
-
-def outcome_of(
-    method: KrigingMethod, learner: Learner, reason: str
-) -> tuple[Report, Joint | Patchwork]:
-    """Finish a learner that is up to date. `reason` stands if it has not stopped by itself."""
-    learner.finish()
-    found = _approximation(method, learner)
-    sites = found.measurements()
-    failed = np.isnan(sites.value)
-    report = Report(
-        threshold=learner.goal.sought.threshold,
-        degree=method.degree,
-        work=learner.work,
-        evaluations=int(np.sum(learner.sites.answered & ~learner.sites.given)),
-        failures=sites.x[failed],
-        error_estimate=None if failed.all() else learner.estimate,
-        converged=learner.stopping.converged,
-        message=_message(learner, reason),
-        history=tuple(learner.history),
-        info={"method": "kriging", "engine": method.engine, "settings": method.settings}
-        | learner.info,
-    )
-    return report, found
+        return outcome_of(learner, spent, self._method.info, remark=_UNEXPLORED)
 
 
 def in_domain(method: KrigingMethod, data: Measurements) -> Measurements:
-    """In working coordinates, without the points that have none."""
+    """The data in working coordinates, without the points that have none."""
     x = method.domain.space.to_working(data.x)
     return method.goal.sought.judged(replace(data, x=x))[np.isfinite(x).all(axis=1)]
 
 
 def usable_data(method: KrigingMethod, data: Measurements) -> Measurements:
-    """As a learner takes them, with a warning of those that are of no use."""
+    """The data as a learner takes them, with a warning of any that are of no use."""
     count, data = len(data), in_domain(method, data)
     usable = is_usable(to_unit(method.domain.bounds, data.x))
     if far := count - int(usable.sum()):
@@ -258,6 +237,7 @@ def usable_data(method: KrigingMethod, data: Measurements) -> Measurements:
 
 
 def _names(data: Measurements) -> list[bytes]:
+    """For each measurement, bytes that are the same only for the very same measurement."""
     outputs = sorted(data.outputs.items(), key=lambda item: repr(item[0]))
     rows = np.column_stack([data.x, data.value, data.stderr])
     return [
@@ -265,44 +245,3 @@ def _names(data: Measurements) -> list[bytes]:
         + b"".join(repr(n).encode() + c[k].tobytes() for n, c in outputs if np.isfinite(c[k, 0]))
         for k, row in enumerate(rows)
     ]
-
-
-def _message(learner: Learner, reason: str) -> str:
-    if not learner.sites.good.any():
-        return ALL_FAILED
-    if learner.stopping.is_rare and not learner.found:
-        ending = unfound(learner.estimate)
-        return ending if learner.stopping.message else f"{reason}, and {ending}"
-    return learner.stopping.message or reason
-
-
-def _approximation(method: KrigingMethod, learner: Learner) -> Joint | Patchwork:
-    parts = tuple(_patchwork(method, fit) for fit in learner.fits)
-    if method.goal.question is None:
-        return parts[0]
-    errors = tuple(learner.error_of(fit) for fit in learner.fits)
-    table = learner.measurements()
-    return Joint(method.domain, learner.regions, parts, errors, table, method.engine)
-
-
-def _patchwork(method: KrigingMethod, own: BoundaryFit) -> Patchwork:
-    sites, patches, goal = own.sites.measurements(), own.surrogate.patches, own.surrogate.goal
-    place = np.cumsum(own.sites.answered) - 1
-
-    def stored(fit: Fit | None, caution: float) -> Fit | None:
-        return fit and replace(fit, rows=place[fit.rows], inflation=caution * band_inflation(fit))
-
-    # A typical distance from the threshold, as the grid gives its failed nodes.
-    distance = np.abs(sites.value[np.isfinite(sites.value)] / 2 - goal.threshold / 2)
-    typical = np.median(distance[distance > 0]) if distance.any() else 1 + abs(goal.threshold)
-    return Patchwork(
-        domain=method.domain,
-        sites=sites,
-        boxes=np.array([[patch.low, patch.high] for patch in patches]),
-        values=tuple(stored(patch.value, patch.caution) for patch in patches),
-        failures=tuple(stored(patch.failure, 1.0) for patch in patches),
-        origin=goal.threshold,
-        failed_value=float(goal.threshold + FAILURE_SIDE[goal.on_error] * typical),
-        error=own.surrogate.estimate,
-        engine=method.engine,
-    )

@@ -1,4 +1,4 @@
-"""What Kriging leaves: fits on patches that tile the domain."""
+"""What Kriging leaves: surrogates on patches that tile the domain."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,24 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.chunks import chunks
 from ...core.errors import require_shape
 from ...core.request import Measurements
 from ...space.domain import Domain
+from ...space.unit_cube import to_unit
+from ...surrogates import SURROGATES, corrections
+from ...surrogates.gaussian_process.surrogate import GaussianProcess
+from ...surrogates.surrogate import Surrogate
 from ..drawing import draw, serves_integrals
 from ..piecewise import Piecewise, deviations
 from ..single import SingleFunction
-from .fit import Fit, Posterior
-from .jumps import beside_jump
-from .kernels import KERNELS
-from .packing import pack_fits, unpack_fits
-from .sites import to_unit
-
-# The errors of a fit have heavier tails than a Gaussian's; set so that the 95% band holds on kinks.
-_BAND_FACTOR = 1.5
-# Exact values that are not analytic err most at one bad place, such as a cusp. The factor for that
-# fades between these mismatches, where it would make the band cover everything; by trial.
-_ROUGH_FACTOR, _ROUGH_ERRORS = 2.0, (0.015, 0.04)
 
 # A patch's number, or an axis, the place of a cut across it, and what lies on either side.
 Tree = int | tuple[int, float, Any, Any]
@@ -33,13 +25,13 @@ Tree = int | tuple[int, float, Any, Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Patchwork(SingleFunction):
-    """An `Approximation`.
+    """Kriging's `Approximation` of one function.
 
     Attributes:
         sites: all that was evaluated or given.
         boxes: (patches, 2, d) the low and high corners, in the unit cube.
-        values, failures: by patch, as in `Patch`; None where there is no fit.
-        origin: the threshold, from which the fits measure f.
+        surrogates, classifiers: each patch's, as in `Patch`; None where it has none.
+        origin: the threshold, from which the surrogates measure f.
         failed_value: what stands for f where the model fails, unless the fit lies farther to that
             side. NaN if failures were skipped.
         error: the estimated mismatch, which says how finely to draw the contour.
@@ -49,8 +41,8 @@ class Patchwork(SingleFunction):
     domain: Domain
     sites: Measurements
     boxes: Floats
-    values: tuple[Fit | None, ...]
-    failures: tuple[Fit | None, ...]
+    surrogates: tuple[Surrogate | None, ...]
+    classifiers: tuple[Surrogate | None, ...]
     origin: float
     failed_value: float
     error: float
@@ -82,49 +74,62 @@ class Patchwork(SingleFunction):
         unit, inside = to_unit(self.domain.bounds, x), np.flatnonzero(self.domain.contains(x))
         reach = 0.0 if confidence is None else deviations(confidence, len(self.sites))
         for patch, rows in _route(self._tree, unit, inside):
-            if (fit := self.values[patch]) is not None:
-                offset, width[rows] = _predict(fit, unit[rows], self._band_factor * reach, True)
-                value[rows] = self.origin + offset
+            x = unit[rows]
+            if (surrogate := self.surrogates[patch]) is not None:
+                margin, width[rows] = surrogate.band(x, self._band_factor * reach)
+                value[rows] = self.origin + margin
                 if reach and not self._is_smooth:
-                    own, sides = self.sites.value[fit.rows], np.diff(self.boxes[patch], axis=0)[0]
-                    edge = rows[beside_jump(fit.x, own - threshold, sides, unit[rows])]
+                    known, (low, high) = self.sites.value[surrogate.rows], self.boxes[patch]
+                    edge = rows[
+                        corrections.beside_jump(surrogate.x, known - threshold, high - low, x)
+                    ]
                     width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
-            if (fit := self.failures[patch]) is not None:
-                failing, doubt = _predict(fit, unit[rows], reach)
-                side = np.sign(self.failed_value - threshold)
-                # Surely on the side that a failure counts for, so the edge leaves no doubt.
-                either_way = side * (value[rows] - threshold) > width[rows]
-                # No needless jump at the edge, which would draw as slivers of contour.
-                failed = rows[failing > 0]
-                is_beyond = side * value[failed] > side * self.failed_value
-                value[failed], width[failed] = (
-                    np.where(is_beyond, value[failed], self.failed_value),
-                    0,
+            if (classifier := self.classifiers[patch]) is not None:
+                own = value[rows], width[rows]
+                value[rows], width[rows] = self._with_failures(
+                    classifier, x, *own, threshold, reach
                 )
-                if confidence is not None and np.isfinite(self.failed_value):
-                    edge = rows[(np.abs(failing) < doubt) & ~either_way]  # may lie on either side
-                    width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
+        return value, width
+
+    def _with_failures(
+        self,
+        classifier: Surrogate,
+        x: Floats,
+        value: Floats,
+        width: Floats,
+        threshold: float,
+        reach: float,
+    ) -> tuple[Floats, Floats]:
+        """The value and the band's half-width, where the model may fail."""
+        failing, side = classifier.band(x, 0.0)[0], np.sign(self.failed_value - threshold)
+        # Where f surely lies on the side that a failure counts for, the edge does not matter.
+        is_same_side = side * (value - threshold) > width
+        # There f keeps its value too, since a needless jump would draw as slivers of contour.
+        is_beyond = side * value > side * self.failed_value
+        value = np.where((failing > 0) & ~is_beyond, self.failed_value, value)
+        width = np.where(failing > 0, 0.0, width)
+        if reach and np.isfinite(self.failed_value):
+            edge = (np.abs(failing) < reach * classifier.predict_many(x)[1]) & ~is_same_side
+            width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
         return value, width
 
     def fails(self, x: Floats) -> Bools:
         """Whether the model is taken to fail at these points of the domain."""
         found, unit = np.zeros(len(x), bool), to_unit(self.domain.bounds, x)
         for patch, rows in _route(self._tree, unit, np.arange(len(x))):
-            if (fit := self.failures[patch]) is not None:
-                found[rows] = _predict(fit, unit[rows], 0.0)[0] > 0
+            if (classifier := self.classifiers[patch]) is not None:
+                found[rows] = classifier.band(unit[rows], 0.0)[0] > 0
         return found
 
     @cached_property
     def _is_smooth(self) -> bool:
-        """Whether exact values bear out analytic kernels. Noise can hide a jump from the choice."""
-        analytic = all(fit is None or KERNELS[fit.kernel].analytic for fit in self.values)
+        """Whether exact values bear out analytic surrogates. Noise can hide a jump from them."""
+        analytic = all(each.diagnostics.is_analytic for each in self.surrogates if each)
         return analytic and not self.sites.stderr.any()
 
-    @cached_property
+    @property
     def _band_factor(self) -> float:
-        if self._is_smooth or self.sites.stderr.any():
-            return _BAND_FACTOR
-        return _BAND_FACTOR * float(np.interp(self.error, _ROUGH_ERRORS, (_ROUGH_FACTOR, 1)))
+        return corrections.band_factor(not (self._is_smooth or self.sites.stderr.any()), self.error)
 
     def piecewise(self, threshold: float) -> Piecewise:
         if threshold not in self._drawn:
@@ -150,11 +155,14 @@ class Patchwork(SingleFunction):
     def arrays(self) -> dict[str, Any]:
         sites = {"points": self.sites.x, "values": self.sites.value, "stderr": self.sites.stderr}
         numbers = np.array([self.origin, self.failed_value, self.error])
+        kind = next((type(each) for each in self.surrogates if each), GaussianProcess)
+        classifiers: Any = self.classifiers
         return (
             {"method": "kriging", "engine": self.engine, "boxes": self.boxes, "numbers": numbers}
+            | {"surrogate": kind.name}
             | sites
-            | pack_fits("fit", self.values, self.domain.dim)
-            | pack_fits("failure", self.failures, self.domain.dim)
+            | kind.pack("fit", self.surrogates, self.domain.dim)
+            | GaussianProcess.pack("failure", classifiers, self.domain.dim)
         )
 
     @staticmethod
@@ -171,38 +179,23 @@ class Patchwork(SingleFunction):
         if arrays["engine"] not in ("fem", "lattice"):
             raise ValueError("the engine is unknown")
         unit = to_unit(domain.bounds, sites.x)
-        values, failures = (unpack_fits(name, arrays, patches, unit) for name in ("fit", "failure"))
+        kinds, name = {each.name: each for each in SURROGATES}, arrays.get("surrogate")
+        if (kind := kinds.get(name or GaussianProcess.name)) is None:
+            raise ValueError(f"the surrogate {name!r} is unknown")
         origin, failed, error = arrays["numbers"].tolist()
         found = Patchwork(
-            domain,
-            sites,
-            arrays["boxes"],
-            values,
-            failures,
-            origin,
-            failed,
-            error,
-            arrays["engine"],
+            domain=domain,
+            sites=sites,
+            boxes=arrays["boxes"],
+            surrogates=kind.unpack("fit", arrays, patches, unit),
+            classifiers=GaussianProcess.unpack("failure", arrays, patches, unit),
+            origin=origin,
+            failed_value=failed,
+            error=error,
+            engine=arrays["engine"],
         )
         found._tree  # noqa: B018  (it checks that the boxes tile the cube)
         return found
-
-
-def _predict(fit: Fit, x: Floats, reach: float, floored: bool = False) -> tuple[Floats, Floats]:
-    """f - threshold, and how far so many deviations move it towards the threshold."""
-    offset, width = np.empty(len(x)), np.zeros(len(x))
-    posterior = Posterior(fit) if reach else None
-    # Beside an exact value the deviation vanishes, though detail too fine for the fit does not.
-    least = posterior.typical_miss() if posterior and floored and not fit.nugget.any() else 0.0
-    for rows in chunks(len(x), len(fit.x), 2**16):
-        mean = fit.predict(x[rows])
-        offset[rows] = fit.offset(mean)
-        if posterior is not None:
-            moved = mean - np.copysign(
-                reach * np.maximum(posterior.predict(x[rows])[1], least), mean
-            )
-            width[rows] = np.abs(offset[rows] - fit.offset(moved))
-    return offset, width
 
 
 def _cuts(boxes: Floats, rows: Ints, low: Floats, high: Floats) -> Tree:

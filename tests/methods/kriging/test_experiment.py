@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from contourest.cli import main
-from contourest.methods.kriging.typos import suspect
+from contourest.surrogates.gaussian_process.typos import suspect
 
 STUDY = "tol = {}\ntitle = 'Lab'\ndata = 't.csv'\n[parameters]\na = [0, 1]\nb = [0, 1]\n[outputs]\n"
 

@@ -1,5 +1,6 @@
 """One fit and its risk, against finite differences, scikit-learn and closed forms."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,22 +9,26 @@ from hypothesis import given
 from hypothesis import strategies as st
 from properties import quick, seeds
 
-from contourest.methods.kriging.design import best_points, emptiest_points
-from contourest.methods.kriging.fit import Fit, Posterior
-from contourest.methods.kriging.kernels import KERNELS, Additive, Gaussian, Matern
-from contourest.methods.kriging.likelihood import Training, learn
-from contourest.methods.kriging.risk import Risk, expected_mismatch, wrong_side
-from contourest.methods.kriging.scaling import LOG_BELOW, Scaling
+from contourest.integration.chords import along_chords
+from contourest.integration.risk import Risk
+from contourest.methods.kriging.acquisition.exploration import emptiest_points
+from contourest.methods.kriging.acquisition.lookahead import best_points
+from contourest.surrogates.gaussian_process.kernels import KERNELS, Additive, Gaussian, Matern
+from contourest.surrogates.gaussian_process.posterior import Posterior
+from contourest.surrogates.gaussian_process.surrogate import GaussianProcess
+from contourest.surrogates.gaussian_process.warping import LOG_BELOW, OutputWarp
+from contourest.surrogates.surrogate import FitOptions
+from contourest.surrogates.tails import wrong_side
+from contourest.surrogates.training import TrainingData
 
 SQUARE = np.zeros(2), np.ones(2)
 
 
 def fitted(x, y, known=0.0, unknown=0.0):
-    ones, exact = np.ones(len(x)), not (known or unknown)
-    rows, sides = np.arange(len(x)), np.ones(x.shape[1])
-    return learn(
-        Training(rows, x, y, known * ones, unknown * ones, sides, 0 if exact else None), None, True
-    )
+    ones, corner = np.ones(len(x)), np.ones(x.shape[1])
+    noise = {"known": known * ones, "unknown": unknown * ones, "noisy": bool(known or unknown)}
+    data = replace(TrainingData.exact(x, y), **noise)
+    return GaussianProcess.fit(data, FitOptions(0 * corner, corner))
 
 
 def points(count, dim=2):
@@ -51,15 +56,13 @@ def test_the_posterior_is_scikit_learns_with_a_vague_mean():
     process = pytest.importorskip("sklearn.gaussian_process")
     x, probes, kernels = points(40), points(50)[40:], process.kernels
     y = np.abs(x[:, 0] - 0.4) + x[:, 1] + 0.01 * np.random.default_rng(1).normal(size=40)
-    fit = fitted(x, y, known=1e-4)
-    variance = (fit.scaling.unit * fit.deviation) ** 2
-    nu = np.inf if fit.kernel == 0 else KERNELS[fit.kernel].derivatives + 0.5
-    kernel = variance * kernels.Matern(fit.lengths, nu=nu) + kernels.ConstantKernel(1e5)
+    fit = fitted(x, y, known=1e-4).posterior
+    variance = (fit.warp.unit * fit.std) ** 2
+    nu = np.inf if isinstance(fit.kernel, Gaussian) else fit.kernel.derivatives + 0.5
+    kernel = variance * kernels.Matern(fit.length_scales, nu=nu) + kernels.ConstantKernel(1e5)
     theirs = process.GaussianProcessRegressor(kernel, alpha=1e-4, optimizer=None).fit(x, y)
-    mean, deviation = Posterior(fit).predict(probes)
-    deviation *= fit.scaling.unit / fit.inflation[fit.nearest(probes)]
     expected = theirs.predict(probes, return_std=True)
-    np.testing.assert_allclose([fit.offset(mean), deviation], expected, rtol=1e-3)
+    np.testing.assert_allclose(fit.warp.unit * np.array(fit.predict(probes)), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -72,12 +75,12 @@ def test_the_posterior_is_scikit_learns_with_a_vague_mean():
 )
 def test_the_kernel_is_learnt(f, kind):
     x = points(70)
-    assert isinstance(KERNELS[fitted(x, f(*x.T)).kernel], kind)
+    assert isinstance(fitted(x, f(*x.T)).posterior.kernel, kind)
 
 
 def test_an_unused_axis_gets_a_long_length():
     x = points(40, 3)
-    lengths = fitted(x, np.sin(4 * x[:, 0] + 3 * x[:, 1])).lengths
+    lengths = fitted(x, np.sin(4 * x[:, 0] + 3 * x[:, 1])).diagnostics.length_scales
     assert lengths[2] > 100 * lengths[:2].max()
 
 
@@ -85,13 +88,13 @@ def test_an_exponential_is_fitted_in_its_logarithm():
     x = points(240)
     y = np.exp(20 * np.sin(2 * x[:, 0] + x[:, 1] ** 2) + 5) - 1
     fit = fitted(x[:40], y[:40])
-    assert np.median(np.abs(fit.offset(fit.predict(x[40:])) / y[40:] - 1)) < 0.01
+    assert np.median(np.abs(fit.to_margin(fit.mean(x[40:])) / y[40:] - 1)) < 0.01
 
 
 @quick
 @given(st.integers(0, 3), st.floats(-0.99, 50), st.floats(1e-200, 1e200))
-def test_a_scaling_keeps_the_side_and_has_its_inverse_and_slope(shape, u, unit):
-    scaling = Scaling(shape, unit)
+def test_a_warp_keeps_the_side_and_has_its_inverse_and_slope(shape, u, unit):
+    scaling = OutputWarp(shape, unit)
     offset = unit * (-1 if shape == LOG_BELOW else 1) * (round(u, 3) + np.array([0, -1e-6, 1e-6]))
     value = scaling.apply(offset)
     assert np.array_equal(np.sign(value), np.sign(offset))
@@ -103,21 +106,22 @@ def test_a_scaling_keeps_the_side_and_has_its_inverse_and_slope(shape, u, unit):
 def test_an_unknown_noise_is_learnt():
     x = points(200)
     fit = fitted(x, np.sin(3 * x.sum(axis=1)) + np.random.default_rng(1).normal(0, 0.1, 200), 0, 1)
-    assert fit.scaling.unit * fit.deviation * np.sqrt(fit.noise) == pytest.approx(0.1, rel=0.15)
+    assert fit.diagnostics.learnt_noise == pytest.approx(0.1, rel=0.15)
 
 
 class Known:
-    """A posterior with a given mean, and the same deviation everywhere."""
+    """A surrogate with a given mean, and the same deviation everywhere."""
 
     def __init__(self, mean, deviation):
         self.predict = lambda x: (mean(x), np.full(len(x), deviation))
-        self.fit = SimpleNamespace(x=points(100), deviation=1.0, sharpness=1.0, predict=mean)
+        self.x, self.mean = points(100), mean
+        self.diagnostics = SimpleNamespace(is_constant=False, sharpness=1.0)
 
 
 @pytest.mark.parametrize("deviation", [1e-2, 1e-5, 1e-8])
 def test_the_risk_of_a_circle_is_its_length_times_the_mean_error(deviation):
     circle = Known(lambda x: np.hypot(*(x - 0.5).T) - 0.3, deviation)
-    risk = expected_mismatch(circle, 1.0, SQUARE, 2000, np.random.default_rng(0))
+    risk = along_chords(circle, 1.0, SQUARE, 2000, np.random.default_rng(0))
     expected = 2 * np.pi * 0.3 * deviation * np.sqrt(2 / np.pi)
     assert risk.mass.sum() == pytest.approx(expected, rel=0.1)
     thinned = risk.thinned(np.random.default_rng(0))
@@ -126,14 +130,15 @@ def test_the_risk_of_a_circle_is_its_length_times_the_mean_error(deviation):
 
 def test_a_valley_that_touches_the_threshold_between_knots_counts():
     valley = Known(lambda x: (x[:, 0] - 0.4321) ** 2, 1e-6)
-    risk = expected_mismatch(valley, 1.0, SQUARE, 1000, np.random.default_rng(0))
+    risk = along_chords(valley, 1.0, SQUARE, 1000, np.random.default_rng(0))
     t = np.linspace(-0.4321, 0.5679, 10**6)
     assert risk.mass.sum() == pytest.approx(wrong_side(t**2 / 1e-6).mean(), rel=0.35)
 
 
 def test_a_batch_spreads_out_and_keeps_clear_of_pending_points():
     x, zeros = np.array([[0.0], [1.0]]), np.zeros(2)
-    fit = Fit(np.arange(2), x, 0, np.array([0.1]), 1, Scaling(0, 1), 0, 1, zeros, zeros, zeros + 1)
+    posterior = Posterior(x, Gaussian(), np.array([0.1]), 1, OutputWarp(0, 1), 0, 1, zeros, zeros)
+    fit = GaussianProcess(np.arange(2), x, posterior, inflation=zeros + 1)
     risk = Risk(np.linspace(0, 1, 101)[:, None], np.ones(101))
     chosen = best_points(fit, risk, 3, np.array([[0.5]]))
     assert np.diff(np.sort(np.r_[0, 0.5, 1, chosen[:, 0]])).min() > 0.08

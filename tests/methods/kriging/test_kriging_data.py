@@ -223,3 +223,26 @@ def test_much_data_is_no_reason_to_give_up():
         batch=2,
     )
     assert "budget" in result.message
+
+
+@pytest.mark.parametrize("on_error", ["skip", "outside"])
+@pytest.mark.parametrize("stderr", [np.nan, 0.01])
+def test_a_repeat_after_a_failed_trial_counts(on_error, stderr):
+    x = np.random.default_rng(0).uniform(-1, 1, (30, 2))
+    trials = (
+        np.r_[x[:8], x],
+        np.r_[np.full(8, np.nan), disc(x)],
+        np.r_[np.full(8, np.nan), [stderr] * 30],
+    )
+    result = kriging(disc, data=trials, budget=0, on_error=on_error)
+    clean = kriging(disc, data=(x, disc(x), stderr), budget=0, on_error=on_error)
+    assert not len(result.failures) and result(x) == pytest.approx(clean(x), abs=1e-6)
+
+
+def test_a_repeat_that_is_added_later_undoes_the_failure():
+    x = np.random.default_rng(0).uniform(-1, 1, (30, 2))
+    study = ce.AskTell(SQUARE, on_error="skip", engine="lattice")
+    study.add(x, np.where(x[:, 0] > 0.5, np.nan, disc(x)))
+    assert np.isnan(study.result()(x)).any()
+    study.add(x[x[:, 0] > 0.5], disc(x[x[:, 0] > 0.5]))
+    assert study.result()(x) == pytest.approx(disc(x), abs=1e-2)

@@ -13,7 +13,7 @@ from simulators import circle, samples
 
 import contourest as ce
 from contourest.cli import main
-from contourest.methods.kriging import fit
+from contourest.surrogates.gaussian_process import posterior
 
 L_SHAPE = meshio.Mesh(
     [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)],
@@ -59,7 +59,7 @@ def test_other_rounding_keeps_every_point_that_was_asked(tmp_path, monkeypatch):
     asked = resumed(None, budget=25)[1]
     with pytest.raises(ce.ContourestError, match="licence"):
         resumed(tmp_path / "c", 22, budget=25)
-    monkeypatch.setattr(fit, "JITTER", 1e-9)
+    monkeypatch.setattr(posterior, "JITTER", 1e-9)
     assert resumed(None, budget=25)[1] != asked
     assert resumed(tmp_path / "c", budget=25)[0].points.tolist() == asked
 

@@ -2,8 +2,9 @@
 
 import math
 
+from ....core.magnitude import RAREST
 from ....core.spelling import amount
-from ...protocols import DEFAULT_TOL, RAREST, unfound, within
+from ...protocols import DEFAULT_TOL, unfound, within
 from ...resolution import Resolution
 from ..nodes import Nodes
 from ..rule import Task, Verdict

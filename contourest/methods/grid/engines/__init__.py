@@ -28,10 +28,12 @@ class Engine(Protocol):
     def interpolant(self, degree: int, values: Floats) -> Interpolant: ...
 
 
-def require_fem() -> None:
-    """Import PyMFEM and DOLFINx, or say what is missing."""
+def require_fem(load: bool = True) -> None:
+    """Import PyMFEM and DOLFINx, or say what is missing. Unless `load`, only look for them."""
     missing = [name for name in ("mfem", "dolfinx") if find_spec(name) is None]
     reason = f"{' and '.join(missing)} not installed"
+    if not (missing or load):
+        return
     if not missing:
         try:
             isolate_petsc()
@@ -47,8 +49,8 @@ def require_fem() -> None:
     )
 
 
-def choose_engine(name: str, domain: Domain) -> str:
-    """Resolve "auto", and check that the engine can run this domain here."""
+def choose_engine(name: str, domain: Domain, load: bool = True) -> str:
+    """Resolve "auto", and check that the engine can run this domain here. See `require_fem`."""
     if name not in ENGINES:
         raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {name!r}")
     if name == "fem" and domain.dim > 3:
@@ -58,7 +60,7 @@ def choose_engine(name: str, domain: Domain) -> str:
     if name == "auto" and has_peers() and running_mpi() is None:
         return "lattice"  # DOLFINx would start MPI, and wait for processes that may never do so
     try:
-        require_fem()
+        require_fem(load)
     except ContourestError:
         if name == "fem":
             raise

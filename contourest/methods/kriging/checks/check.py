@@ -1,0 +1,108 @@
+"""The base of every check, and how their verdicts decide whether a run stops."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ....core.arrays import Floats
+from ..coverage import Coverage
+from .state import ConvergenceState, Phase
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """The points of the unit cube within `radius` of `centre`."""
+
+    centre: Floats
+    radius: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What one check makes of a round.
+
+    Attributes:
+        objection: why the run may not stop yet, in words; None if the check is satisfied.
+        gives_up: whether the run should end all the same, unconverged, with that as its message.
+        calls: the number of further calls that the check wants. In the phase CONFIRM an
+            objection must want at least one.
+        restarts: whether the confirmation begins anew, so that only these `calls` count.
+        needs_precision: whether noisy values must become more precise, and not only more.
+        suspect: a place around which some of the next points should explore.
+    """
+
+    objection: str | None = None
+    gives_up: bool = False
+    calls: int = 0
+    restarts: bool = False
+    needs_precision: bool = False
+    suspect: Neighbourhood | None = None
+
+
+SATISFIED = Verdict()
+
+
+class Check(ABC):
+    """One reason not to stop yet. Each run has its own, which may remember earlier rounds."""
+
+    phase: ClassVar[Phase] = Phase.CONFIRM
+
+    @abstractmethod
+    def verdict(self, state: ConvergenceState) -> Verdict:
+        """Judge a round of its `phase`."""
+
+    def points(self, coverage: Coverage, taken: Floats) -> Floats:
+        """The points (q, d) that it wants besides those `taken`. Exploring takes them first."""
+        return taken[:0]
+
+    def unseen_error(self, state: ConvergenceState) -> float:
+        """The mismatch that it cannot rule out, if the run ends now without converging."""
+        return 0.0
+
+    def stood_alone(self) -> None:  # noqa: B027
+        """Hear that its last objection was the only one, and so alone kept the run going."""
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The verdicts of one round. A run has converged when no check of its phase objects."""
+
+    phase: Phase
+    verdicts: tuple[Verdict, ...]
+
+    @property
+    def objections(self) -> list[str]:
+        return [each.objection for each in self.verdicts if each.objection]
+
+    @property
+    def converged(self) -> bool:
+        return not self.objections
+
+    @property
+    def reason_to_give_up(self) -> str | None:
+        return next((each.objection for each in self.verdicts if each.gives_up), None)
+
+    @property
+    def calls(self) -> int:
+        """The calls that the confirmation still needs; 0 if none is under way."""
+        restarting = [each for each in self.verdicts if each.restarts]
+        return max((each.calls for each in restarting or self.verdicts), default=0)
+
+    @property
+    def needs_precision(self) -> bool:
+        return any(each.needs_precision for each in self.verdicts)
+
+    @property
+    def suspect(self) -> Neighbourhood | None:
+        return next((each.suspect for each in self.verdicts if each.suspect), None)
+
+
+def judge(checks: Sequence[Check], state: ConvergenceState) -> Judgement:
+    """Ask every check of the state's phase."""
+    asked = [check for check in checks if check.phase is state.phase]
+    verdicts = tuple(check.verdict(state) for check in asked)
+    objectors = [check for check, own in zip(asked, verdicts, strict=True) if own.objection]
+    if len(objectors) == 1:
+        objectors[0].stood_alone()
+    return Judgement(state.phase, verdicts)

@@ -1,0 +1,23 @@
+"""A small estimated error must survive some points that the surrogates have not seen."""
+
+from .check import SATISFIED, Check, Verdict
+from .state import ConvergenceState
+
+_LEAST_CALLS = 4  # besides one for each axis
+_LEAST_FRACTION = 0.05  # of the sites so far, if that is more
+
+
+def new_confirmation(state: ConvergenceState, objection: str) -> Verdict:
+    """The verdict that begins a confirmation."""
+    calls = max(_LEAST_CALLS + state.coverage.uncertain_dim, int(_LEAST_FRACTION * state.sites))
+    return Verdict(objection, calls=calls, restarts=True)
+
+
+class FreshPoints(Check):
+    """Objects when the error first meets its target, and until all wanted calls are answered."""
+
+    def verdict(self, state: ConvergenceState) -> Verdict:
+        objection = "the estimated error is small enough, but further points must bear it out"
+        if not state.was_confirming:
+            return new_confirmation(state, objection)
+        return Verdict(objection, calls=state.owed) if state.owed else SATISFIED

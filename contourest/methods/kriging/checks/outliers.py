@@ -1,0 +1,52 @@
+"""The value that fits in least with its neighbours may be the faint edge of an island."""
+
+import numpy as np
+
+from ....surrogates.gaussian_process.kernels import squared_distances
+from .check import SATISFIED, Check, Neighbourhood, Verdict
+from .state import ConvergenceState
+
+_GROWTH = 1.5  # a new fit alone changes an anomaly by less than this factor
+_LEAST_ANOMALY = 1e-6  # more than rounding makes
+_LARGE_ANOMALY = 0.03  # more than a smooth f leaves once it is resolved
+_MOST_ROUNDS = 8  # that this check may add to a run, since along a kink there is always an outlier
+
+
+class Outliers(Check):
+    """For exact values, has the run explore around the worst outlier.
+
+    A surrogate explains such a value away, and stays sure of the side. So this objects while the
+    outlier is large, or stands out more than it did in the last round.
+    """
+
+    def __init__(self) -> None:
+        self._anomaly, self._rounds_left = 0.0, _MOST_ROUNDS
+
+    def verdict(self, state: ConvergenceState) -> Verdict:
+        if state.noisy:
+            return SATISFIED
+        anomaly, place = _worst_outlier(state)
+        is_growing = anomaly > max(_GROWTH * self._anomaly, _LEAST_ANOMALY)
+        self._anomaly = anomaly
+        if self._rounds_left and (is_growing or anomaly > _LARGE_ANOMALY):
+            return Verdict("one value stands out from its neighbours", calls=1, suspect=place)
+        return Verdict(suspect=place)
+
+    def stood_alone(self) -> None:
+        self._rounds_left -= 1
+
+
+def _worst_outlier(state: ConvergenceState) -> tuple[float, Neighbourhood | None]:
+    """Its anomaly and its surroundings, among the sites with room for an island as large as tol."""
+    worst, place, dim = 0.0, None, state.dim
+    least_radius = state.tolerance.asked ** (1 / dim) / 2
+    for patch in (patch for each in state.limit_states for patch in each.partition.patches):
+        fit = patch.surrogate
+        if fit is None or fit.diagnostics.anomaly is None or len(fit.x) <= 2 * dim:
+            continue
+        radius = np.sqrt(np.partition(squared_distances(fit.x, fit.x), dim + 1)[:, dim + 1])
+        anomaly = np.where(patch.holds(fit.x) & (radius > least_radius), fit.diagnostics.anomaly, 0)
+        site = int(anomaly.argmax())
+        if anomaly[site] > worst:
+            worst, place = float(anomaly[site]), Neighbourhood(fit.x[site], float(radius[site]))
+    return worst, place

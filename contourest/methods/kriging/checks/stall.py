@@ -1,0 +1,45 @@
+"""A run whose error has stopped falling should end."""
+
+import math
+
+from .check import SATISFIED, Check, Verdict
+from .state import ConvergenceState, Phase
+
+_CLEAR_FALL = 0.7  # an error below this fraction of its last peak is progress
+# Without progress, a run ends when its work has grown by this factor.
+_PATIENCE, _PATIENCE_WITH_NOISE = 8, 2000
+_MOST_PATIENT_DIM = 7  # the patience grows with the number of axes up to this many
+_LEAST_SITES = 2000  # fine detail looks like noise until it is resolved
+_BUDGET_RATIO = 100  # no run gives up before 1% of its budget, so that a user can ask for patience
+
+
+class Stall(Check):
+    """Gives up when much more work has not lowered the error, as when an "exact" f is noisy."""
+
+    phase = Phase.REFINE
+
+    def __init__(self) -> None:
+        self._peak = self._work = (
+            0.0  # the highest error since the last progress, and the work then
+        )
+
+    def verdict(self, state: ConvergenceState) -> Verdict:
+        self._peak = max(self._peak, state.error)
+        if not self._work or state.error < _CLEAR_FALL * self._peak:
+            self._peak, self._work = state.error, state.work
+        # At a jump, halving the error takes twice the points along each axis of the contour.
+        patience = max(_PATIENCE, 2 ** (min(state.dim, _MOST_PATIENT_DIM) - 1))
+        patience = _PATIENCE_WITH_NOISE if state.noisy else patience
+        granted = 0 if state.budget == math.inf else state.budget / _BUDGET_RATIO
+        if (
+            state.work <= patience * self._work
+            or state.work < granted
+            or state.sites <= _LEAST_SITES
+        ):
+            return SATISFIED
+        remedy = "" if state.noisy else "; a noisy f needs MonteCarlo or Estimator"
+        objection = (
+            f"the mismatch stopped falling at {state.error:.2g}: f cannot be told from the "
+            f"threshold, as noise or fine detail hides it{remedy}"
+        )
+        return Verdict(objection, gives_up=True)

@@ -1,0 +1,93 @@
+"""What the checks are shown after each round."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from ....core.arrays import Bools, Floats
+from ....questions.limit_state import LimitState
+from ..coverage import Coverage
+from ..tolerance import Tolerance
+
+_NO_CROSSING_FACTOR = 2  # it takes this many times the cover to believe that f never crosses
+
+
+class Phase(Enum):
+    """What a run is doing. Only the checks of its phase are asked."""
+
+    SEARCH = "searching"  # there is nothing to fit yet, or a rare region has not been found
+    REFINE = "refining"  # the estimated error is above its target
+    CONFIRM = "confirming"  # it is below, and further points must bear that out
+
+
+@dataclass(frozen=True, eq=False)
+class ConvergenceState:
+    """A run after one round. Points are in the unit cube.
+
+    Attributes:
+        error: the estimated mismatch.
+        x: (n, d) the sites that have an answer, in or near the domain.
+        given: (n,) whether each is a measurement that the user brought.
+        limit_states: those that have anything to fit; none if all values are equal.
+        margins: the values of the one that is farthest from its goal.
+        has_value: whether the model has succeeded anywhere.
+        has_both_sides: whether some values lie inside, and some outside, of every region.
+        is_rare: whether a region may be too rare to have been seen, and so must be found.
+        noisy: whether the model's values are random.
+        work, budget: what all values have cost, given ones too; and the most that may be spent.
+        was_confirming: whether the round was one of the phase CONFIRM.
+        owed: the calls that the checks had wanted, and that the round did not bring.
+    """
+
+    tolerance: Tolerance
+    coverage: Coverage
+    error: float
+    x: Floats
+    given: Bools
+    limit_states: Sequence[LimitState]
+    margins: Floats = field(default_factory=lambda: np.empty(0))
+    has_value: bool = True
+    has_both_sides: bool = True
+    is_rare: bool = False
+    noisy: bool = False
+    work: float = 0.0
+    budget: float = math.inf
+    was_confirming: bool = False
+    owed: int = 0
+
+    @property
+    def dim(self) -> int:
+        return self.x.shape[1]
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether a rare region has yet to be found."""
+        return self.is_rare and not self.has_both_sides
+
+    @property
+    def phase(self) -> Phase:
+        if self.is_searching or not self.limit_states:
+            return Phase.SEARCH
+        is_met = self.tolerance.is_met(self.error, self.was_confirming)
+        return Phase.CONFIRM if is_met else Phase.REFINE
+
+    @cached_property
+    def sites(self) -> int:
+        """The number of sites. Given ones may lie in one corner, and count only for their cover."""
+        return int(np.sum(~self.given)) + round(self.coverage.cover(self.x[self.given]))
+
+    @cached_property
+    def needed_cover(self) -> float:
+        """The cover that the run needs before it may stop."""
+        is_crossed = any(each.is_crossed for each in self.limit_states)
+        factor = 1 if is_crossed else _NO_CROSSING_FACTOR
+        return self.coverage.needed(self.tolerance.asked) * factor
+
+    @property
+    def unseen(self) -> float:
+        """The likely measure of a side that no site has hit."""
+        return self.coverage.unseen(self.x, self.sites)

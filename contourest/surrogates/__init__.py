@@ -1,0 +1,11 @@
+"""Cheap models of an expensive function, with their uncertainty.
+
+`sites` pools the evaluations, and gives them as `training` data. A `surrogate` is fitted to those
+on each `patch` of a `partition` of the domain. `corrections` makes its uncertainty honest.
+"""
+
+from .gaussian_process.surrogate import GaussianProcess
+from .surrogate import Surrogate
+
+# A run takes the first that suits its domain. A result file finds its own by name.
+SURROGATES: list[type[Surrogate]] = [GaussianProcess]

@@ -1,0 +1,1 @@
+"""The Gaussian process: its `posterior`, the `likelihood` that fits it, and the `surrogate`."""

@@ -1,0 +1,179 @@
+"""The base of every surrogate."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.chunks import chunks
+from ..core.magnitude import TINY
+from ..space.domain import Domain
+from .training import TrainingData
+
+LEAST_STD = 1e-100  # keeps a mean divided by its standard deviation, and the square of that, finite
+CHUNK = 2**16  # entries of a matrix between new points and sites, so that it stays in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class FitOptions:
+    """Where a surrogate is fitted, and with how much care.
+
+    Attributes:
+        low, high: (d,) the corners of the box in which it will be used.
+        earlier: the last fit in that box, to start from.
+        search: whether to try quite different models too, which takes longer.
+        may_rotate: whether the axes are normal scores, among which no direction is special.
+    """
+
+    low: Floats
+    high: Floats
+    earlier: Any = None
+    search: bool = True
+    may_rotate: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """What a surrogate can say about its own fit. The defaults say nothing special.
+
+    Attributes:
+        length_scales: (d,) the distance along each axis over which f changes.
+        nugget: (n,) each value's noise variance, in the units of `Surrogate.covariance`.
+        noise_std: (n,) each value's standard error, in the units of `Surrogate.predict`.
+        is_constant: whether all values were equal, so that it has no uncertainty.
+        is_rough: whether it takes f to have kinks or jumps.
+        is_analytic: whether it takes f to have every derivative.
+        interpolates: whether the noise is slight beside the change from one site to the next.
+        sharpness: how many times surer it is of the margin's sign than of its value.
+        learnt_noise: the standard deviation of one measurement of f, if it had to learn that.
+        leverage: (n,) each value's weight in the prediction at its own site; 1 if it is exact.
+        anomaly: (n,) how far each value stands out from the others, as a fraction of its size.
+        irregularity: (n,) how much harder than usual the values near each site are to predict.
+    """
+
+    length_scales: Floats
+    nugget: Floats
+    noise_std: Floats
+    is_constant: bool = False
+    is_rough: bool = False
+    is_analytic: bool = True
+    interpolates: bool = True
+    sharpness: float = 1.0
+    learnt_noise: float = 0.0
+    leverage: Floats | None = None
+    anomaly: Floats | None = None
+    irregularity: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate(ABC):
+    """A model of one margin on a box of the unit cube, fitted to the sites `rows` at points `x`.
+
+    A subclass needs a `name`, `fit`, `predict` and `covariance`. It may predict any increasing
+    function of the margin that keeps its sign, if `to_margin` undoes that. Its fields must be
+    numbers or arrays, unless it overrides `pack` and `unpack`.
+    """
+
+    rows: Ints
+    x: Floats
+    band_scale: float = field(default=1.0, kw_only=True)
+
+    name: ClassVar[str]
+
+    @classmethod
+    def suits(cls, domain: Domain) -> bool:
+        """Whether a run on this domain should use it."""
+        return True
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, data: TrainingData, options: FitOptions) -> Self:
+        """Fit it to data that all have values."""
+
+    @abstractmethod
+    def predict(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean (q,) and the calibrated standard deviation (q,) at points (q, d)."""
+
+    @abstractmethod
+    def covariance(self, x: Floats) -> Floats:
+        """The covariance (q, q) of its errors at points (q, d), up to a constant factor."""
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        zeros = np.zeros(len(self.x))
+        return Diagnostics(np.ones(self.x.shape[1]), nugget=zeros, noise_std=zeros)
+
+    def prepared(self) -> Self:
+        """The same surrogate, made quick to predict many times. It may take much more memory."""
+        return self
+
+    def mean(self, x: Floats) -> Floats:
+        """The first part of `predict`, where that is cheaper alone."""
+        return self.predict(x)[0]
+
+    def to_margin(self, value: Floats) -> Floats:
+        """The margins that these predicted values stand for."""
+        return value
+
+    def nearest(self, x: Floats) -> Ints:
+        """For each of these points, the index of the nearest one in its own `x`."""
+        from scipy.spatial import KDTree
+
+        return KDTree(self.x).query(x)[1]
+
+    def predict_many(self, x: Floats) -> tuple[Floats, Floats]:
+        """`predict` for any number of points, in little memory."""
+        own, (mean, std) = self.prepared(), np.empty((2, len(x)))
+        for rows in chunks(len(x), len(self.x), CHUNK):
+            mean[rows], std[rows] = own.predict(x[rows])
+        return mean, std
+
+    def predict_sign(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean, and the standard deviation that tells how sure its sign is."""
+        mean, std = self.predict_many(x)
+        return mean, np.maximum(std / self.diagnostics.sharpness, LEAST_STD)
+
+    def margin_std(self, x: Floats) -> Floats:
+        """That standard deviation in the margin's own units, without the data's `bias`."""
+        return self.predict_sign(x)[1]
+
+    def surprises(self, new: TrainingData) -> Floats:
+        """How many standard deviations each new value lies from its prediction."""
+        mean, std = self.predict(new.x)
+        return np.abs(new.margin - mean) / np.maximum(np.hypot(std, new.stderr), TINY)
+
+    def for_result(self, rows: Ints, caution: float) -> Self:
+        """The surrogate that a result keeps, with its sites renumbered and its band widened."""
+        return replace(self, rows=rows, band_scale=caution)
+
+    def band(self, x: Floats, reach: float) -> tuple[Floats, Floats]:
+        """The margin, and how far `reach` standard deviations would move it towards 0."""
+        mean, std = self.predict_many(x)
+        margin = self.to_margin(mean)
+        moved = self.to_margin(mean - np.copysign(reach * self.band_scale * std, mean))
+        return margin, np.abs(margin - moved)
+
+    @classmethod
+    def pack(cls, prefix: str, fits: Sequence[Self | None], dim: int) -> dict[str, Any]:
+        """What a result file stores of one surrogate for each patch; some patches have none."""
+        return {
+            f"{prefix}{number}_{each.name}": np.asarray(getattr(fit, each.name))
+            for number, fit in enumerate(fits)
+            if fit is not None
+            for each in fields(cls)
+        }
+
+    @classmethod
+    def unpack(
+        cls, prefix: str, arrays: Mapping[str, Any], patches: int, sites: Floats
+    ) -> tuple[Self | None, ...]:
+        """The inverse of `pack`. `sites` are all points of the result, in the unit cube."""
+
+        def restored(start: str) -> Any:
+            return cls(**{each.name: arrays[start + each.name][()] for each in fields(cls)})
+
+        starts = (f"{prefix}{number}_" for number in range(patches))
+        return tuple(restored(start) if f"{start}rows" in arrays else None for start in starts)
