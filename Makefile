@@ -46,8 +46,8 @@ paper: ## write the paper's figures and tables into out/paper; FULL=1 for its fu
 
 bench: ## compare with other libraries, into out/bench
 	@$(INSTALL) bench
-	$(VENV) python scripts/bench_peers.py --out "$(OUT)/bench"
-	$(VENV) python scripts/bench_reliability.py public peers >"$(OUT)/bench/reliability.md"
+	$(VENV) python benchmarks/bench_peers.py --out "$(OUT)/bench"
+	$(VENV) python benchmarks/bench_reliability.py public peers >"$(OUT)/bench/reliability.md"
 	@cat "$(OUT)/bench/reliability.md"
 
 pins: ## rewrite constraints.txt with the newest versions that fit together

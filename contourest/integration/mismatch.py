@@ -16,7 +16,7 @@ from .chords import along_chords
 from .risk import Risk
 
 _SKIPPED_EDGE = 0.05  # the least weight of a skipped region's edge, beside that of the contour
-_WIDENED = 0.03  # a thin uncertain zone is widened to this fraction of the points on the rarer side
+WIDENED = 0.03  # a thin uncertain zone is widened to this fraction of the points on the rarer side
 
 
 class PatchRisk(NamedTuple):
@@ -76,7 +76,7 @@ class WeightedPoints:
             return Risk.none(self.x.shape[1])
         mean, std = surrogate.predict_sign(self.x[own])
         std, rarer = caution * std, int(min(np.sum(mean <= 0), np.sum(mean > 0)))
-        widened = np.maximum(std, np.sort(np.r_[0, np.abs(mean)])[int(_WIDENED * rarer)])
+        widened = np.maximum(std, np.sort(np.r_[0, np.abs(mean)])[int(WIDENED * rarer)])
         chance = np.exp(log_wrong_side(mean / widened)) * std / widened
         return Risk(self.x[own], self.weight[own] * chance)
 

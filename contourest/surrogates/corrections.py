@@ -70,6 +70,16 @@ def caution(before: float, surprises: Floats) -> float:
     return max(1.0, (1 - step) * before + step * seen)
 
 
+_PATTERN_PENALTY = 2.0  # in log likelihood: about what a search over kernels gains on pure noise
+
+
+def pattern_belief(gain: float) -> float:
+    """The probability that a pattern in noisy values is real, given its gain in log likelihood."""
+    from scipy.special import expit
+
+    return float(expit(gain - _PATTERN_PENALTY))
+
+
 _BURIED_CHANCES = 0.02, 0.1  # the factor rises from 1 to 2 between these
 
 
@@ -83,18 +93,17 @@ def buried_factor(mean_chance: float) -> float:
 
 # These change only the confidence band, which must hold at the worst place and not on average.
 
-_BAND_FACTOR = 1.5  # for the heavy tails of the errors; set so that the 95% band holds on kinks
+BAND_FACTOR = 1.5  # for the heavy tails of the errors; set so that the 95% band holds on kinks
 _ROUGH_FACTOR = 2.0  # exact values that are not analytic err most at one bad place, like a cusp
 _ROUGH_ERRORS = 0.015, 0.04  # that factor fades between these, or the band would cover everything
 
 
-def band_factor(is_rough_and_exact: bool, error: float) -> float:
-    """The factor on the width of the whole band of a result with this estimated `error`."""
-    if not is_rough_and_exact:
-        return _BAND_FACTOR
-    return _BAND_FACTOR * float(np.interp(error, _ROUGH_ERRORS, (_ROUGH_FACTOR, 1)))
+def rough_band_factor(error: float) -> float:
+    """The further factor on the band of exact values that are not analytic, at this `error`."""
+    return float(np.interp(error, _ROUGH_ERRORS, (_ROUGH_FACTOR, 1)))
 
 
+LEAST_BAND_INFLATION = 1.0  # a smooth fit's few small errors are luck, and must not narrow its band
 KINK_IN_BAND = 2.0  # a rough fit errs most at a kink on the contour; set on diamond-shaped regions
 
 

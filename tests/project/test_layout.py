@@ -74,7 +74,9 @@ def own_names(tree):
 
 def test_no_module_reads_the_private_names_of_another():
     ours = {name for tree in LIBRARY.values() for name in own_names(tree) if is_private(name)}
-    for parts, tree in (LIBRARY | modules("problems") | modules("scripts")).items():
+    for parts, tree in (
+        LIBRARY | modules("problems") | modules("scripts") | modules("benchmarks")
+    ).items():
         read = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
         assert not read & (ours - set(own_names(tree))), parts
         assert not {name[-1] for name in imported(parts, tree)} & ours, parts

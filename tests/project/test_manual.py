@@ -146,7 +146,7 @@ def test_fem(tmp_path):
     serial, ranks = run_page("fem", tmp_path)
     assert serial == "True [False  True]\n"
     assert (tmp_path / "heater.py").read_text() == (ROOT / "examples" / "heater.py").read_text()
-    # These come from the tables of scripts/bench_hierarchy.py.
+    # These come from the tables of benchmarks/bench_hierarchy.py.
     meshes = ce.load(tmp_path / "meshes.npz")
     assert meshes.converged and meshes.probability() == pytest.approx(0.651, abs=1e-2)
     shares = [float(each) for each in re.findall(r"True\s*(0\.\d+)", ranks)]

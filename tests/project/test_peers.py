@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 import contourest as ce
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "scripts"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "benchmarks"))
 from peers import exact
 from peers.functions import TARGETS
 from peers.measure import Gauge

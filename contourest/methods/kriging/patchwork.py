@@ -129,7 +129,9 @@ class Patchwork(SingleFunction):
 
     @property
     def _band_factor(self) -> float:
-        return corrections.band_factor(not (self._is_smooth or self.sites.stderr.any()), self.error)
+        if self._is_smooth or self.sites.stderr.any():
+            return corrections.BAND_FACTOR
+        return corrections.BAND_FACTOR * corrections.rough_band_factor(self.error)
 
     def piecewise(self, threshold: float) -> Piecewise:
         if threshold not in self._drawn:

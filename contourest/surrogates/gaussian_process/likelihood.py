@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.magnitude import TINY
+from .. import corrections
 from ..training import TrainingData
 from .kernels import KERNELS, Gaussian, Kernel
 from .posterior import LeaveOneOut, Posterior, factorise, whiten
@@ -47,7 +48,6 @@ _EXPENSIVE_VALUES, _EXPENSIVE_GAIN = (400, 600), 6.0
 _HOPELESS_LEAD = 20  # no climb catches up from this far behind, plus 1 for each value
 _MANY_VALUES = 150  # with more, only the two best starts are climbed from
 _OTHER_KERNEL_PENALTY = 3.0  # with an unknown noise, which a rough kernel could pass for
-_PATTERN_PENALTY = 2.0  # about what the search over kernels gains on pure noise
 _WARP_PENALTY = 2.0  # Akaike's price for a parameter, doubled
 # Below this nugget the values are far above their noise, and real however badly a kernel suits.
 _LEAST_FADED_NUGGET = 1e-3
@@ -256,14 +256,12 @@ class _Likelihood:
 
         A search over kernels and length scales finds a pattern even in pure noise.
         """
-        from scipy.special import expit
-
         values, total = self.values[:, 0], np.exp(trial.logs[_VARIANCE]) * (1 + trial.nugget)
         flat = float(np.average(values, weights=1 / total))
         misfit = np.sum((values - flat) ** 2 / total + np.log(total))
         flat_loss = (misfit + np.log(np.sum(1 / total))) / 2
         gain = flat_loss - (trial.loss - self._prior_loss(trial.logs))
-        belief = float(expit(gain - _PATTERN_PENALTY))
+        belief = corrections.pattern_belief(gain)
         level = flat + belief * (posterior.level - flat)
         return replace(posterior, level=level, weights=belief * posterior.weights)
 

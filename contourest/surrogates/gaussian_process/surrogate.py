@@ -121,7 +121,7 @@ class GaussianProcess(Surrogate):
     def for_result(self, rows: Ints, caution: float) -> Self:
         kernel, inflation = self.posterior.kernel, self.inflation
         if not (kernel.is_rough and _interpolates(self.posterior)):
-            inflation = np.maximum(inflation, 1)  # a smooth fit's few small errors are luck
+            inflation = np.maximum(inflation, corrections.LEAST_BAND_INFLATION)
         elif not kernel.allows_jumps:
             inflation = inflation * corrections.KINK_IN_BAND
         return replace(self, rows=rows, inflation=caution * inflation)

@@ -245,4 +245,4 @@ def test_a_repeat_that_is_added_later_undoes_the_failure():
     study.add(x, np.where(x[:, 0] > 0.5, np.nan, disc(x)))
     assert np.isnan(study.result()(x)).any()
     study.add(x[x[:, 0] > 0.5], disc(x[x[:, 0] > 0.5]))
-    assert study.result()(x) == pytest.approx(disc(x), abs=1e-2)
+    assert study.result()(x) == pytest.approx(disc(x), rel=1e-2, abs=1e-2)

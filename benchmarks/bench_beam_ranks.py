@@ -11,7 +11,7 @@ from pathlib import Path
 
 def study(ranks: int, level: int, sampler: str, repeats: int) -> list[dict[str, float]]:
     """The records of several equal runs. Level 1 runs before them, to load and compile."""
-    script = str(Path(__file__).with_name("beam_study.py"))
+    script = str(Path(__file__).parents[1] / "scripts" / "beam_study.py")
     with tempfile.TemporaryDirectory() as out:
         flags = f"--solver dolfinx --sampler {sampler} --levels 1".split() + repeats * [str(level)]
         command = ["mpirun", "-n", str(ranks), sys.executable, script, *flags, "--out", out]

@@ -1,0 +1,198 @@
+"""What each check and each correction of Kriging earns: runs with and without it.
+
+Prints the table of docs/kriging-benchmarks.md. Finished runs are kept in --out, and not repeated.
+"""
+
+import argparse
+import json
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from ablation_cases import GROUPS, Case, data, exact, faint, hopeless, meshes, noisy, rare
+from scipy.stats import qmc
+from threadpoolctl import threadpool_limits
+
+import contourest as ce
+from contourest.integration import mismatch
+from contourest.methods.kriging import parts
+from contourest.methods.kriging.checks.check import SATISFIED, Check
+from contourest.surrogates import corrections
+from problems.families import Function
+
+Switch = Callable[[], AbstractContextManager[Any]]
+Group = Callable[[int], Case]
+ALL = "nothing"  # is switched off
+
+
+def check(kind: type[Check]) -> Switch:
+    """A check that is always satisfied. Its subclasses keep their own verdicts."""
+
+    def satisfied(method: str, answer: Callable[..., Any]) -> Callable[..., Any]:
+        own = getattr(kind, method)
+        return lambda self, *given: answer(*given) if type(self) is kind else own(self, *given)
+
+    return lambda: mock.patch.multiple(
+        kind,
+        verdict=satisfied("verdict", lambda state: SATISFIED),
+        points=satisfied("points", lambda coverage, taken: taken[:0]),
+        unseen_error=satisfied("unseen_error", lambda state: 0.0),
+    )
+
+
+def correction(name: str, neutral: Any) -> Switch:
+    return lambda: mock.patch.object(corrections, name, neutral)
+
+
+# Each part, how to switch it off, and the groups of cases in which it acts.
+PARTS: dict[str, tuple[Switch, list[Group]]] = {
+    "AnyValue": (check(parts.AnyValue), [hopeless]),
+    "BothSides": (check(parts.BothSides), [hopeless]),
+    "Constant": (check(parts.Constant), [hopeless]),
+    "ErrorTarget": (check(parts.ErrorTarget), [exact]),
+    "Stall": (check(parts.Stall), [hopeless]),
+    "RoundedValues": (check(parts.RoundedValues), [hopeless]),
+    "FreshPoints": (check(parts.FreshPoints), [exact, faint, rare]),
+    "Surprise": (check(parts.Surprise), [exact, rare]),
+    "Cover": (check(parts.Cover), [exact, rare]),
+    "ClearCover": (check(parts.ClearCover), [faint]),
+    "Voids": (check(parts.Voids), [data]),
+    "Outliers": (check(parts.Outliers), [exact]),
+    "FailureModes": (check(parts.FailureModes), [rare]),
+    "FineMeshes": (check(parts.FineMeshes), [meshes]),
+    "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [exact]),
+    "local_inflation": (correction("local_inflation", lambda z, *_: np.ones(len(z))), [exact]),
+    "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [noisy]),
+    "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
+    "caution": (correction("caution", lambda *_: 1.0), [exact, rare]),
+    "pattern_belief": (correction("pattern_belief", lambda gain: 1.0), [faint]),
+    "buried_factor": (correction("buried_factor", lambda chance: 1.0), [noisy, faint]),
+    "WIDENED": (lambda: mock.patch.object(mismatch, "WIDENED", 0.0), [rare]),
+    "BAND_FACTOR": (correction("BAND_FACTOR", 1.0), [exact, noisy]),
+    "rough_band_factor": (correction("rough_band_factor", lambda error: 1.0), [exact]),
+    "LEAST_BAND_INFLATION": (correction("LEAST_BAND_INFLATION", 0.0), [exact]),
+    "KINK_IN_BAND": (correction("KINK_IN_BAND", 1.0), [exact]),
+    "least_band_std": (correction("least_band_std", lambda errors: 0.0), [exact]),
+    "beside_jump": (
+        correction("beside_jump", lambda *given: np.zeros(len(given[3]), bool)),
+        [exact, noisy],
+    ),
+}
+# These act only when a finished result is asked for its band, so they need no run of their own.
+AFTERWARDS = "BAND_FACTOR", "rough_band_factor", "least_band_std", "beside_jump"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run. `error` is the true one over the tolerance. `holds` is of its band or interval."""
+
+    name: str
+    work: float
+    converged: bool
+    error: float
+    holds: bool
+
+    @property
+    def is_wrong(self) -> bool:
+        return self.converged and self.error > 1
+
+
+def run(case: Case, seed: int) -> ce.Result:
+    settings: dict[str, Any] = {"domain": [(0, 1)] * case.dim, "seed": seed} | case.settings
+    return ce.estimate(case.model, **settings, criterion=ce.Kriging(), engine="lattice")
+
+
+def judged(case: Case, result: ce.Result) -> Outcome:
+    if case.f is None:
+        assert case.probability is not None
+        low, high = result.probability_interval()
+        error = abs(result.probability() / case.probability - 1) / case.settings["rtol"]
+        return Outcome(
+            case.name, result.work, result.converged, error, low <= case.probability <= high
+        )
+    x = qmc.Sobol(case.dim, rng=1).random(2**15)
+    inside = case.f(x) <= 0
+    tol = case.settings.get("tol") or case.settings["rtol"] * inside.mean()
+    error = np.mean(result.contains(x) != inside) / tol
+    if len(result.failures) == result.evaluations:  # there is no answer at all
+        error = np.inf
+    return Outcome(
+        case.name, result.work, result.converged, float(error), band_holds(result, case.f, x[:2048])
+    )
+
+
+def band_holds(result: ce.Result, f: Function, x: Any) -> bool:
+    """Whether the 95% band holds at these points, and on the true contour, where it fails first."""
+    inside, outside = x[f(x) <= 0], x[f(x) > 0]
+    pairs = min(len(inside), len(outside), 256)
+    inside, outside = inside[:pairs], outside[:pairs]
+    for _ in range(30):
+        middle = (inside + outside) / 2
+        below = (f(middle) <= 0)[:, None]
+        inside, outside = np.where(below, middle, inside), np.where(below, outside, middle)
+    x = np.concatenate([x, inside, outside])
+    (inner, outer), region = result.band(x), f(x) <= 0
+    return not ((inner & ~region) | (region & ~outer)).any()
+
+
+def outcome(part: str, group: Group, number: int, folder: Path) -> Outcome:
+    """The outcome of one case without one part. It is run unless the folder has it."""
+    name = f"{group.__name__}-{number}"
+    path, whole = folder / part / f"{name}.json", folder / ALL / f"{name}.npz"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        case = group(number)
+        with nullcontext() if part == ALL else PARTS[part][0]():
+            result = ce.load(whole) if part in AFTERWARDS else run(case, number)
+            if part == ALL:
+                result.save(whole)
+            path.write_text(json.dumps(asdict(judged(case, result)), default=bool))
+    return Outcome(**json.loads(path.read_text()))
+
+
+def row(part: str, times: int, folder: Path) -> str:
+    pairs = [
+        (outcome(ALL, group, number, folder), outcome(part, group, number, folder))
+        for group in PARTS[part][1]
+        for number in range(times * GROUPS[group])
+    ]
+
+    def counts(has: Callable[[Outcome], bool]) -> str:
+        return " | ".join(str(sum(map(has, runs))) for runs in zip(*pairs, strict=True))
+
+    calls = np.exp(np.mean([np.log(whole.work / without.work) for whole, without in pairs]))
+    lost = Counter(
+        without.name.removesuffix("-D").rstrip(" 123")
+        for whole, without in pairs
+        if without.is_wrong > whole.is_wrong or without.holds < whole.holds
+    )
+    cases = ", ".join(f"{name} ({count})" for name, count in lost.most_common(3))
+    figures = counts(lambda each: each.is_wrong), counts(lambda each: not each.holds)
+    return f"| `{part}` | {len(pairs)} | {' | '.join(figures)} | {calls - 1:+.0%} | {cases} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (all)")
+    parser.add_argument("--times", type=int, default=1, help="take this many times more cases")
+    parser.add_argument("--out", type=Path, default=Path("out/ablation"))
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}")
+    print(
+        "| part | runs | wrong, with it | without | band fails, with it | without "
+        "| its cost in calls | fail only without it |\n" + "|---" * 8 + "|"
+    )
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        for part in args.parts or PARTS:
+            print(row(part, args.times, args.out), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,137 @@
+"""The problems on which benchmarks/ablation.py switches off the parts of Kriging.
+
+A group and a number name one case. The functions are drawn from problems/.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import contourest as ce
+from problems import hierarchies, systems
+from problems.analytic import Floats, GaussianNoise
+from problems.families import FAMILIES, Function, draw
+
+FIRST_SEED = 500_000  # above those of the design and of the other benchmarks
+TOLS = {1: 3e-3, 2: 1e-2, 3: 3e-2}
+BUDGET = 300  # calls of an exact function
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run. `f` is the truth on the unit cube; on distributions, `probability` is the truth."""
+
+    name: str
+    model: Any
+    dim: int
+    settings: dict[str, Any] = field(default_factory=dict)
+    f: Function | None = None
+    probability: float | None = None
+
+
+def _family(number: int, names: list[str], dims: list[int]) -> tuple[str, int, Function]:
+    name, dim = names[number % len(names)], dims[number // len(names) % len(dims)]
+    return f"{name} {dim}-D", dim, draw(name, dim, FIRST_SEED + number)
+
+
+def exact(number: int) -> Case:
+    """Exact functions of every family. Islands, which the checks are mostly for, come twice."""
+    name, dim, f = _family(number, [*FAMILIES, "islands"], [2, 1, 2, 3])
+    return Case(name, f, dim, {"tol": TOLS[dim], "budget": BUDGET}, f)
+
+
+def noisy(number: int) -> Case:
+    """Functions with Gaussian noise."""
+    name, dim, f = _family(number, ["smooth", "kinked", "cusps", "flat", "walls"], [2, 1])
+    model = ce.Estimator(GaussianNoise(f, 0.1))
+    return Case(f"noisy {name}", model, dim, {"tol": 2 * TOLS[dim]}, f)
+
+
+def faint(number: int) -> Case:
+    """A dip below a level that is within the noise of the threshold; or the same in rare events."""
+    rng, dim = np.random.default_rng(FIRST_SEED + number), 1 + number // 2 % 2
+    centre, width = rng.uniform(0.2, 0.8, dim), rng.uniform(0.08, 0.2) * dim**0.5
+
+    def f(x: Floats) -> Floats:
+        return 0.3 - np.exp(-(((x - centre) / width) ** 2).sum(axis=-1))
+
+    def events(x: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return 0.1 - (rng.random(n) < 0.1 - 0.3 * f(x))
+
+    model = ce.MonteCarlo(events) if number % 2 else ce.Estimator(GaussianNoise(f, 4.0))
+    return Case(f"{'events' if number % 2 else 'faint dip'} {dim}-D", model, dim, {"tol": 0.03}, f)
+
+
+def rare(number: int) -> Case:
+    """Failure probabilities of one bent mode, and of series systems."""
+    kind, dim = ("series", "series", "curved")[number % 3], (2, 3)[number // 3 % 2]
+    case = systems.draw(kind, dim, FIRST_SEED + number)
+    settings = {"domain": [stats.norm()] * dim, "rtol": 0.05, "budget": BUDGET}
+    return Case(f"{kind} {dim}-D", case.g, dim, settings, probability=case.probability)
+
+
+def data(number: int) -> Case:
+    """Given values everywhere but in a hole, which holds an island with a sharp edge."""
+    rng = np.random.default_rng(FIRST_SEED + number)
+    centre, x = rng.uniform(0.4, 0.7, 2), rng.random((200, 2))
+
+    def f(x: Floats) -> Floats:
+        return x[:, 0] - 0.1 - 40 * np.maximum(0.2**2 - ((x - centre) ** 2).sum(axis=1), 0)
+
+    x = x[np.linalg.norm(x - centre, axis=1) > 0.3]
+    return Case(
+        "a hole in the data", f, 2, {"tol": 0.02, "budget": BUDGET, "data": (x, f(x), 0)}, f
+    )
+
+
+def meshes(number: int) -> Case:
+    """Hierarchies whose finest mesh differs from the others, as their changes do not foretell."""
+    solver, last = hierarchies.draw("steady", 2, FIRST_SEED + number), len(hierarchies.COSTS) - 1
+
+    def solve(x: Floats, level: int) -> Floats:
+        return solver.solve(x, level) + (0.2 if level == last else 0)
+
+    model = ce.Hierarchy(solve, hierarchies.COSTS)
+    settings = {"tol": 0.03, "budget": 50 * hierarchies.COSTS[-1]}
+    return Case("an odd finest mesh", model, 2, settings, lambda x: solve(x, last))
+
+
+def hopeless(number: int) -> Case:
+    """Models on which a run should search for long enough, or give up before its budget ends."""
+    rng, smooth = np.random.default_rng(FIRST_SEED + number), draw("smooth", 2, FIRST_SEED + number)
+    centre = rng.uniform(0.2, 0.8, 2)
+
+    def squares(x: Floats) -> Floats:
+        return ((x - centre) ** 2).sum(axis=1)
+
+    def scattered(x: Floats) -> Floats:
+        return smooth(x) + 0.3 * np.sin(1e7 * x @ centre)
+
+    cases: list[tuple[str, Function, dict[str, Any]]] = [
+        (
+            "a flat f with an island",
+            lambda x: np.where(squares(x) < 0.01, -1.0, 1.0),
+            {"tol": 0.01},
+        ),
+        ("a rare island", lambda x: np.minimum(squares(x) - 0.01, 0.001), {"rtol": 0.3}),
+        ("a broken model", lambda x: np.full(len(x), np.nan), {"tol": 0.01, "on_error": "skip"}),
+        ("rounded values", lambda x: np.round(smooth(x), 2), {"tol": 1e-5}),
+        ("an exact model with noise", scattered, {"tol": 1e-3, "budget": 4000}),
+    ]
+    name, f, settings = cases[number % len(cases)]
+    return Case(name, f, 2, settings, f)
+
+
+# Each group, with its number of cases.
+GROUPS: dict[Callable[[int], Case], int] = {
+    exact: 108,
+    noisy: 40,
+    faint: 24,
+    rare: 24,
+    data: 10,
+    meshes: 6,
+    hopeless: 10,
+}
