@@ -101,7 +101,7 @@ class GridMethod:
             degree=self.degree,
             work=nodes.work,
             evaluations=int(np.count_nonzero(nodes.cost)),
-            failures=nodes.x[nodes.failed],
+            failures=self.domain.space.snapped(nodes.x[nodes.failed]),
             error_estimate=final.mismatch,
             converged=verdict.converged,
             message=verdict.message or "",

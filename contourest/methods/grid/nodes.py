@@ -34,7 +34,7 @@ class Nodes(Observations):
         for rows in chunks(len(fresh), cells.dim, 2**16):
             cell, node = np.divmod(fresh[rows], len(offsets))
             points = self.domain.node_points(cells[cell], offsets.take(node, axis=0), degree)
-            self.x[old:][rows] = self.domain.space.snapped(points)
+            self.x[old:][rows] = points
         return ids.reshape(keys.shape)
 
     def register_children(self, parents: Cells, ids: Ints, degree: int) -> Ints:
@@ -48,8 +48,7 @@ class Nodes(Observations):
         old = len(self)
         ids, fresh = self.index.add(keys)
         self.extend(len(fresh))
-        self.key[old:] = keys[fresh]
-        self.x[old:] = self.domain.space.snapped(x[fresh].clip(*self.domain.bounds.T))
+        self.key[old:], self.x[old:] = keys[fresh], x[fresh].clip(*self.domain.bounds.T)
         return ids
 
     def _mark_failures(self, ids: Ints) -> None:

@@ -174,6 +174,7 @@ class _Run:
 
     def outcome(self) -> tuple[Report, Approximation]:
         method, table = self._method, self._values.measurements()
+        table = replace(table, x=method.domain.space.snapped(table.x))
         count, goal = len(self.regions.boundaries), method.goal
         errors = tuple(report.error_estimate for report in self.reports[:count])
         known = [error for error in errors if error is not None]

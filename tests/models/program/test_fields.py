@@ -90,6 +90,7 @@ def test_coarse_fields_give_the_answer_of_the_function_itself():
     program = logging_program("{{u:.1f}}", "{{v:.1f}}")
     result = run(program, {"u": (-1, 1), "v": (-1, 1)}, threshold=0.3, tol=1e-2, budget=None)
     assert result.converged and result.volume == pytest.approx(0.3 * np.pi, abs=5e-3)
+    assert np.hypot(*result.contour().points.T) == pytest.approx(0.3**0.5, abs=5e-3)
 
 
 def test_a_run_ends_when_it_has_tried_all_that_can_be_written():
@@ -137,6 +138,13 @@ def test_a_field_that_cannot_be_filled_is_refused_before_any_call(text, bounds, 
     with pytest.raises(ce.ContourestError, match=re.escape(cause)):
         run(shell(f"touch {Path.cwd()}/called # {text}"), domain, on_error="skip", checkpoint="c")
     assert not list(Path().iterdir())
+
+
+def test_a_grid_records_its_failures_as_they_were_written():
+    program = ce.Program(["awk", "BEGIN { if ({{x:.5e}} > 0.3) exit 1; print 1 }"])
+    for sought in ({}, {"limits": {0: (None, 0)}}):
+        result = run(program, [(0, 1 / 3)], **GRID | sought, on_error="skip")
+        assert 0.333333 in result.failures[:, 0] and 0.333333 in result.points[:, 0]
 
 
 def test_a_grid_refuses_coarse_fields():
