@@ -127,7 +127,9 @@ def test_reliability(tmp_path):
 def test_study_files(tmp_path):
     volume, summary = run_page("study-files", tmp_path)
     assert float(volume) == pytest.approx(0.785, abs=1e-3)
-    netlist, shown = (t for kind, _, t in blocks(ROOT / "docs/study-files.md") if kind == "text")
+    texts = [text for kind, _, text in blocks(ROOT / "docs/study-files.md") if kind == "text"]
+    netlist, shown, deck = texts
+    assert deck in (ROOT / "examples" / "strip" / "strip.inp").read_text()
     assert netlist == (ROOT / "examples" / "circuit" / "amplifier.cir").read_text()
     headings = [line[:16] for line in shown.splitlines()]
     assert [line[:16] for line in summary.splitlines()[: len(headings)]] == headings
@@ -228,13 +230,12 @@ def test_architecture(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("page", "name"), [("study-files", "circuit"), ("experiments", "experiment")]
+    ("page", "names"), [("study-files", ["circuit", "strip"]), ("experiments", ["experiment"])]
 )
-def test_the_manuals_studies_are_the_examples(page, name):
-    (text,) = [code for kind, _, code in blocks(ROOT / "docs" / f"{page}.md") if kind == "toml"]
-    assert tomllib.loads(text) == tomllib.loads(
-        (ROOT / "examples" / name / "study.toml").read_text()
-    )
+def test_the_manuals_studies_are_the_examples(page, names):
+    shown = [code for kind, _, code in blocks(ROOT / "docs" / f"{page}.md") if kind == "toml"]
+    examples = [(ROOT / "examples" / name / "study.toml").read_text() for name in names]
+    assert list(map(tomllib.loads, shown)) == list(map(tomllib.loads, examples))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -19,6 +19,7 @@ BRACES = re.compile(r"\{\{\s*([^{}\r\n]+?)\s*\}\}")
 _POWER = re.compile(r"[ \t]*(?:\.?\^|\*\*)[ \t]*(?!\d*[13579](?![\w.]))(?=[-+\d.({])")
 _PERHAPS_POWER = re.compile(r"[ \t]*(?:\.?\^|\*\*)[ \t]*[^\W\d]")
 _SIGN_AFTER_OPERATOR = re.compile(r"(?:-|[\w)}]\*\*)$")  # a--1 is a decrement in C and awk
+_CODE = re.compile(r"""[,;]|^["']""")  # a list, statements or a dict, in a language's own braces
 _MISSPELT = 0.8  # how like an axis's name a word must be, to be taken for it
 _SMALLEST_TRIED = 1e-9  # of a range that holds zero: "g" writes small values with more characters
 _LARGEST_EXACT = 1e15  # of whole numbers that are written with no decimal point
@@ -60,7 +61,7 @@ def fields_in(text: str, place: str, axes: Collection[str]) -> Iterator[Field]:
 def _refuse_if_meant_as_field(match: re.Match[str], place: str, axes: Collection[str]) -> None:
     content = match[1]
     name = re.sub(r":[-+ <>#\d]*(?:\.\d+)?(?:[a-zA-Z]|nastran\d+)?$", "", content)
-    if "," in re.sub(r"\(.*\)", "", content):  # a list, as in C or Mathematica
+    if _CODE.search(re.sub(r"\(.*\)", "", content)):
         return
     if not name.isidentifier() and any(
         re.search(rf"(?<!\w){re.escape(axis)}(?!\w)", content) for axis in axes

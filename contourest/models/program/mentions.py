@@ -2,8 +2,11 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+
+from .numbers import NUMBER
 
 _SCRIPT_SUFFIXES = {".sh", ".bash", ".zsh", ".ksh", ".csh", ".awk", ".sed", ".py", ".pl", ".pm"}
 _SCRIPT_SUFFIXES |= {".rb", ".jl", ".r", ".m", ".tcl", ".lua", ".js", ".gp", ".edp", ".idp"}
@@ -64,6 +67,8 @@ def imported_modules(text: str, bases: list[Path]) -> Iterator[tuple[Path, Path]
     for package, members, modules in _IMPORT.findall(text):
         names = re.findall(r"[\w.]+", members or modules)
         for name in [f"{package}.{each}" for each in ["", *names]] if package else names:
+            if name.partition(".")[0] in sys.stdlib_module_names:
+                continue
             levels = len(package) - len(package.lstrip("."))
             parts = [".."] * max(levels - 1, 0) + [part for part in name.split(".") if part]
             stems = ["/".join(parts[: k + 1]) for k in range(len(parts))]
@@ -75,7 +80,8 @@ def imported_modules(text: str, bases: list[Path]) -> Iterator[tuple[Path, Path]
 
 
 def _words(text: str) -> set[str]:
-    return {*_WORD.findall(text), *_QUOTED.findall(text)}
+    words = {*_WORD.findall(text), *_QUOTED.findall(text)}
+    return {word for word in words if not re.fullmatch(NUMBER, word)}
 
 
 def _first_file(arguments: str) -> list[str]:

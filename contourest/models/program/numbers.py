@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 # Fortran writes D or Q for E, and Julia writes f. Nastran leaves the letter out, as in 1.5-3, and
 # so does Fortran before three digits. Old compilers write E 03, and Mathematica writes *^3.
@@ -10,130 +11,93 @@ _EXPONENT = r"(?:[eEdDqQf]|\*\^| ?[*x\u00d7] ?10(?:\^|\*\*))[-+]?\d+|[ED] \d\d(?
 _BARE_EXPONENT = r"(?:\d+\.\d*|\.\d+)[-+]\d{1,3}(?![\d.]|[eEdD][-+]?\d)"
 NUMBER = rf"[-+]?(?:{_BARE_EXPONENT}|{_MANTISSA}(?:{_EXPONENT})?)"
 NOT_FINITE = (
-    r"(?:[-+]?(?:(?i:1\.#[a-z]+\d*|[qs]?nan[qs]?(?:16|32|64|\(\w*\))?|inf(?:inity|16|32|64)?)|\u221e)"
+    r"(?:[-+]?(?:NaN[QS]|\u221e|(?i:1\.#[a-z]+\d*|[qs]?nan(?:16|32|64|\(\w*\))?"
+    r"|inf(?:inity|16|32|64)?(?![ -]norm)))"
     r"|#?N/A|NA(?:_[a-z]+_)?|#(?:DIV/0|NUM|VALUE)!|(?:numeric|integer|logical)\(0\)"
     r"|Indeterminate|ComplexInfinity|\[\](?:\(0x\d+\))?)(?!\w)"
 )
-_SPICE_SCALES = {"p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3, "k": 3, "meg": 6}
-_SPICE_NUMBER = re.compile(r"\d\.\d+(?:[pnuk]|meg)\b")
-# Letters after a number that may change its size or its kind: a scale, a cut exponent, or "i".
-SCALE_LETTER = re.compile(r"(?:[fpnu\u00b5\u03bcmkgtx]|(?i:meg)|[eEdD][-+]?|[ij]|im)(?!\w)")
-_PLAIN_UNIT = re.compile(r"%|\u00b0[CF]?|dB|deg|Hz|Pa|[sVAWNJ]|(?i:ohm)s?")
+NO_RESULT = r"(?:None|nothing|missing|NULL|null|undefined)\b"
+# What changes the size or the kind of the number before it: a scale, a cut exponent, an imaginary
+# part, a denominator, hexadecimal digits, or a sign at the end.
+CONTINUATION = re.compile(
+    r"(?:[fpnu\u00b5\u03bcmkgGtxij]|im|(?i:meg)|[eEdD][-+]?)(?!\w)"
+    rf"| ?[-+] ?{NUMBER}(?:[ij]|im)\b|//\d+|(?<=0)x[\da-f]\S*|-(?!\S)"
+)
+# Digits with commas after a label: thousands, a decimal comma, or perhaps a list.
+COMMA_NUMBER = re.compile(r"(?:[=:]|[^\W\d] ) *([-+]?\d+(?:\.\d{3})*(?:,\d+)+(?:\.\d+)?)")
+
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,})")
-
-# A number with any letters that cling to it; not the end of a word, though columns may touch.
-_VALUE = re.compile(
-    rf"(?<![\w.]){NOT_FINITE}"
-    rf"|(?:(?<![\w.])|(?<=[\d.])(?=-)|(?<=[^\W\d])(?=-\d*\.\d)){NUMBER}(?:\.\d[\w.+-]*)?[^\W\d_]*"
-    r"|(?<=[^\W\d])(?<!\b[vV])\d+\.\d+"
-    r"|\*{3,}|(?<!\S)\*\*(?!\S)|(?<=[=:]) *\*+(?!\S)"
-    r"|\b(?:None|nothing|missing|NULL|null|undefined)(?=[\s,}\]]*$)|(?<=\w)[ \t]*=[ \t]*$"
+_PUNCTUATION = re.compile(r"""^[\s"'(\[]+|(?<!\d)\.$|[\s"')\],;]+$""")
+_NUMBER_AND_LETTERS = re.compile(rf"({NUMBER})\.?(\D*| [^\W\d][^\s=:,]*)")
+_BEFORE_EXPONENT = re.compile(r"(?<=[\d.])(?:[^\d.+-]+(?:10[*^]+)?|(?=[-+]))")
+_SPICE_SCALES = {"p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "k": 3, "meg": 6}
+_SPICE_NUMBER = re.compile(r"\d\.\d+(?:[pnuk]|meg)\b")
+# Units that no program chooses by the size of the value, as SPICE chooses between mV and V.
+_FIXED_UNIT = re.compile(
+    r"%|\u00b0[CF]?|dB|deg|Hz|[kMG]?Pa|[mck]m|kg|kN|[sVAWNJ]|(?i:ohms?)| (?!(?:[ij]|im)$)[^\W\d].*"
 )
-_NO_VALUE = re.compile(
-    r"(?<![\d.])\d+([-:/])\d+(?:\1\d+)+(?:\.\d+)?"  # dates and times
-    r"|(?<![\d.])\d{1,2}(?:\.\d{1,2}){2,}(?![\d.]\d|\d)"  # versions
-    r"|(?<![\d.][a-zA-Z])(?<=[a-zA-Z)])(?:(?:\^|\*\*)[({]?-?\d[)}]?|-\d+)(?![\d.])"  # m^2, K-1
-    r"|(?<![\w.])1/(?=[a-zA-Z(])"  # 1/s
-    rf"|(?:\u00b1|\+/-|\+-) *{NUMBER}"  # an uncertainty
-    r"|^ *\[\d+\](?= )"  # R's index
+_SUPERSCRIPTS = "\u207b\u207a\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079"
+_RAISED = re.compile(f"[{_SUPERSCRIPTS}]+")
+_LOWERED = str.maketrans(_SUPERSCRIPTS, "-+0123456789")
+_OTHER_MINUS = re.compile(r"\u2212|(?<![\w.])\u2013(?=[\d.])|(?<== )- (?=[\d.])")
+_OTHER_SEPARATOR = re.compile(r"(?<![\w.])\d{1,3}(?:[_'\u2009\u202f]\d{3})+(?!\d)")
+_IN_LINE = re.compile(rf"{NOT_FINITE}|(?:(?<![^\W\d])|(?=-\d*\.\d)|(?=\d)){NUMBER}")
+_ROWS = r"(?:\n[-+ ]*\d[-+\d. ]*$)+"
+_COLUMNS = r"\s*Columns? \d+(?: (?:through|and) \d+)?:?"
+_SCALED_MATRIX = re.compile(
+    rf"^ *(1\.0+e[-+]\d+) \*$((?:{_COLUMNS})?\n?{_ROWS}(?:{_COLUMNS}\n?{_ROWS})*)", re.MULTILINE
 )
-_BANNER = re.compile(r"^\W*?\*+[^*]*[^\W\d][^*]*\*+\W*$|^\s*\*{1,5}(?!\*)\s*[^\W\d]")
-# No field is wider than this. Alone on a line, fewer stars than the narrowest are an ornament.
-_NARROWEST_FIELD, _WIDEST_FIELD = 6, 26
-_COMMA_NUMBER = re.compile(r"(?:[=:]|[^\W\d] ) *([-+]?\d+(?:\.\d{3})*(?:,\d+)+(?:\.\d+)?)")
-_FRACTION = re.compile(r"\d+//?\d+")
-_COMMON_FACTOR = re.compile(r"^ *(1\.0+e[-+]\d+) \*$", re.MULTILINE)
-_MATRIX = re.compile(r"(?:[-+\d.\s]|Columns? \d+(?: (?:through|and) \d+)?:?)*")
 
 
-def read_number(text: str, log: str = "", scales: bool = True) -> float:
-    """The value of a text from this log; NaN if it is no finite number.
+def in_plain_characters(log: str) -> str:
+    """With the signs, separators and powers of print written as a keyboard has them."""
+    if not log.isascii():
+        log = _RAISED.sub(lambda power: f"^{power[0].translate(_LOWERED)}", log)
+        log = log.replace("\N{NO-BREAK SPACE}", " ")
+    if not log.isascii() or "= - " in log:
+        log = _OTHER_MINUS.sub("-", log)
+    if re.search(r"[_'\u2009\u202f]\d{3}", log):
+        log = _OTHER_SEPARATOR.sub(lambda number: re.sub(r"\D", "", number[0]), log)
+    return log
 
-    With `scales`, SPICE's letters count, as in 1.5k.
-    """
-    text = re.sub(r"""^[\s"'(\[]+|(?<!\d)\.$|[\s"')\],;]+$""", "", text)
-    text = text.removesuffix(".") if text.count(".") > 1 or "e" in text else text
+
+def spice_scales(log: str) -> dict[str, int]:
+    """The power of ten for each of SPICE's letters. In any other log, m may well be metres."""
+    return _SPICE_SCALES | ({"m": -3} if _SPICE_NUMBER.search(log) else {})
+
+
+def read_number(text: str, scales: dict[str, int]) -> float:
+    """The value of a text, perhaps with a unit or one of these `scales`; NaN if it has none."""
+    text = _PUNCTUATION.sub("", text)
     if _THOUSANDS.fullmatch(text):
         text = text.replace(",", "")
-    if not (match := re.fullmatch(rf"({NUMBER})(\D*)", text)):
+    if not (match := _NUMBER_AND_LETTERS.fullmatch(text)):
         return math.nan
-    number, letters = match.groups()
-    number = re.sub(r"(?<=[\d.])(?:[^\d.+-]+(?:10[*^]+)?|(?=[-+]))", "e", number)
-    if not letters or _PLAIN_UNIT.fullmatch(letters):
-        return float(number)
-    # An m means metres as often as thousandths, unless the log is a SPICE program's.
-    if scales and letters in _SPICE_SCALES and (letters != "m" or _SPICE_NUMBER.search(log)):
-        return float(f"{float(number):.15f}e{_SPICE_SCALES[letters]}")
-    return math.nan
+    value, letters = float(_BEFORE_EXPONENT.sub("e", match[1])), match[2]
+    if not letters or _FIXED_UNIT.fullmatch(letters):
+        return value
+    power = scales.get("meg" if letters.lower() == "meg" else letters)
+    return math.nan if power is None else float(f"{value:.15f}e{power}")
 
 
 def whole_number_around(line: str, start: int, end: int) -> tuple[int, int]:
     """The span of the number that this span of a line is a part of; itself if there is none."""
-    for comma in _COMMA_NUMBER.finditer(line):
+    if not line[start - 1 : start].strip() and not line[end : end + 2].rstrip(" -").strip():
+        return start, end
+    for comma in COMMA_NUMBER.finditer(line):
         if comma.start(1) <= start and end <= comma.end(1):
             return comma.span(1)
-    for number in re.finditer(rf"{NOT_FINITE}|(?:(?<![^\W\d])|(?=-\d*\.\d)|(?=\d)){NUMBER}", line):
+    for number in _IN_LINE.finditer(line):
         if number.start() < end and start < number.end():
             return min(start, number.start()), max(end, number.end())
     return start, end
 
 
-def last_value(log: str) -> tuple[int, str] | None:
-    """Where the last number begins, and its text; or whatever stands in place of that number."""
-    lines, offset = log.split("\n"), len(log) + 1
-    for row in reversed(range(len(lines))):
-        line = lines[row]
-        offset -= len(line) + 1
-        plain = _NO_VALUE.sub(lambda each: " " * len(each[0]), line)
-        values = [each for each in _VALUE.finditer(plain) if not is_ornament(each[0], lines, row)]
-        if not values:
-            continue
-        start, text = values[-1].start(), values[-1][0]
-        if label := line[:start].rstrip():
-            if re.search(r"[^\W\d]", label):
-                # The same label further down has something that is no number.
-                later = [each for each in lines[row + 1 :] if each.startswith(label)]
-                if later and label.endswith(("=", ":")):
-                    return offset + start, later[-1]
-            if label[-1].isalpha() and line[start - 1] == label[-1] and text[0].isdigit():
-                text = line.split()[-1]  # where does the label end, and the number begin?
-        for each in (*_COMMA_NUMBER.finditer(plain), *_FRACTION.finditer(plain)):
-            if each.start() <= start < each.end():
-                text = each[each.lastindex or 0]
-        return offset + start, text
-    return None
+def common_factors(log: str) -> Iterator[tuple[range, float]]:
+    """Where MATLAB or Octave has taken a factor out of a matrix, and that factor.
 
-
-def is_ornament(text: str, lines: list[str], row: int) -> bool:
-    """Whether this text, in this row, is stars that decorate, and not Fortran's overflow."""
-    if "*" not in text or text.strip("* "):
-        return False
-    line = lines[row]
-    if line.strip("* \t"):
-        is_cell = text.strip() in line.split()[1:-1] and len(text.strip()) >= _NARROWEST_FIELD
-        return bool(_BANNER.search(line)) and not is_cell
-    stars = line.strip()
-    above = next(
-        (each.strip() for each in reversed(lines[max(row - 3, 0) : row]) if each.strip()), ""
-    )
-    if len(max(stars.split(), key=len)) > _WIDEST_FIELD or set(stars.split()) == {"*"}:
-        return True
-    if re.search(r"[\d=:]$", above):
-        return False
-    # The top or the bottom of a frame around a line of text.
-    frames = [lines[k].strip() for k in (row - 2, row + 2) if 0 <= k < len(lines)]
-    return len(stars) < _NARROWEST_FIELD or stars in frames
-
-
-def common_factor(log: str, position: int) -> float:
-    """What MATLAB and Octave have taken out of the matrix in which a number begins here.
-
-    It is 1 outside such a matrix, and NaN for that factor itself.
+    The factor's own place has NaN, since it is not the value that the matrix's label announces.
     """
-    if (star := log.rfind(" *\n", 0, position + len("1.0000e+003 *\n"))) < 0:
-        return 1.0
-    if not (factor := _COMMON_FACTOR.match(log, log.rfind("\n", 0, star) + 1)):
-        return 1.0
-    if position < factor.end():
-        return math.nan if position >= factor.start() else 1.0
-    return float(factor[1]) if _MATRIX.fullmatch(log, factor.end(), position) else 1.0
+    for matrix in _SCALED_MATRIX.finditer(log) if " *\n" in log else ():
+        yield range(matrix.start(), matrix.start(2)), math.nan
+        yield range(*matrix.span(2)), float(matrix[1])

@@ -8,13 +8,25 @@ pattern says where a number stands, and whatever stands there is read whole.
 import re
 from collections.abc import Iterator
 
-from .numbers import NOT_FINITE, NUMBER, SCALE_LETTER, is_ornament, whole_number_around
+from .last_number import is_ornament
+from .numbers import CONTINUATION, NO_RESULT, NOT_FINITE, NUMBER, whole_number_around
+from .rows import like_rows
 
-_PIECE = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?#[^)]*\)|\(\?|.", re.DOTALL)
-_FLAGS = re.compile(r"(?:\(\?[aiLmsux]+\))*")
-_NO_NUMBER = rf"{NOT_FINITE}|\*{{2,}}"
+_PIECE = re.compile(
+    r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\{[\d,]+\}|\(\?P<\w+>|\(\?#[^)]*\)|\(\?|.", re.DOTALL
+)
+_FLAGS = re.compile(r"\(\?[aiLmsux]+\)")
+_ENDS_IN_EQUALS = re.compile(r"[=:](?:(?: |\\s|\[ \\t\])[*+?]?)*$")
+# Columns of a fixed width may touch, and what a pattern spells out is no part of its value.
+_COLUMN = re.compile(r"(?:\.|\[[^]]*\])\{\d+\}")
+_SPELT_BEFORE = re.compile(r"(?:[-,]|\\\.|\d\}|\\d[+*]?)$")
+_SPELT_AFTER = re.compile(r"[-eEdD,]|\\[.d]|\.\{|\[[eEdD]+\]")
+_NO_NUMBER = rf"{NOT_FINITE}|{NO_RESULT}|\*{{2,}}"
+_ALWAYS_COUNTS = re.compile(rf"{_NO_NUMBER}|{NUMBER}|(?i:fail|err|diverg)|$")
+_NEXT_WORD = re.compile(r"[ \t]*([^\s\d]*)")
 _REACH = 80  # characters to either side of a group, within which its number ends
-_NEXT_WORD = re.compile(r"[ \t]*[^\s\d]*")
+
+Value = tuple[int, str]  # where it begins in the log, and its text, which need not be a number
 
 
 class Pattern:
@@ -24,70 +36,72 @@ class Pattern:
         self._given = re.compile(source, re.MULTILINE)
         self._group = self._given.groups
         before, group, after = _split(source)
-        words = [each for each in _PIECE.findall(_FLAGS.sub("", before)) if len(each) == 1]
-        self._has_label = any(each.isalpha() for each in words)
-        # Columns of a fixed width may touch, and what the pattern spells out is not the value's.
-        is_column = bool(re.fullmatch(r"(?:\.|\[[^]]*\])\{\d+\}", group))
-        self._grows_left = not is_column and not re.search(r"(?:[-,]|\\\.|\d\}|\\d[+*]?)$", before)
-        self._grows_right = not is_column and not re.match(
-            r"[-eEdD,]|\\[.d]|\.\{|\[[eEdD]+\]", after
-        )
-        self._takes_letter = bool(re.match(r"[^\W\d]|\[[^\W\d]|\\w", after))
-        self._other = _NO_NUMBER
-        if self._has_label:
-            self._other += rf"|{NUMBER}"
-            if re.search(r"[=:](?:(?: |\\s|\[ \\t\])[*+?]?)*$", before):
-                self._other += r"|\S+|$"
-        self._wide = None
+        is_column = bool(_COLUMN.fullmatch(group))
+        self._grows_left = not is_column and not _SPELT_BEFORE.search(before)
+        self._grows_right = not is_column and not _SPELT_AFTER.match(after)
+        self._says_what_follows = not re.match(r"\)*(?:$|\$|\||\.[*+]|\\s|\\b| )", after)
+        self._has_digit = any(each.isdigit() for each in _literals(source))
+        self._has_label = any(each.isalpha() for each in _literals(before + after))
+        others = _NO_NUMBER
+        if any(each.isalpha() for each in _literals(before)):
+            others += rf"|{NUMBER}|\S+|$" if _ENDS_IN_EQUALS.search(before) else f"|{NUMBER}"
+        self._widened = None
         if self._group and not self._given.flags & re.VERBOSE:
-            wide = rf"{before}(?:({group})|[ \t]*({self._other})){after}"
-            self._wide = re.compile(wide, re.MULTILINE)
+            widened = rf"{before}(?:({group})|[ \t]*({others})){after}"
+            self._widened = re.compile(widened, re.MULTILINE)
 
-    def values(self, log: str) -> list[tuple[int, str]]:
-        """Where each value begins, and its text, which need not be a number."""
-        matches = list(self._given.finditer(log))
-        found = dict(self._whole(log, *each.span(self._group)) for each in matches)
-        return sorted((dict(self._missed(log, matches)) | found).items())
+    def values(self, log: str, only_last: bool = False) -> list[Value]:
+        """In the order of the log."""
+        matches = list(self._given.finditer(log))[-1 if only_last else 0 :]
+        spans = [each.span(self._group) for each in matches]
+        if (-1, -1) in spans:  # the group is optional, and is absent
+            return [(len(log), "")]
+        begin = matches[0].start() if only_last and matches else 0
+        found = dict(self._whole(log, *span) for span in spans)
+        rows = like_rows(log, list(found), begin, self._given, self._has_digit)
+        missed = dict(self._whole(log, *span) for span in (*rows, *self._missed(log, spans, begin)))
+        values = sorted((missed | found).items())
+        # A word such as "computing" is no value, unless it is the last thing said.
+        kept = [each for each in values[:-1] if each[0] in found or _ALWAYS_COUNTS.match(each[1])]
+        return kept + values[-1:]
 
-    def _whole(self, log: str, start: int, end: int) -> tuple[int, str]:
-        if start < 0:  # the group is optional, and is absent
-            return len(log), ""
+    def _whole(self, log: str, start: int, end: int) -> Value:
         text = log[start:end]
-        start, end = start + len(text) - len(text.lstrip()), start + len(text.rstrip())
-        first = max(log.rfind("\n", 0, start) + 1, start - _REACH)
+        if text.strip():
+            start, end = end - len(text.lstrip()), start + len(text.rstrip())
+        first = max(log.rfind("\n", max(start - _REACH, 0), start) + 1, start - _REACH)
         line = log[first : end + _REACH].partition("\n")[0]
         if start < end <= first + len(line):
             low, high = whole_number_around(line, start - first, end - first)
             start = first + low if self._grows_left else start
             end = first + high if self._grows_right else end
-            if self._grows_right and not self._takes_letter and SCALE_LETTER.match(log, end):
-                # The limit may be meant with that scale or without it.
-                return start, f"{log[start:end]} and then {log[end]}"
+            is_open = self._grows_right and not self._says_what_follows
+            if is_open and log[end - 1] in ".0123456789" and (more := CONTINUATION.match(log, end)):
+                return start, f"{log[start:end]}[{more[0]}]"  # the limit may be meant either way
         return start, log[start:end]
 
-    def _missed(self, log: str, matches: list[re.Match[str]]) -> Iterator[tuple[int, str]]:
-        """What stands in the group's place where the group does not match."""
-        if self._wide is None:
+    def _missed(
+        self, log: str, spans: list[tuple[int, int]], begin: int
+    ) -> Iterator[tuple[int, int]]:
+        """What stands in the group's place where only the group does not match."""
+        if self._widened is None:
             return
-        lines = None
-        followers = {_next_word(log, each.end(1)) for each in matches if each[1]}
-        for match in self._wide.finditer(log):
-            if (text := match[2]) is None:
+        followers = {_next_word(log, end) for _, end in spans}
+        for match in self._widened.finditer(log, begin):
+            if match[2] is None or (not self._has_label and is_ornament(log, *match.span(2))):
                 continue
-            start, end = match.span(2)
-            if text.startswith("*"):
-                lines = lines or log.split("\n")
-                if is_ornament(text, lines, log.count("\n", 0, start)) and not self._has_label:
-                    continue
             # A whole number after the label may count something else, as in "mass 2 removed".
-            if text.isdigit() and _next_word(log, end) not in followers:
-                continue
-            yield self._whole(log, start, end)
+            if not match[2].isdigit() or not spans or _next_word(log, match.end(2)) in followers:
+                yield match.span(2)
 
 
 def _next_word(log: str, position: int) -> str:
     match = _NEXT_WORD.match(log, position)
-    return match[0].strip() if match else ""
+    return match[1] if match else ""
+
+
+def _literals(source: str) -> list[str]:
+    return [each for each in _PIECE.findall(_FLAGS.sub("", source)) if len(each) == 1]
 
 
 def _split(source: str) -> tuple[str, str, str]:
@@ -97,9 +111,6 @@ def _split(source: str) -> tuple[str, str, str]:
         if piece[0] in ("(", "(?") or piece[0].startswith("(?P<"):
             opened.append(piece)
         elif piece[0] == ")" and opened and (start := opened.pop())[0] != "(?":
-            return (
-                source[: start.start()],
-                source[start.end() : piece.start()],
-                source[piece.end() :],
-            )
+            group = source[start.end() : piece.start()]
+            return source[: start.start()], group, source[piece.end() :]
     return "", source, ""

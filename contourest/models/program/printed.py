@@ -8,22 +8,25 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError
+from ...core.errors import InputError, warn
 from ...core.spelling import nearest
 from .faults import MachineFault, NoMatch, ProgramFailure
 from .keeper import STDERR, STDOUT
-from .numbers import common_factor, last_value, read_number
-from .patterns import Pattern
+from .last_number import last_number
+from .numbers import common_factors, in_plain_characters, read_number, spice_scales
+from .patterns import Pattern, Value
 from .templates import is_within
 
-_OF_ALL: dict[str, Callable[[list[float]], float]] = {
+_TAKES: dict[str, Callable[[list[float]], float]] = {
+    "last": lambda values: values[-1],
+    "first": lambda values: values[0],
     "largest": max,
     "smallest": min,
     "largest_absolute": lambda values: max(map(abs, values)),
 }
-_TAKES = "last", "first", *_OF_ALL
 _KEYS = "pattern", "file", "take"
 _COLOUR = re.compile(r"\x1b\[[\d;]*[a-zA-Z]")
+_RUN_TIME = re.compile(r"(?i)elapsed|(?:wall|cpu|clock|execution|run)[ -]?time|\d seconds \(")
 _LONGEST_LOG = 2**28  # bytes at a file's end that are searched: a runaway log must fit in memory
 _BLOCK = 512  # bytes: a full disk, or a limit on a file's size, cuts it at a multiple of this
 _COMPARED_LINES = 500  # before an unfinished one
@@ -35,8 +38,7 @@ def read_log(path: Path) -> str:
         wide = file.read(2) in (b"\xff\xfe", b"\xfe\xff")
         file.seek(0 if wide else max(path.stat().st_size - _LONGEST_LOG, 0))
         text = file.read().decode("utf-16" if wide else "utf-8-sig", "replace")
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
-    return re.sub(r"\r\n?", "\n", _COLOUR.sub("", text))
+    return in_plain_characters(re.sub(r"\r\n?", "\n", _COLOUR.sub("", text)))
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ class Printed:
         else:
             keys = dict(given) if isinstance(given, Mapping) else {"pattern": given}
         if unknown := [key for key in keys if key not in _KEYS]:
-            raise InputError(f"{unknown[0]!r} of {name!r} is unknown; {nearest(unknown[0], _KEYS)}")
+            raise InputError(
+                f"{unknown[0]!r} of {name!r} is unknown; {nearest(str(unknown[0]), _KEYS)}"
+            )
         file, pattern, take = (
             keys.get("file", STDOUT),
             keys.get("pattern"),
@@ -65,7 +69,7 @@ class Printed:
             raise InputError(f"the output {name!r} needs a pattern, or (file, pattern): {given!r}")
         if not is_within(Path(file)):
             raise InputError(f"the file of {name!r} must lie in the call's own folder, not {file}")
-        if take not in _TAKES:
+        if not isinstance(take, str) or take not in _TAKES:
             raise InputError(f"take of {name!r} cannot be {take!r}; {nearest(str(take), _TAKES)}")
         if pattern is None and take != "last":
             raise InputError(f"the output {name!r} needs a pattern to take the {take} match of")
@@ -84,14 +88,30 @@ class Printed:
         """A finite number, or a `ProgramFailure` that says what the program did instead."""
         log = self._whole_log(folder / self.file)
         if self.pattern is None:
-            if (last := last_value(log)) is None:
-                raise ProgramFailure(f"printed no number{self._where}")
-            return self._value(log, *last, scales=False)
-        if not (found := Pattern(self.pattern).values(log)):
+            found, scales = [self._last_number(log)], {}
+        else:
+            found = Pattern(self.pattern).values(log, only_last=self.take == "last")
+            scales = spice_scales(log) if any(text[-1:].isalpha() for _, text in found) else {}
+        if not found:
             raise NoMatch(f"printed no match of '{self.pattern}'{self._where}")
-        if self.take in _OF_ALL:
-            return _OF_ALL[self.take]([self._value(log, *each) for each in found])
-        return self._value(log, *found[0 if self.take == "first" else -1])
+        found = {"first": found[:1], "last": found[-1:]}.get(self.take, found)
+        factors, values = list(common_factors(log)), []
+        for start, text in found:
+            factor = next((factor for span, factor in factors if start in span), 1.0)
+            values.append(read_number(text, scales) * factor)
+            if not math.isfinite(values[-1]):
+                shown = _line_at(log, start) if math.isnan(factor) else text
+                raise ProgramFailure(
+                    f"printed {shown[:80]!r}{self._where}, which is no finite number"
+                )
+        return _TAKES[self.take](values)
+
+    def _last_number(self, log: str) -> Value:
+        if (last := last_number(log)) is None:
+            raise ProgramFailure(f"printed no number{self._where}")
+        if _RUN_TIME.search(_line_at(log, last[0])):
+            warn("the last number that the program prints looks like its run time: give a pattern")
+        return last
 
     def _whole_log(self, path: Path) -> str:
         try:
@@ -113,12 +133,9 @@ class Printed:
                 raise ProgramFailure(f"had its output cut short{self._where}, at {rest[-80:]!r}")
         return log
 
-    def _value(self, log: str, start: int, text: str, scales: bool = True) -> float:
-        value = read_number(text, log, scales) * common_factor(log, start)
-        if not math.isfinite(value):
-            shown = log[start:].partition("\n")[0] if math.isfinite(read_number(text)) else text
-            raise ProgramFailure(f"printed {shown[:80]!r}{self._where}, which is no finite number")
-        return value
+
+def _line_at(log: str, position: int) -> str:
+    return log[log.rfind("\n", 0, position) + 1 :].partition("\n")[0].strip()
 
 
 def _checked_pattern(name: Any, pattern: str | re.Pattern[str]) -> str:

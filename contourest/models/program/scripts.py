@@ -14,7 +14,8 @@ from pathlib import Path
 from .mentions import imported_modules, is_script, named_folders, named_scripts, without_comments
 from .templates import Snapshot, Stamp, Templates, stamp_of
 
-_INSTALLED = {"site-packages", "dist-packages"}
+_INSTALLED = re.compile(r"/(?:site-packages|dist-packages|lib/python[\d.]+)(?:/|$)")
+_LONGEST_SEARCHED = 2**18  # characters: a longer text is a mesh, whose words name no script
 _VARIABLE = re.compile(r"""\$\{?(\w+)|environ\W+(?:get\W+)?(\w+)|getenv\W+(\w+)""")
 _HOME = re.compile(r"""(?<![\w/])~[/"']|Path\.home\b|homedir\(""")
 
@@ -50,7 +51,7 @@ class Scripts:
 
     def _is_local(self, path: Path) -> bool:
         is_beside = any(path.is_relative_to(root) for root in self._roots)
-        return is_beside and not _INSTALLED.intersection(path.parts)
+        return is_beside and not _INSTALLED.search(str(path))
 
     def _add(self, path: Path, is_copied: bool = False) -> None:
         if path not in (self._copied if is_copied else self.files) and os.access(path, os.R_OK):
@@ -61,6 +62,8 @@ class Scripts:
 
     def _follow(self, text: str, suffix: str, folder: Path, is_copied: bool) -> None:
         """Add what a text uses. Its file lies in `folder`, and may be copied to a call's."""
+        if len(text) > _LONGEST_SEARCHED:
+            return
         self._texts.append(text := without_comments(text))
         searched = [*os.get_exec_path(), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
         bases = [folder, self._home, *(Path(p) for p in [*searched, *sys.path] if os.path.isabs(p))]

@@ -160,7 +160,7 @@ def test_a_negative_value_next_to_an_operator_draws_a_warning(text):
 
 @pytest.mark.filterwarnings("error")
 def test_what_keeps_its_meaning_passes():
-    text = "({{x}})^2 {{x}}^3 1 - {{x}} 3*{{x}} {{y}}^2 {{x}}\n** note {{x, y}} {{0}} {{'a': 1}}"
+    text = "({{x}})^2 {{x}}^3 1 - {{x}} 3*{{x}} {{y}}^2 {{x}}\n** note {{x, y}} {{0}} {{'x': 1}}"
     Path("deck").write_text(text)
     assert run(shell("echo 1", templates="deck"), [(-1, 1), (0, 1)], budget=1).work == 1
 

@@ -75,6 +75,14 @@ def read(text, pattern=None, take="last"):
         ("f = 3\nresults\n************\n finished\n************\n", 3),
         ("f = 3\n==========\n", 3),
         (MATLAB, 2500),
+        (MATLAB + "    3.5000\n", 3.5),
+        ("   1.0e-03 *\n\n  Columns 1 through 2\n\n    1.0 2.0\n\n  Column 3\n\n    4.0\n", 4e-3),
+        ("s = 300.5MPa", 300.5),
+        ("s = 1.5 \u00d7 10\u207b\u00b3", 1.5e-3),
+        ("s = - 1'234.5", -1234.5),
+        ("s = 1.2345(6)", 1.2345),
+        ("f = 2.5 (inf norm)\nMon Mar  3 12:30:01 2021\n", 2.5),
+        ("*  stress = 12.5  *\n*******************\n", 12.5),
     ],
 )
 def test_the_last_number_is_read_as_solvers_print_it(text, value):
@@ -90,7 +98,8 @@ def test_the_last_number_is_read_as_solvers_print_it(text, value):
         *("f = ****", "stress ********", "stress******** MPa", "********", "  3 ******** ********"),
         *("  1.250********", "******** MPa", "steps **", "Peak stress\n********"),
         *("1.5meg", "1.5E+", "1.0+2.0i", "1.0 + 2.0im", "3//4", "f = 1,5", "123.4561234.567"),
-        *("1.0E+002.5E+00", "S11234.567"),
+        *("1.0E+002.5E+00", "S11234.567", "3.5-", "0x1.8p+1"),
+        *("*** stress = *** ***", " *** RESULT: stress ********"),
     ],
 )
 def test_an_earlier_number_does_not_stand_in_for_a_broken_last_one(last):
@@ -126,6 +135,12 @@ def test_an_earlier_number_does_not_stand_in_for_a_broken_last_one(last):
         ("1,100,2.5\n", r"^\d+,(\d+),", 100),
         (" 1.5\n" + "*" * 70 + "\n", r"^ *([\d.]+)$", 1.5),
         (MATLAB, r"iterations =\s*(\S+)", 12),
+        ("  1  2.0E+00\n  2 -5.0E+00\n", r"^ +\d+ +([\d.E+]+)", -5),
+        (" 0  1.0  2.0\n 1 -1.0  3.0\n", r"^ \d+ +[\d.]+ +([\d.]+)", 3),
+        ("  1  2.0E+00\ntimes\n  1  0.52\n", r"^ +\d+ +(\d\.\dE[-+]\d+)", 2),
+        ("node 101 u 1.5\nnode 102 u NaN\n", r"node 101 u (\S+)", 1.5),
+        ("s = 300.5 MPa\n", "s = (.*)", 300.5),
+        ("ugf= 12.5MEG\n", r"ugf= (\S+)", 12.5e6),
         ("f = 0.25\nf = 0.125\nf = 0.1", r"f = (\S+)", 0.1),
     ],
 )
@@ -140,6 +155,37 @@ def test_a_pattern_reads_the_whole_number_where_it_points(text, pattern, value):
 def test_a_narrow_pattern_does_not_pass_over_a_broken_value(last, take):
     with pytest.raises(ProgramFailure, match="no finite number"):
         read(f"stress = 1.0\nstress = {last}\nend\n", NARROW, take)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("| 0| -2.1| 0.253|\n| 1|  nan| -nan|\n", r"^\| *\d+\| *[-\d.]+\| *([-\d.]+)\|"),
+        ("  0  1.0  2.0\n  1  ********  ********\n", r"^ +\d+ +[-\d.]+ +([-\d.]+)"),
+        ("residual 1.0E-3 stress 12.5\nresidual NaN stress NaN\n", r"[\d.E-]+ stress ([\d.]+)"),
+        ("s = 1.5\ns = *****\n", r"(?<=s = )[\d.]+"),
+        ("1.5 MPa\n***** MPa\n", r"([\d.]+) MPa"),
+        ("f = 1.0000 - 2.0000i\n", r"f = (\S+)"),
+        ("f = 1//3\n", r"f = (\d+)"),
+    ],
+)
+def test_a_broken_row_is_not_passed_over(text, pattern):
+    with pytest.raises(ProgramFailure, match="no finite number"):
+        read(text, pattern)
+
+
+def test_an_echo_of_the_input_is_no_value():
+    assert (
+        read(
+            'print "E = ${e}"\nE = -3.1\nprint "E = ${e}"\nE = -3.4\n', r"E = ([-\d.]+)", "largest"
+        )
+        == -3.1
+    )
+
+
+def test_a_run_time_in_place_of_a_result_draws_a_warning():
+    with pytest.warns(ce.ContourestWarning, match="give a pattern"):
+        assert read("f = 12.5\nElapsed time is 0.1 seconds.\n") == 0.1
 
 
 def test_a_matrix_with_a_common_factor_is_not_read_as_that_factor():
