@@ -244,6 +244,8 @@ class Program(Model):
             raise ModelError(
                 f"the program {program!r} cannot be started: {os.strerror(number)}{remedy}"
             )
+        elif ending == keeper.UNLOGGED and number not in _PASSING_ERRORS:
+            raise MachineFault(f"could not write its log in {folder.parent}: {os.strerror(number)}")
         elif ending in (keeper.UNSTARTED, keeper.UNLOGGED):
             raise OSError(number, os.strerror(number), str(folder))
         else:
