@@ -1,6 +1,7 @@
 """Every code block of the manual runs as written, and its links and names are real."""
 
 import inspect
+import json
 import os
 import re
 import shutil
@@ -225,7 +226,24 @@ def test_multifidelity(tmp_path):
 
 @pytest.mark.slow
 def test_architecture(tmp_path):
-    run_page("architecture", tmp_path, lambda code: f"import numpy as np, contourest as ce\n{code}")
+    def edit(code):  # the other kernels leave, so that the new one is surely the likeliest
+        return code.replace("either = ", "del cauchy.KERNELS[:-1]\neither = ")
+
+    printed = run_page("architecture", tmp_path, edit)[0]
+    assert [float(each) for each in printed.split()] == pytest.approx(
+        [np.pi / 3, 4 - np.pi / 5], rel=0.01
+    )
+    with np.load(tmp_path / "balls.npz") as balls, np.load(tmp_path / "ring.npz") as ring:
+        assert json.loads(str(balls["header"]))["part0_surrogate"] == "quadratic"
+        kernel = int(ring["fit_numbers"][0, 0])
+        assert json.loads(str(ring["header"]))["fit_kernels"][kernel] == "cauchy"
+        assert np.isclose(ring["points"], 0).all(axis=1).sum() == 1  # the centre
+    with pytest.raises(ce.ContourestError, match="unknown"):
+        ce.load(tmp_path / "ring.npz")  # in this process, which lacks the kernel
+
+    paid = [(tmp_path / f"{name}.ckpt").read_bytes() for name in ("balls", "ring")]
+    assert run([sys.executable, "page.py"], tmp_path) == printed
+    assert [(tmp_path / f"{name}.ckpt").read_bytes() for name in ("balls", "ring")] == paid
     assert (tmp_path / "plane.xyz").exists()
 
 

@@ -117,3 +117,17 @@ def test_the_error_integral_survives_a_killed_compile_and_a_missing_compiler(tmp
     assert error() == pytest.approx(0.125)
     monkeypatch.setenv("CC", "no-such-compiler")
     assert error() == pytest.approx(0.125)
+
+
+@pytest.mark.slow
+def test_kriging_loads_no_fem_library_until_it_draws():
+    pytest.importorskip("mfem")
+    code = (
+        "import sys, contourest as ce\n"
+        "result = ce.estimate(ce.Exact(lambda x: x @ x - 1), [(0, 1)] * 2, tol=0.1)\n"
+        "def loaded(): return sorted({'dolfinx', 'mfem', 'petsc4py'} & sys.modules.keys())\n"
+        "result.contains([0.5, 0.5]); print(result.info['engine'], loaded())\n"
+        "result.contour(); print(loaded())"
+    )
+    before, after = python(code).stdout.splitlines()
+    assert before == "fem []" and "mfem" in after and "dolfinx" in after
