@@ -6,21 +6,19 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis.contours.contour import Contour
-from .analysis.contours.marching import trace
-from .analysis.contours.seams import in_user_units
 from .analysis.mismatch import true_mismatch
+from .analysis.outlines import contour_of, fem_converter
 from .analysis.probability import probability
-from .analysis.reliability import design_point, interval, own_probability, skipped_share
+from .analysis.reliability import design_point, own_probability, probability_interval
 from .analysis.volume import region_volume
 from .core.arrays import Bools, Floats
-from .core.errors import ContourestError, InputError, real_number, warn
+from .core.errors import ContourestError, InputError, real_number
 from .core.provenance import versions
 from .core.request import Measurements
 from .core.spelling import amount
@@ -33,8 +31,6 @@ from .files.summary import summarise
 from .files.words import facts, html_table, text
 from .integration.integral import Integral
 from .methods.choosing import choose_region
-from .methods.drawing import DRAWN_ERROR
-from .methods.grid.engines import require_fem
 from .methods.piecewise import Piecewise
 from .methods.prediction import Predictor
 from .methods.protocols import Approximation, Report
@@ -64,13 +60,14 @@ class Result(Report):
         converged: whether `tol` was met; under the paper's rule, whether all levels ran.
         message: why the run stopped.
         history: one record for each pass of the loop.
-        info: method, engine, seed, ranks, settings and versions, and the names of the axes.
+        info: method, engine, seed, ranks, settings and versions, and the names of the axes. Under
+            Kriging, "objections" says in words what still kept the run from converging.
     """
 
     _approximation: Approximation
 
     def __repr__(self) -> str:
-        cells = f"{self.n_cells:,} cells, " * (self.info.get("method") != "kriging")
+        cells = "" if self.info.get("method") == "kriging" else f"{self.n_cells:,} cells, "
         return f"<Result: {cells}work {amount(self.work)}; {self.message}>"
 
     def __str__(self) -> str:
@@ -78,14 +75,10 @@ class Result(Report):
         return text(summary_of(self))
 
     def _repr_html_(self) -> str:
-        """For a notebook: the summary, and the picture."""
-        import base64
-        import io
+        """The summary and the picture, for a notebook."""
+        from .pictures import inline_image
 
-        picture = io.BytesIO()
-        self.plot().savefig(picture, format="png", dpi=80)
-        source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-        return f'{html_table(facts(summary_of(self)))}<img alt="the region" src="{source}">'
+        return html_table(facts(summary_of(self))) + inline_image(self.plot())
 
     @property
     def n_cells(self) -> int:
@@ -199,7 +192,7 @@ class Result(Report):
         return approximation.piecewise(threshold)
 
     def _named(self) -> Approximation:
-        """Users may name the axes afterwards, in `info`."""
+        """The approximation with the axes' names, which users may change afterwards in `info`."""
         return self._approximation.named(self.info.get("axes"))
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -214,13 +207,7 @@ class Result(Report):
                 set, as a fraction of the domain's sides. By default the result's own error, as
                 far as about a million pieces allow.
         """
-        error = self.error_estimate
-        if self._space.normal.any():
-            error = DRAWN_ERROR
-        elif error is not None:  # an interpolant can be exact, and flat pieces cannot
-            error = max(error, (self._tol or 0) / 8) if np.isfinite(error) else None
-        contour = trace(*self._region, tolerance, mismatch=error)
-        return in_user_units(contour, self._approximation.domain)
+        return contour_of(*self._region, tolerance, self.error_estimate, self._tol)
 
     def export(
         self, path: str | PathLike[str], what: str = "contour", *, tolerance: float | None = None
@@ -277,10 +264,14 @@ class Result(Report):
         return plot(self._named(), self, ax, Options(truth, kind, at, band, points, color))
 
     def probability(self, distributions: Sequence[Any] | None = None) -> float:
-        """The region's share under the domain's own measure, integrated to 1% or with a warning.
+        """The probability that f(X) <= threshold, or with limits that all of them hold.
+
+        X follows the axes' distributions, and is uniform on intervals. So with a threshold this
+        is the probability of failure, and with limits that of safety. It is integrated to 1%,
+        with a warning if that is not reached.
 
         Args:
-            distributions: in place of that measure, an independent one for each axis. What lies
+            distributions: independent ones for X to follow instead, one for each axis. What lies
                 outside the domain does not count. A warning says if that is much, or if the
                 result's own band could change the answer much.
         """
@@ -295,16 +286,7 @@ class Result(Report):
     def probability_interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """Where `probability()` lies for the true f, given the fit's and the integral's errors."""
         confidence = real_number("confidence", confidence, above=0, below=1)
-        if self.error_estimate is None:
-            raise ContourestError("this result has no error estimate, which an interval needs")
-        goal = (
-            self._tol
-            or (self.info.get("settings", {}).get("rtol") or 0) * self._probability.smaller_side
-        )
-        low, high = interval(self._probability, self.error_estimate, goal, confidence)
-        if len(self.failures) and self.info.get("settings", {}).get("on_error") == "skip":
-            high = min(high + skipped_share(*self._region), 1.0)
-        return low, high
+        return probability_interval(self, self._approximation, self._probability, confidence)
 
     @property
     def reliability_index(self) -> float:
@@ -328,28 +310,14 @@ class Result(Report):
 
         Its coordinates are the decimal logarithm of a log axis, and a distribution's normal score.
         """
-        return self._replay().to_dolfinx(self._grid())
+        return fem_converter(self._approximation.domain).to_dolfinx(self._grid())
 
     def to_mfem(self) -> tuple[Any, Any]:
         """The grid as a nonconforming `mfem.ser.Mesh`, and f on it as a `GridFunction`.
 
         Its coordinates are those of `to_dolfinx`.
         """
-        return self._replay().to_mfem(self._grid())
-
-    def _replay(self) -> ModuleType:
-        if (dim := self._approximation.domain.dim) > 3:
-            raise ContourestError(f"MFEM and DOLFINx take 1 to 3 axes, not {dim}")
-        require_fem()
-        if self._space.normal.any() or any(axis.log for axis in self._space.axes):
-            warn(
-                "this mesh is in the decimal logarithm of a log axis, and the normal score of a "
-                "distribution; export(what='grid') writes one in your own units",
-                stacklevel=3,
-            )
-        from .methods.grid.engines import replay
-
-        return replay
+        return fem_converter(self._approximation.domain).to_mfem(self._grid())
 
 
 def finished(report: Report, approximation: Approximation) -> Result:
@@ -362,25 +330,26 @@ def finished(report: Report, approximation: Approximation) -> Result:
 
 
 def result_so_far(paid: PartialRun) -> Result | None:
-    """Of a run that has stopped, or is still going."""
+    """The result of a run that has stopped, or is still going."""
     given = [entry for entry in paid.entries if isinstance(entry, Measurements)]
     outcome = unfinished(paid.description, paid.request, paid.reply, given)
     return outcome and finished(*outcome)
 
 
 def regions_of(result: Result) -> dict[Any, Result]:
-    """By threshold or label; under None, if it has only one."""
+    """The result for each threshold or label; under None, if there is only one region."""
     if not result._question.has_one_region:
         return {name: result.at(name) for name in result._question.region_names}
     return {None: result}
 
 
 def summary_of(result: Result) -> dict[str, Any]:
+    """What summary.json holds."""
     return summarise(result, result._approximation, regions_of(result))
 
 
 def approximation_of(result: Result) -> Approximation:
-    """For the command and the tests. It is no part of the public names."""
+    """A result's approximation, for the command and the tests. It is not a public name."""
     return result._approximation
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import warn
+from ..core.errors import ContourestError, warn
 from ..integration.descent import descend, scout
 from ..integration.integral import DEVIATIONS, Integral
 from ..integration.sampled import integrate_sampled
-from ..methods.protocols import Approximation, mismatch_quantile
+from ..methods.protocols import Approximation, Report, mismatch_quantile
 from .integrals.choice import own_measure
 from .integrals.region import region_measure, shortfall
 
@@ -42,18 +42,27 @@ def skipped_share(approximation: Approximation, threshold: float) -> float:
     return found.value + found.error
 
 
-def interval(
-    found: Integral, mismatch: float, goal: float, confidence: float
+def probability_interval(
+    report: Report, approximation: Approximation, found: Integral, confidence: float
 ) -> tuple[float, float]:
-    """The probability errs by at most the mismatch, and by as much if the fit errs to one side.
+    """See `Result.probability_interval`. `found` is the probability.
 
-    So it is given that error's Laplace distribution, whose mean size is the expected mismatch.
+    It errs by at most the mismatch, and by as much if the approximation errs to one side. So its
+    error is taken as a Laplace variable whose mean size is the expected mismatch.
     """
     from scipy.special import ndtri
 
+    if report.error_estimate is None:
+        raise ContourestError("this result has no error estimate, which an interval needs")
+    settings = report.info.get("settings", {})
+    goal = settings.get("tol") or (settings.get("rtol") or 0) * found.smaller_side
+    mismatch = mismatch_quantile(max(report.error_estimate, _LEAST_SHARE * goal), confidence)
     sampling = found.error / DEVIATIONS * float(ndtri((1 + confidence) / 2))
-    half = math.hypot(mismatch_quantile(max(mismatch, _LEAST_SHARE * goal), confidence), sampling)
-    return max(found.value - half, 0.0), min(found.value + half, 1.0)
+    half = math.hypot(mismatch, sampling)
+    high = found.value + half
+    if len(report.failures) and settings.get("on_error") == "skip":
+        high += skipped_share(approximation, report.threshold)
+    return max(found.value - half, 0.0), min(high, 1.0)
 
 
 def design_point(approximation: Approximation, threshold: float) -> Floats | None:

@@ -1,5 +1,6 @@
 """Pictures of a result. None needs a display, and none touches pyplot's state."""
 
+import base64
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -54,6 +55,14 @@ class Options:
     band: bool | None
     points: bool | None
     color: Any
+
+
+def inline_image(figure: Figure) -> str:
+    """An HTML element that holds the figure itself."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=80)
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return f'<img alt="the region" src="{source}">'
 
 
 def plot(approximation: Approximation, report: Report, ax: Any, options: Options) -> Figure:

@@ -158,15 +158,15 @@ class Question:
 
     @property
     def threshold(self) -> float | tuple[float, ...]:
-        """`Result.threshold`."""
+        """The threshold that a result reports; 0 if its value is a margin."""
         return 0.0
 
     def output_names(self, table: Measurements) -> tuple[Name, ...]:
-        """`Result.outputs`."""
+        """The names that a result reports as its outputs."""
         return tuple(table.outputs)
 
     def values(self, table: Measurements) -> np.ndarray:
-        """`Result.values`."""
+        """The values that a result reports at its points."""
         if not table.outputs:
             return table.value.copy()
         return np.column_stack([column[:, 0] for column in table.outputs.values()])

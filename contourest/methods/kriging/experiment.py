@@ -63,7 +63,7 @@ class Experiment:
     def next_settings(
         self, count: int, pending: Floats, settable: Callable[[Floats], Floats]
     ) -> Floats:
-        """So many of the user's points, unlike each other and the `pending` ones.
+        """The `count` points to measure next, unlike each other and the `pending` ones.
 
         `settable` moves points to where they can be measured. If few such places exist, there
         may be fewer.
@@ -100,7 +100,7 @@ def _lacking(learner: Learner, error: float) -> str:
 
 
 def _noise(learner: Learner) -> dict[str, float]:
-    """By output, the standard deviation of one measurement, where it had to be learnt."""
+    """The standard deviation of one measurement of each output, where it had to be learnt."""
     found = {}
     for state in learner.evaluations.limit_states:
         fits = [patch.surrogate for patch in state.partition.patches if patch.surrogate]

@@ -33,7 +33,7 @@ _MOST_STRETCH = 8.0  # the most by which a change's length scale on one axis exc
 
 
 class MultilevelEvaluations(Evaluations):
-    """Its `sites` hold the coarsest mesh's values, and `solves` those of every level.
+    """A hierarchy's values. `sites` hold the coarsest mesh's, and `solves` every level's.
 
     Attributes:
         corrections: by output, the shift to the finest mesh. Its uncertainty is the sites' `bias`.

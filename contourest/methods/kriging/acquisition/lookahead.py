@@ -72,7 +72,7 @@ class _Lookahead:
 
 
 def best_points(surrogate: Surrogate, risk: Risk, count: int, pending: Floats) -> Floats:
-    """Up to `count` of the risk's points, for exact values."""
+    """The best points of the risk for exact values, at most `count`."""
     ahead, chosen = _Lookahead(surrogate, risk, pending), []
     for point in range(len(risk.x), len(ahead.x)):
         ahead.choose(point, 0.0)
@@ -89,7 +89,7 @@ def best_points(surrogate: Surrogate, risk: Risk, count: int, pending: Floats) -
 def best_samples(
     surrogate: Surrogate, risk: Risk, count: int, pending: Floats, noise: Noise
 ) -> tuple[Floats, Floats]:
-    """Up to `count` points and their costs, among the risk's points and the old sites."""
+    """The best points for noisy values, and their costs, among the risk's and the old sites."""
     ahead = _Lookahead(surrogate, risk, np.concatenate([noise.sites, pending]))
     variance, choices = noise.variance(ahead.x) + TINY, len(risk.x) + len(noise.sites)
     for point in range(choices, len(ahead.x)):

@@ -54,7 +54,7 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class Offer:
-    """So many solves or samples on some levels at one of the points."""
+    """A possible purchase: `count` solves or samples on some levels at one of the points."""
 
     point: int
     levels: range

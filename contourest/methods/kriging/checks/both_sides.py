@@ -12,7 +12,7 @@ _NOISY_FACTOR = 10  # with noise, the search takes this many times more
 
 
 class BothSides(Check):
-    """Where the region may be rare, objects until values lie on both sides, and then gives up."""
+    """Objects until values lie on both sides of a rare region, and gives up after a search."""
 
     phase = Phase.SEARCH
 

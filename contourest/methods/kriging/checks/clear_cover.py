@@ -12,7 +12,7 @@ _CLEAR_FRACTION = 0.55
 
 
 class ClearCover(Cover):
-    """With noise, objects until enough of the covering sites show their side by themselves."""
+    """Objects until enough of a noisy model's sites show their side by themselves."""
 
     def cover(self, state: ConvergenceState) -> float:
         covers = [math.inf]

@@ -7,7 +7,7 @@ MOST_EQUAL_SITES = 3000  # a region of 1e-3 escapes this many points once in twe
 
 
 class Constant(Check):
-    """While all values are equal, objects until enough points rule out a region as large as tol."""
+    """Objects to equal values until there are enough to rule out a region as large as tol."""
 
     phase = Phase.SEARCH
 

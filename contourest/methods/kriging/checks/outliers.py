@@ -13,7 +13,7 @@ _MOST_ROUNDS = 8  # that this check may add to a run, since along a kink there i
 
 
 class Outliers(Check):
-    """For exact values, has the run explore around the worst outlier.
+    """Has a run on exact values explore around its worst outlier.
 
     A surrogate explains such a value away, and stays sure of the side. So this objects while the
     outlier is large, or stands out more than it did in the last round.
@@ -37,7 +37,7 @@ class Outliers(Check):
 
 
 def _worst_outlier(state: ConvergenceState) -> tuple[float, Neighbourhood | None]:
-    """Its anomaly and its surroundings, among the sites with room for an island as large as tol."""
+    """The largest anomaly and its place, among sites with room for an island as large as tol."""
     worst, place, dim = 0.0, None, state.dim
     least_radius = state.tolerance.asked ** (1 / dim) / 2
     for patch in (patch for each in state.limit_states for patch in each.partition.patches):
