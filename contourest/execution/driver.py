@@ -115,6 +115,8 @@ class Driver:
             piece = self._arrived.popleft()
             session.tell(in_session[piece.rows], piece.reply)
         self._open = self._open[session.open[rows]]
+        if not len(self._open):  # free a grid's millions of rows before the method works on them
+            self._asked = self._asked[self._open]
 
     def _record(self, piece: Piece) -> None:
         """Store fresh answers at once. A backend may call this from another thread."""

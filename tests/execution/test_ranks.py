@@ -64,7 +64,8 @@ SCENARIOS = {
         "rank",
         2,
         "every_rank_gets_the_result rank_0_warns_of_samples_that_the_ranks_repeat "
-        "groups_call_the_model_together a_group_times_out_together waiting_ranks_sleep",
+        "groups_call_the_model_together a_group_times_out_together waiting_ranks_sleep "
+        "a_full_disk_on_one_rank_of_a_group_fails_no_point",
     ),
     "messages": (
         "rank",
@@ -79,7 +80,12 @@ SCENARIOS = {
         "sweeps_are_refused harmless_differences_pass collective_models_are_called_together "
         "every_rank_gets_the_result_so_far",
     ),
-    "asynchronous": ("mixup", 3, "asynchronous_ranks_wait_for_no_slow_call"),
+    "asynchronous": (
+        "mixup",
+        3,
+        "asynchronous_ranks_wait_for_no_slow_call "
+        "a_level_that_is_checked_late_loses_no_call_under_way",
+    ),
 }
 
 

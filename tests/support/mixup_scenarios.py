@@ -199,6 +199,16 @@ def asynchronous_ranks_wait_for_no_slow_call():
     assert RANK != 2 or len(calls) == 7
 
 
+def a_level_that_is_checked_late_loses_no_call_under_way():
+    def solve(x, level):
+        time.sleep(0.05 * MPI.COMM_WORLD.rank)
+        return x[0] ** 2 - 1 + 0.1 * x[0] * (2 - level)
+
+    options = {"criterion": ce.Kriging(asynchronous=True), "engine": "lattice", "budget": 120}
+    result = ce.estimate(ce.Hierarchy(solve, [1, 4, 16]), LINE, **options)
+    assert abs(result.volume - 1) < 2e-2
+
+
 if __name__ == "__main__":
     for scenario in sys.argv[1:]:
         globals()[scenario]()

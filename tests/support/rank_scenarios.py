@@ -1,5 +1,6 @@
 """Run by test_ranks.py under mpirun. A failed assertion on any rank fails the job."""
 
+import errno
 import sys
 import tempfile
 import time
@@ -113,6 +114,18 @@ def a_group_times_out_together():
 
     options = SMALL | {"group": WORLD, "timeout": 1, "on_error": "skip"}
     assert ce.estimate(ce.Exact(parallel), SQUARE, **options).failures.tolist() == [[0, 2]]
+
+
+def a_full_disk_on_one_rank_of_a_group_fails_no_point():
+    def parallel(x):
+        calls.append(x)
+        if len(calls) == 3:
+            raise OSError(errno.ENOSPC, "full") if WORLD.rank else ValueError("rank 1 sent no mesh")
+        return circle(x)
+
+    calls = []
+    result = ce.estimate(ce.Exact(parallel), SQUARE, **SMALL, group=WORLD, on_error="outside")
+    assert_same(result, alone(ce.Exact(circle), on_error="outside"))
 
 
 def waiting_ranks_sleep():
