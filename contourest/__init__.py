@@ -6,6 +6,7 @@ from .ask_tell import AskTell
 from .core.errors import ContourestError, ContourestWarning
 from .execution.point_mean import mean_at
 from .execution.stopping import Interrupted
+from .loading.loaded import load_study
 from .methods.grid.automatic.rule import APosteriori
 from .methods.grid.paper_rule import APriori
 from .methods.kriging.method import Kriging
@@ -50,6 +51,7 @@ __all__ = [
     "UMBridge",
     "estimate",
     "load",
+    "load_study",
     "mean_at",
     "mismatch",
 ]

@@ -23,7 +23,7 @@ from .methods.grid.session import GridSession
 from .methods.protocols import NoJournal
 from .methods.session import Method, Session
 from .result import Result, finished
-from .study import Study, build
+from .study import Study
 
 _ID_BITS = 49  # 15 digits, which survive a float and a spreadsheet
 
@@ -85,7 +85,22 @@ class AskTell:
         data: Any = None,
         seed: int = 0,
     ) -> None:
-        self._study, self._accuracy = build(Study, locals()), named_accuracy(kind, beta)
+        self._study = Study(
+            domain=domain,
+            threshold=threshold,
+            limits=limits,
+            tol=tol,
+            rtol=rtol,
+            budget=budget,
+            on_error=on_error,
+            criterion=criterion,
+            base=base,
+            degree=degree,
+            engine=engine,
+            seed=seed,
+            data=data,
+        )
+        self._accuracy = named_accuracy(kind, beta)
         method = self._study.plan(self._accuracy, self._accuracy.unbiased, checkpoint)
         self._space, self._regions = method.domain.space, method.goal.sought
         self._domain = method.domain

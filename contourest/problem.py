@@ -66,7 +66,7 @@ def registered_problem(name: str) -> Problem:
 
 
 def _import_built_in() -> None:
-    """The package `problems` that lies beside this one. A user's own may come first on the path."""
+    """Import the package `problems` beside this one, even if a user's own is first on the path."""
     path = Path(__file__).parents[1] / "problems" / "__init__.py"
     if getattr(sys.modules.get("problems"), "__file__", None) == str(path):
         return

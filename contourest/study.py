@@ -1,16 +1,17 @@
 """The description of a study, and `estimate`, which builds one and runs it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .core.accuracy import Accuracy, LabelValues
 from .core.errors import InputError, real_number, whole_number
+from .core.request import Measurements
 from .execution.backends.mpi.ranks import Comm, checked_comm, launched_ranks, shared, together
 from .execution.job import Execution, Job, run_job
 from .execution.stopping import Stop
@@ -26,7 +27,7 @@ from .questions.limits import read_limits
 from .questions.question import Question
 from .questions.thresholds import read_thresholds
 from .result import Result, approximation_of, finished, result_so_far
-from .space.domain import axis_ranges
+from .space.domain import Domain, axis_ranges
 from .space.reading import read_domain
 
 if TYPE_CHECKING:
@@ -35,9 +36,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Study:
-    """All that decides what is asked, given the replies. `estimate` describes the fields.
+    """The arguments of `estimate` that say what is sought, and by which method.
 
-    They are checked by `plan`, so that under MPI one rank alone reads a mesh.
+    They are not checked until `plan`, so that under MPI one rank alone reads a mesh.
     """
 
     domain: Any
@@ -55,6 +56,14 @@ class Study:
     data: Any
     axes: Sequence[str] | None = None
 
+    @classmethod
+    def from_settings(
+        cls, domain: Any, settings: Mapping[str, Any], axes: Sequence[str] | None = None
+    ) -> "Study":
+        """The study on a domain, given all keyword arguments of `estimate`."""
+        own = {each.name: settings[each.name] for each in fields(cls) if each.name in DEFAULTS}
+        return cls(domain=domain, axes=axes, **own)
+
     @property
     def tolerant(self) -> bool:
         """Whether the run goes on after a failure."""
@@ -64,15 +73,12 @@ class Study:
         self, accuracy: Accuracy, prefers_kriging: bool, checkpoint: Any, model: Model | None = None
     ) -> Method:
         """Check the fields and fill in the defaults. Nothing is evaluated. See `Choices`."""
-        goal, domain, data = self._goal(accuracy), read_domain(self.domain, self.base), self.data
+        goal, domain = self._goal(accuracy), read_domain(self.domain, self.base)
         if self.axes is not None:
             domain = domain.named(self.axes)
         if model is not None and (formats := model.formats(axis_ranges(domain))):
             domain = domain.with_formats(formats)
-        if data is not None:
-            if isinstance(data, Result):
-                data = in_order(as_data(approximation_of(data)), data.info.get("axes"), domain)
-            data = read_measurements(data, domain, goal.sought, self.tolerant)
+        data = None if self.data is None else self.measurements(domain, goal.sought)
         choices = Choices(
             criterion=self.criterion,
             has_base=self.base is not None,
@@ -84,6 +90,13 @@ class Study:
             begun_by=begun_by(checkpoint),
         )
         return choose_method(domain, accuracy, goal, choices)
+
+    def measurements(self, domain: Domain, question: Question) -> Measurements:
+        """The `data`, read and checked."""
+        data = self.data
+        if isinstance(data, Result):
+            data = in_order(as_data(approximation_of(data)), data.info.get("axes"), domain)
+        return read_measurements(data, domain, question, self.tolerant)
 
     def _goal(self, accuracy: Accuracy) -> Goal:
         if not isinstance(self.on_error, str) or self.on_error not in FAILURE_SIDE:
@@ -124,7 +137,7 @@ class Study:
         return real_number("budget", self.budget, above=0)
 
     def run(self, model: Any, execution: Execution, comm: Comm, stop: Stop) -> Result | None:
-        """Collective. Rank 0 returns the result and the others None, or all raise one error."""
+        """Run on all ranks. Rank 0 returns the result and the others None, or all raise."""
 
         def plan(model: Model) -> Method:
             return self.plan(model.accuracy, model.pointwise, execution.checkpoint, model)
@@ -141,12 +154,22 @@ class Study:
         return result
 
 
-Settings = TypeVar("Settings", Study, Execution)
+def ranks_of(comm: Any, executor: Any) -> Comm:
+    """The communicator whose ranks share a run, or None for a lone process."""
+    if comm is not None:
+        return checked_comm("comm", comm)
+    # Under dask-mpi or mpi4py.futures the other ranks are the executor's, and never come here.
+    return launched_ranks() if executor is None else None
 
 
-def build(kind: type[Settings], arguments: Mapping[str, Any]) -> Settings:
-    """A `Study` or an `Execution`, from those of the arguments that are its fields."""
-    return kind(**{f.name: arguments[f.name] for f in fields(kind) if f.name in arguments})
+@contextmanager
+def stopping(comm: Comm, checkpoint: Any, max_time: float | None) -> Iterator[Stop]:
+    """What stops a run cleanly, on a signal or at `max_time`, while the block lasts."""
+    with together(comm):
+        stop = Stop(checkpoint is not None, max_time)
+    # A lone process with nothing to save is best left to Python's own handling of signals.
+    with nullcontext() if comm is None and checkpoint is None else stop.listening():
+        yield stop
 
 
 def estimate(
@@ -217,21 +240,43 @@ def estimate(
         progress: True prints progress to standard error. A function is called, on rank 0,
             with each record of `Result.history` as it is made.
 
+    Returns:
+        The `Result`. Its `converged` says whether the target was met.
+
     Raises:
         Interrupted: a signal or `max_time` stopped the run; the same call resumes it.
         ContourestError: an argument is wrong, the model failed (its exception is the cause),
             or the checkpoint cannot be used. Like `Interrupted` and a `KeyboardInterrupt` from
             here, it has the `result` so far.
     """
-    arguments = locals()
-    study, execution = build(Study, arguments), build(Execution, arguments)
-    if comm is not None:
-        comm = checked_comm("comm", comm)
-    elif executor is None:  # under dask-mpi or mpi4py.futures the other ranks never come here
-        comm = launched_ranks()
-    with together(comm):
-        stop = Stop(checkpoint is not None, max_time)
-    # A lone process with nothing to save is best left to Python's own handling of signals.
-    with nullcontext() if comm is None and checkpoint is None else stop.listening():
-        result = study.run(model, execution, comm, stop)
-    return shared(comm, result)
+    study = Study(
+        domain=domain,
+        threshold=threshold,
+        limits=limits,
+        tol=tol,
+        rtol=rtol,
+        budget=budget,
+        on_error=on_error,
+        criterion=criterion,
+        base=base,
+        degree=degree,
+        engine=engine,
+        seed=seed,
+        data=data,
+    )
+    execution = Execution(
+        retries=retries,
+        timeout=timeout,
+        executor=executor,
+        group=group,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    ranks = ranks_of(comm, executor)
+    with stopping(ranks, checkpoint, max_time) as stop:
+        result = study.run(model, execution, ranks, stop)
+    return shared(ranks, result)
+
+
+# The keyword arguments of `estimate`, with their defaults.
+DEFAULTS: Mapping[str, Any] = dict(estimate.__kwdefaults__ or {})

@@ -28,8 +28,6 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
-        if message.endswith("required: PROBLEM"):  # --bounds and --base would swallow it
-            message += ", before the flags"
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
@@ -49,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    # Only `run` shares work. All else must not start MPI as a rank, as importing DOLFINx would.
+    # Only `run` shares work among ranks. The others must not join MPI when they import DOLFINx.
     shares = arguments[:1] == ["run"] and not {"--alone", "--help", "-h"} & set(arguments)
     with nullcontext() if shares and not is_child_of_rank() else alone():
         return _main(arguments, shares)
@@ -85,7 +83,7 @@ def _main(arguments: list[str], shares: bool) -> int:
 
 
 def _warning(usual: Any, message: Any, category: type[Warning], *place: Any, **more: Any) -> str:
-    """Advice needs no line of source beside it."""
+    """Format a warning as the command's own, with no line of source code."""
     if issubclass(category, UserWarning):
         return f"contourest: warning: {message}\n"
     return usual(message, category, *place, **more)

@@ -1,30 +1,31 @@
-"""The flags of `contourest run`, and how they combine with a problem's own settings."""
+"""The flags of `contourest run`. `loading.precedence` combines them with a study's settings."""
 
 import argparse
-import inspect
 import json
 import re
-from dataclasses import fields, replace
+from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 from ..core.durations import read_seconds
 from ..core.errors import InputError
-from ..methods.grid.automatic.rule import APosteriori
+from ..loading.precedence import CRITERIA, MethodChoice
 from ..methods.grid.engines import ENGINES
-from ..methods.grid.paper_rule import APriori
-from ..methods.kriging.method import Kriging
 from ..methods.protocols import FAILURE_SIDE
-from ..problem import Problem
-from ..study import estimate
 
-CRITERIA: dict[str, Any] = {"paper": APriori, "grid": APosteriori, "kriging": Kriging}
+# The flags that are keyword arguments of `estimate`.
+_SETTINGS = (
+    *("threshold", "tol", "rtol", "budget", "base", "degree", "engine", "seed"),
+    *("checkpoint", "max_time", "timeout", "on_error", "retries"),
+)
 _METHODS = {"paper": "the paper's rule", "grid": "the automatic rule", "kriging": "Kriging"}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    """Every default is None, so that a problem's own settings show through."""
+    """Add the flags. Each default is None, which leaves the study's own setting."""
     add = parser.add_argument_group("the problem").add_argument
-    add("problem", metavar="PROBLEM", help="STUDY.toml, FILE.py:NAME, MODULE:NAME, a URL or a name")
+    about = "STUDY.toml, FILE.py:NAME, MODULE:NAME, a URL or a name"
+    add("problem", metavar="PROBLEM", help=about).required = False  # `run` has a better message
     add("--bounds", nargs="+", metavar="LOW HIGH", help="for each axis: -5 5 0 1, or -5:5 0:1")
     add("--mesh", metavar="FILE", help="a mesh as the domain")
     add("--threshold", type=float, help="the value of f to find (0, or the problem's)")
@@ -96,68 +97,35 @@ def read_bounds(words: list[str]) -> list[tuple[float, float]]:
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def read_settings(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
-    """All keyword arguments of `estimate`: its defaults, then the problem's, then the flags."""
-    settings = problem_settings(problem)
-    flags = _given(args, list(settings))
-    if len(flags.get("base", ())) == 1:
-        flags["base"] = flags["base"][0]
-    if _given(args, ["levels", "tol", "rtol", "budget"]):
-        # A flag that says when to stop replaces all that the problem says of that.
-        criterion = _without_goal(settings["criterion"], args)
-        settings |= {"tol": None, "rtol": None, "budget": None, "criterion": criterion}
-    criterion = _with_constants(settings["criterion"], args)
-    if isinstance(criterion, APriori) and problem.paper and not _given(args, ["base", "base_cost"]):
-        rule = replace(problem.paper["criterion"], levels=None)
-        settings, criterion = settings | dict(problem.paper), _with_constants(rule, args)
-    if isinstance(criterion, Kriging):  # the problem's own grid does not apply
-        settings |= {"base": None, "degree": None}
-    return settings | flags | {"criterion": criterion}
+def read_overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `estimate` that the flags give."""
+    overrides = _given(args, _SETTINGS)
+    if len(overrides.get("base", ())) == 1:
+        overrides["base"] = overrides["base"][0]
+    return overrides | {"progress": not args.quiet}
 
 
-def problem_settings(problem: Problem) -> dict[str, Any]:
-    """`estimate`'s defaults, and over them the problem's own."""
-    parameters = inspect.signature(estimate).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
-    if unknown := problem.settings.keys() - (defaults.keys() - {"comm", "checkpoint", "max_time"}):
-        raise InputError(f"{problem.name} has the setting {min(unknown)!r}, which run cannot take")
-    return defaults | {"threshold": problem.threshold, **problem.settings}
-
-
-def _without_goal(criterion: Any, args: argparse.Namespace) -> Any:
-    """What is left of a problem's `APriori`: its other constants, if the flags keep to it."""
-    if not isinstance(criterion, APriori):
-        return criterion
-    paper = _given(args, _names(APriori))
-    if not paper and args.method != "paper":
-        return None
-    levels = None if args.tol is not None else paper.get("levels", criterion.levels)
-    uniform = criterion.uniform_levels
-    fits = uniform is None or levels is None or uniform <= levels
-    return replace(criterion, levels=levels, uniform_levels=uniform if fits else None)
-
-
-def _with_constants(criterion: Any, args: argparse.Namespace) -> Any:
-    """--criterion chooses the method, and so does a flag for one of its constants."""
-    changes = {name: _given(args, _names(kind)) for name, kind in CRITERIA.items()}
-    chosen = [name for name in CRITERIA if changes[name] or name == args.method]
+def read_method(args: argparse.Namespace) -> MethodChoice | None:
+    """The method that --criterion chooses, or a flag for one of its constants."""
+    constants = {
+        name: _given(args, [each.name for each in fields(kind)]) for name, kind in CRITERIA.items()
+    }
+    chosen = [name for name in CRITERIA if constants[name] or name == args.method]
     if len(chosen) > 1:
-        flags = [f"--{min(changes[n])}" if changes[n] else f"--criterion {n}" for n in chosen]
+        flags = [f"--{min(constants[n])}" if constants[n] else f"--criterion {n}" for n in chosen]
         raise InputError(
             f"{flags[1]} is for {_METHODS[chosen[1]]}, and cannot go with "
             f"{_METHODS[chosen[0]]} ({flags[0].replace('_', '-')})"
         )
-    for name in chosen:
-        kind = CRITERIA[name]
-        criterion = replace(criterion if isinstance(criterion, kind) else kind(), **changes[name])
-    return criterion
+    return MethodChoice(chosen[0], constants[chosen[0]]) if chosen else None
 
 
 def read_server(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `UMBridge`."""
-    names = ["name", "config", "output", "reconnects"]
-    options = _given(args, names + ["timeout"] * ("://" in args.problem))
-    if options and "://" not in args.problem:
+    options = _given(args, ["name", "config", "output", "reconnects"])
+    if "://" in args.problem:
+        options |= _given(args, ["timeout"])
+    elif options:
         raise InputError(
             f"the flag for {min(options)} is for an UM-Bridge server, named by its URL"
         )
@@ -172,9 +140,5 @@ def read_server(args: argparse.Namespace) -> dict[str, Any]:
     return options
 
 
-def _names(rule: Any) -> list[str]:
-    return [field.name for field in fields(rule)]
-
-
-def _given(args: argparse.Namespace, names: list[str]) -> dict[str, Any]:
+def _given(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}

@@ -25,25 +25,30 @@ _REPORTS = "summary.json", "picture.png"
 
 
 class Output:
-    """Without `overwrite`, a result is replaced only by the same result.
+    """The folder that a run writes to. Only with `overwrite` is a different result replaced.
 
     Attributes:
-        evaluations: the file for them, if the folder is to keep them.
+        evaluations: the checkpoint in the folder, if the run is to keep one there.
         inputs: the files that the run reads. A result or a checkpoint among them is renamed
             rather than replaced.
     """
 
-    def __init__(self, folder: str, overwrite: bool, keeps_evaluations: bool) -> None:
+    def __init__(
+        self, folder: str, overwrite: bool, keeps_evaluations: bool, inputs: list[str]
+    ) -> None:
         self.folder, self._overwrite = Path(folder), overwrite
         self.evaluations = self.folder / NAME if keeps_evaluations else None
         self._earlier: Path | None = None
         self.written: list[Path] = []
-        self.inputs: list[str] = []
+        self.inputs = inputs
         self._run: dict[str, Any] = {}
         self._last_round: dict[str, Any] | None = None  # an experiment's earlier settings here
 
     def claim(self, method: Method, identity: dict[str, Any]) -> None:
-        """Before any work: make sure that the result can be written."""
+        """Make sure, before any work, that the result can be written.
+
+        `identity` is that of the model's run, and is empty for an experiment.
+        """
         fixed = (
             identity
             | method.settings
@@ -65,6 +70,7 @@ class Output:
             raise ContourestError(f"cannot write in {self.folder}: {error.strerror}") from None
 
     def _clear_evaluations(self, path: Path) -> None:
+        """Set an earlier run's evaluations aside, and delete them if they are of no more use."""
         must_stay = is_input(path, self.inputs)
         if (earlier := set_aside(path)) is None:
             return
@@ -84,6 +90,7 @@ class Output:
             )
 
     def _other_run(self, is_experiment: bool) -> str | None:
+        """A description of the result that is in the way, or None."""
         path = self.folder / "result.npz"
         if self._overwrite or not path.exists():
             return None
@@ -92,11 +99,11 @@ class Output:
             stored = dict(header["info"]["run"])
         except (ContourestError, KeyError, TypeError, ValueError):
             return "a result.npz that this command did not write"
-        if is_experiment and "measured" in header["info"]:  # which cost no call
+        if is_experiment and "measured" in header["info"]:  # it cost no call, and is kept anyway
             self._last_round = stored
             return None
         if header["version"] == 1 and self._run["criterion"]["name"] == "Kriging":
-            # The same command ran the grid then. `save` sets that result aside.
+            # The first release ran the grid for the same command. `save` renames its result.
             stored |= {name: self._run[name] for name in ("criterion", "base", "degree")}
         for name, value in self._run.items():
             if stored.get(name) != value:
@@ -159,7 +166,7 @@ def warn(message: str) -> None:
 
 
 def load_latest(path: str) -> Result:
-    """With a warning if a folder has newer values than its result."""
+    """Load a result, and warn if its folder has newer evaluations."""
     if checkpoint_at(path) is None and (newer := newer_checkpoint(Path(path))):
         warn(f"this is an earlier run's result: for the one that stopped since, name {newer}")
     return load(path)

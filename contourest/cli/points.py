@@ -28,7 +28,7 @@ def read_point(result: Result, entries: list[str]) -> dict[str, float]:
 
 
 def answer_at(result: Result, entries: list[str]) -> dict[str, str]:
-    """Under headings, as in a summary: the side of each region, and the outputs."""
+    """Whether a point is in each region, and its outputs, under headings as in a summary."""
     found, point = approximation_of(result), read_point(result, entries)
     space = found.domain.space
     axes = dict(zip(axis_names(result.info.get("axes"), space.dim), space.axes, strict=True))

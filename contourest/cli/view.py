@@ -8,10 +8,10 @@ from ..core.atomic import replacing
 from ..core.errors import InputError, whole_number
 from ..files.export import WRITERS
 from ..files.inputs import INPUTS, refuse_input
+from ..loading.sources import import_problem
 from ..problem import registered_names, registered_problem
 from .output import load_latest
 from .points import add_flag, read_point
-from .sources import import_problem
 
 _RESULT = "a result.npz, or the folder that `run --out` wrote"
 
@@ -110,7 +110,7 @@ def _truth(result: Any, name: str | None) -> Any:
         return None
     if not name and result.info.get("problem") not in registered_names():
         raise InputError("this result names no problem that is installed: use --truth FILE.py:NAME")
-    # A name from the file is looked up, and never imported: a result must not run code.
+    # A name from the result file is only looked up, since that file must not run code.
     problem = import_problem(name) if name else registered_problem(result.info["problem"])
     if problem.bounds is None:
         return problem.truth or problem.model

@@ -57,13 +57,13 @@ def read_measurements(data: Any, domain: Domain, regions: Question, tolerant: bo
 
 
 def as_data(approximation: Approximation) -> Measurements:
-    """The values that it rests on."""
+    """The values that an approximation was made from, at the user's points."""
     found = approximation.measurements()
     return replace(found, x=approximation.domain.space.to_record(found.x))
 
 
 def in_order(data: Measurements, names: Any, domain: Domain) -> Measurements:
-    """With their axes in the domain's order, where both have names."""
+    """The data with their axes in the domain's order, if both have names."""
     if not (isinstance(names, list) and domain.names and len(names) == len(domain.names)):
         return data
     if sorted(names) == sorted(domain.names) and len(set(names)) == len(names):
@@ -104,7 +104,7 @@ def _column(y: Any, stderr: Any, count: int) -> np.ndarray:
 
 
 def is_table(path: Path) -> bool:
-    """By what it holds: neither a checkpoint, nor a result or its folder."""
+    """Whether a file holds a table, and not a checkpoint or a result."""
     try:
         with path.open("rb") as file:
             start = file.read(len(MAGIC))
@@ -119,7 +119,7 @@ def is_table(path: Path) -> bool:
 
 
 def _from_file(path: Path) -> tuple[Measurements, Any]:
-    """With the names of their axes, if it has them."""
+    """The values in a result or a checkpoint, and the names of their axes if it has them."""
     try:
         if not path.is_dir():
             with path.open("rb") as file:

@@ -13,8 +13,9 @@ from simulators import SQUARE, circle
 
 import contourest as ce
 from contourest.cli import main
-from contourest.cli.flags import add_flags, read_settings
+from contourest.cli.flags import add_flags, read_method, read_overrides
 from contourest.execution import progress
+from contourest.loading.precedence import resolve
 from contourest.problem import registered_problem
 
 CIRCLE = [model("circle"), "--bounds", "-2", "2", "-2", "2"]
@@ -90,7 +91,8 @@ def test_print_gives_what_show_does(capsys):
 def test_the_papers_rule_takes_the_papers_constants_on_the_beam(flags, expected):
     add_flags(parser := argparse.ArgumentParser())
     args = parser.parse_args(["beam", *flags.split()])
-    assert read_settings(args, registered_problem("beam")).items() >= expected.items()
+    settings = resolve(registered_problem("beam"), read_overrides(args), read_method(args))
+    assert settings.items() >= expected.items()
 
 
 def test_list_names_the_problems(capsys):

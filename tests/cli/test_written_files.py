@@ -13,10 +13,11 @@ import psutil
 import pytest
 
 import contourest as ce
-from contourest.cli import activity, main
+from contourest.cli import main
 from contourest.cli.settings import print_settings
 from contourest.files.study.reading import read_study
 from contourest.files.tables.measured import read_table
+from contourest.loading import activity
 from contourest.questions.limits import read_limits
 from contourest.space.domain import axis_labels
 from contourest.space.reading import read_domain

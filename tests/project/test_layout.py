@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 # Each may import only those before it.
 LAYERS = ["core", "space", "surrogates", "integration", "questions", "models", "methods"]
 LAYERS += ["execution", "analysis", "files", "pictures"]
-LAYERS += ["result", "study", "ask_tell", "problem", "cli", "__init__", "__main__"]
+LAYERS += ["result", "study", "ask_tell", "problem", "loading", "cli", "__init__", "__main__"]
 
 
 def modules(package):

@@ -69,7 +69,7 @@ def _distribution(entries: dict[str, Any]) -> Any:
 
 
 def _weibull_shape(square: float) -> float:
-    """For this squared coefficient of variation."""
+    """The shape of the Weibull distribution with this squared coefficient of variation."""
     from scipy.optimize import brentq
 
     def excess(shape: float) -> float:

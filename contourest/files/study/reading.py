@@ -38,12 +38,13 @@ _MUST = {"pass": (0.5, None), "fail": (None, 0.5)}
 
 @dataclass(frozen=True)
 class StudyFile:
-    """All paths in it lead from the current folder.
+    """What a study file says. Its paths have been made relative to the current folder.
 
     Attributes:
         axes, steps, outputs: by name. Each output has its own keys.
         laws: the keys of each parameter that is a distribution.
         settings: arguments of `estimate`, with the criterion by its name.
+        resuming: the arguments `checkpoint` and `max_time`.
         model: the keys of `[model]`, with a time-out in seconds; none for an experiment.
     """
 
@@ -54,10 +55,19 @@ class StudyFile:
     outputs: dict[str, dict[str, Any]]
     settings: dict[str, Any]
     model: dict[str, Any]
-    checkpoint: Path | None
-    max_time: float | None
+    resuming: dict[str, Any]
     laws: dict[str, dict[str, Any]]
     title: str | None
+    sheet: str | None
+    decimal: str | None
+
+    def data_at(self, path: Path) -> Path | TableFile:
+        """The `data` in this file: a table with the study's columns, a result or a checkpoint."""
+        if path.exists() and not is_table(path):
+            return path
+        units = tuple((name, each.get("unit")) for name, each in self.outputs.items())
+        must = tuple(name for name, each in self.outputs.items() if "must" in each)
+        return TableFile(path, self.sheet, self.decimal, units, must)
 
     def inputs(self) -> list[str]:
         """The full paths of the study file and of its templates."""
@@ -67,7 +77,7 @@ class StudyFile:
         return [str(path.resolve()) for path in paths]
 
     def program(self) -> Program:
-        """For a model with a `command`."""
+        """The model, if it is given by a `command`."""
         section = Section(str(self.path), {}).part("model")
         outputs = {
             name: {key: each[key] for key in ("pattern", "file", "take") if key in each}
@@ -81,7 +91,7 @@ class StudyFile:
 
 
 def read_study(path: Path) -> StudyFile:
-    """Nothing that the file names is opened but `data`, to see what kind it is."""
+    """Read and check a study file. Of the files that it names, only `data` is looked at."""
     top = read_toml(path)
     _refuse_misplaced(top)
     entries, parameters = top.checked(_SETTINGS | _OTHERS), top.part("parameters")
@@ -93,7 +103,9 @@ def read_study(path: Path) -> StudyFile:
     if both := axes.keys() & outputs.keys():
         raise top.fault(f"{min(both)!r} is both a parameter and an output")
     settings = {name: entries[name] for name in _SETTINGS if name in entries}
-    settings |= {"limits": _limits(top, outputs), "data": _data(top, path.parent, outputs)}
+    settings |= {"limits": _limits(top, outputs), "data": None}
+    if entries.get("decimal", ".") not in (".", ","):
+        raise top.fault('decimal must be "." or ","')
     model = _model(top.part("model")) if "model" in entries else {}
     if "timeout" in entries or ("timeout" in model and "python" in model):
         settings["timeout"] = model.pop("timeout", top.seconds("timeout"))
@@ -101,7 +113,8 @@ def read_study(path: Path) -> StudyFile:
         raise top.fault(f"correlation needs distributions throughout, and {plain[0]!r} has none")
     with top.blamed():
         domain = Correlated(axes, entries["correlation"]) if "correlation" in entries else axes
-    return StudyFile(
+    checkpoint = _beside(path.parent, entries["checkpoint"]) if "checkpoint" in entries else None
+    file = StudyFile(
         path=path,
         axes=axes,
         domain=domain,
@@ -109,11 +122,15 @@ def read_study(path: Path) -> StudyFile:
         outputs=outputs,
         settings=settings,
         model=model,
-        checkpoint=_beside(path.parent, entries["checkpoint"]) if "checkpoint" in entries else None,
-        max_time=top.seconds("max_time"),
+        resuming={"checkpoint": checkpoint, "max_time": top.seconds("max_time")},
         laws={n: parameters.entries[n] for n, axis in axes.items() if not isinstance(axis, Axis)},
         title=entries.get("title"),
+        sheet=entries.get("sheet"),
+        decimal=entries.get("decimal"),
     )
+    if "data" in entries:
+        file.settings["data"] = file.data_at(_beside(path.parent, entries["data"]))
+    return file
 
 
 def _beside(folder: Path, name: str) -> Path:
@@ -121,7 +138,7 @@ def _beside(folder: Path, name: str) -> Path:
 
 
 def _refuse_misplaced(top: Section) -> None:
-    """TOML gives a key at the end of a file to the last table, which few expect."""
+    """Refuse a setting at the end of the file, which TOML takes as a key of the last table."""
     for table in ("parameters", "outputs", "model"):
         for key, value in top.part(table).entries.items():
             is_plain = not isinstance(value, dict | list) and (table, key) != ("model", "timeout")
@@ -142,20 +159,6 @@ def _limits(top: Section, outputs: dict[str, dict[str, Any]]) -> dict[str, Any] 
     if outputs and not limits and ("threshold" not in top.entries or len(outputs) > 1):
         raise top.fault('give an output a limit: min, max, or must = "pass"')
     return limits or None
-
-
-def _data(top: Section, folder: Path, outputs: dict[str, dict[str, Any]]) -> Any:
-    entries = top.entries
-    if entries.get("decimal", ".") not in (".", ","):
-        raise top.fault('decimal must be "." or ","')
-    if "data" not in entries:
-        return None
-    path = _beside(folder, entries["data"])
-    if path.exists() and not is_table(path):
-        return path
-    units = tuple((name, each.get("unit")) for name, each in outputs.items())
-    must = tuple(name for name, each in outputs.items() if "must" in each)
-    return TableFile(path, entries.get("sheet"), entries.get("decimal"), units, must)
 
 
 def _model(section: Section) -> dict[str, Any]:

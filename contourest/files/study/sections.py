@@ -16,7 +16,7 @@ from ..tables.encodings import decodings
 NUMBER, WHOLE, TEXT, FLAG, LIST, TABLE = (int, float), (int,), (str,), (bool,), (list,), (dict,)
 _WORDS = {int: "a number", str: "text in quotes", bool: "true or false", list: "a list"}
 _LARGEST = 2**20  # bytes: a study is a page of text
-# What a line that TOML refuses may show, and the remedy.
+# Common mistakes in a line that TOML refuses, each with its remedy.
 _SLIPS = {
     "[\u2018\u2019\u201c\u201d]": "use straight quotes",
     r'"[^"]*\\[^"]*"': "put text with a backslash in 'single quotes'",
@@ -30,7 +30,7 @@ _SLIPS = {
 
 @dataclass(frozen=True)
 class Section:
-    """`place` names it in messages."""
+    """One table of a TOML file. `place` names it in messages."""
 
     place: str
     entries: Mapping[str, Any]
@@ -71,7 +71,7 @@ class Section:
 
 
 def read_toml(path: Path) -> Section:
-    """As editors save it: with a byte-order mark, in UTF-16, or in Windows' code page."""
+    """Read a TOML file, even with a byte-order mark, in UTF-16, or in Windows' code page."""
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST + 1)

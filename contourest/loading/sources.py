@@ -1,9 +1,9 @@
-"""From what the user typed to a `Problem`."""
+"""Finding the model that a name, a Python file, a module or a URL stands for."""
 
 import ast
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec, spec_from_loader
@@ -18,12 +18,18 @@ from ..models.adoption import adopted
 from ..models.protocol import Model
 from ..models.umbridge import UMBridge
 from ..problem import Problem, registered_problem
+from .neighbours import MODEL_MODULE
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def find_problem(source: str, assignments: list[str], server: dict[str, Any]) -> Problem:
-    """A registered name, `file.py:name`, `module:name` or a URL, with its options changed."""
+def find_problem(source: str, assignments: Sequence[str], server: dict[str, Any]) -> Problem:
+    """The problem that a registered name, `file.py:name`, `module:name` or a URL stands for.
+
+    Args:
+        assignments: changes to its options, each as NAME=VALUE.
+        server: keyword arguments of `UMBridge`, for a URL.
+    """
     changes = dict(_assignment(text) for text in assignments)
     problem = _served_problem(source, server) if "://" in source else import_problem(source)
     if not changes:
@@ -50,7 +56,7 @@ def _served_problem(url: str, server: dict[str, Any]) -> Problem:
 
 
 def names_a_file(place: str) -> bool:
-    """Of what stands before the colon; otherwise it names a module."""
+    """Whether the part of a source before its colon is a file, and not a module."""
     return place.endswith(".py") or os.sep in place
 
 
@@ -87,13 +93,12 @@ def _import_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     path = path.resolve()
-    sys.path.insert(0, str(path.parent))  # as for a script, so that it finds its neighbours
-    # Under its own name, a file called json.py would replace the real module.
-    name = "_contourest_model"
-    loader = PinnedLoader(name, str(path))
-    specification = spec_from_loader(name, loader)
+    if sys.path[:1] != [str(path.parent)]:
+        sys.path.insert(0, str(path.parent))  # as for a script, so that it finds its neighbours
+    loader = PinnedLoader(MODEL_MODULE, str(path))
+    specification = spec_from_loader(MODEL_MODULE, loader)
     assert specification is not None
-    module = sys.modules[name] = module_from_spec(specification)
+    module = sys.modules[MODEL_MODULE] = module_from_spec(specification)
     loader.exec_module(module)
     return module
 
