@@ -19,6 +19,7 @@ _REFERENCE = re.compile(
     r"|[\w.]*\[\[#This Row\],\[([^\]]+)\](?::\[([^\]]+)\])?\]"  # in one of Excel's named tables
 )
 _TESTS_FOR_EMPTY = re.compile(r'[=>]\s*""|ISBLANK|ISNUMBER')
+_OFTEN_ZERO = re.compile(r"[<>]|IF|COUNT|MAX|MIN")  # tests, counts and clipped values
 _OPERATORS = set("+-*/^<>=")
 _LEAST_ZEROS = 3  # formulas: if a sheet has so many and all give 0, they were not calculated
 _DEEPEST = 50  # formulas that are followed back, one through the other
@@ -64,7 +65,8 @@ def sheets_of(book: Book) -> list[Sheet]:
         complete = [place for place in sheet.formulas if not tracer.is_incomplete(name, place)]
         values |= dict.fromkeys(sheet.formulas.keys() - complete, INCOMPLETE)
         zeros = [place for place in complete if _is_zero(values.get(place, ""))]
-        if book.stale or len(zeros) == len(complete) >= _LEAST_ZEROS:
+        unlikely = [place for place in zeros if not _OFTEN_ZERO.search(sheet.formulas[place])]
+        if book.stale or (len(zeros) == len(complete) and len(unlikely) >= _LEAST_ZEROS):
             values |= dict.fromkeys(zeros, UNCALCULATED)
         found.append(Sheet(_rows(values).__iter__, name))
     return found

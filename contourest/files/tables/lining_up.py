@@ -8,7 +8,7 @@ from .cells import SPACES, Cell, Quoted, Row, looks_numeric, tidy
 from .header import Header
 from .numbers import readings
 from .spaced import Layout
-from .summaries import statistic_named
+from .statistics import statistic_named
 
 
 def lined_up(header: Header, rows: list[Row], parameters: Sequence[str]) -> list[Row]:

@@ -23,7 +23,8 @@ from .header import Header
 from .lining_up import lined_up
 from .names import doubts
 from .numbers import readings
-from .summaries import Record, find_summaries, statistic_named
+from .statistics import statistic_named
+from .summaries import Record, find_summaries
 from .units import same_unit
 from .vocabulary import BROKEN, DITTO, PENDING
 

@@ -7,7 +7,7 @@ passed over if the evidence is strong, and kept with a warning if it is mixed.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -15,59 +15,19 @@ from itertools import takewhile
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Ints
 from .cells import Cell, tidy
 from .numbers import readings
+from .statistics import STATISTICS, Label, Statistic, statistic_named
 
-Statistic = Callable[[Floats], Sequence[float]]  # of a column, in each of its usual definitions
-
-
-def _deviations(values: Floats) -> list[float]:
-    return [float(values.std(ddof=1)), float(values.std())]
-
-
-# Each with the labels that can mean nothing else, and those that are also names or initials.
-_STATISTICS: list[tuple[Statistic, str, str]] = [
-    (
-        lambda v: [v.mean()],
-        "means?|averages?|avg|mittelwerte?|durchschnitt|moyennes?|promedio|gemiddelde?|medelvärde|"
-        "gennemsnit|gjennomsnitt|keskiarvo|[śs]rednia|průměr|átlag|ortalama|среднее|"
-        "平均值|平均値|平均|평균",
-        "ave|av|mw|mittel|moy|m[eé]dia|medel|ø|⌀|x̄",
-    ),
-    (
-        lambda v: [v.sum()],
-        "(sub|grand)?totals?|sum|summe|gesamt(ergebnis)?|somme|suma|somma|totale|totaal|summa|"
-        "toplam|итого|сумма|合计|合計|总计|합계",
-        "soma?|ergebnis|∑",
-    ),
-    (lambda v: [float(np.median(v))], "m[eé]dian[ae]?|mediaan|медиана|中位数|中央値", "med|50%"),
-    (
-        lambda v: [*_deviations(v), v.std(ddof=1) / np.sqrt(len(v))],
-        r"st(an)?d?(ard)?\.? ?(dev(iation)?|err(or)?)|stabw|standardabw(eichung)?|[ée]cart.type|"
-        "desviaci[oó]n|desvio|deviazione|odchylenie|отклонение|标准差|標準偏差|표준편차",
-        "s[de]|std|sem|sigma|s|\N{GREEK SMALL LETTER SIGMA}",
-    ),
-    (lambda v: [each**2 for each in _deviations(v)], "variance|varianza?", "var"),
-    (
-        lambda v: [scale * s / (v.mean() or np.nan) for s in _deviations(v) for scale in (1, 100)],
-        "rsd",
-        "cv|cov",
-    ),
-    (lambda v: [v.min()], "", "min|m[ií]nim(um|o)|lowest|мин|минимум|最小[值値]?|최소"),
-    (lambda v: [v.max()], "", "max|m[aá]xim(um|o)|massimo|highest|макс|максимум|最大[值値]?|최대"),
-    (lambda v: [float(np.ptp(v))], "spannweite", "range|étendue|rango"),
-    (lambda v: np.percentile(v, [25, 75]).tolist(), "quartile?", "[27]5%|q[13]|qu"),
-    (lambda v: [len(v)], "count|anzahl", "n"),
-    # Limits and targets stand in such rows too, though no other rows give their numbers.
-    (lambda v: [], "[lu][sc]l|(spec|lower|upper) limits?|grenzwert", "target|limits?|spec|soll"),
-]
-_EVERY = [statistic for statistic, *_ in _STATISTICS]
-_LONGEST_LABEL = 6  # words: a longer text is a note
-# A row with no label is judged by the chance that a measurement would agree as closely. Below the
-# first it draws a warning. It is passed over below the second if it looks unlike the other rows,
-# and below the third in any case.
-_CHANCE_OF_DOUBT, _CHANCE_IF_APART, _CHANCE_IF_PLAIN = 1e-2, 1e-3, 1e-4
+_EVERY = [statistic for statistic, *_ in STATISTICS]
+_MEAN = _EVERY[0]
+# A row with no known label is judged by the chance that a measurement would agree as closely.
+# Below the first chance of a pair it is passed over, and below the second it draws a warning.
+_IF_ODD = 1e-3, 0.2  # its name or its number of decimals is unlike the other rows'
+_IF_APART = 1e-3, 2e-2  # it follows a gap or a summary
+_IF_PLAIN = 1e-4, 1e-2
+_LAST_ROWS = 3  # at the end of a table, which are always examined
 _LEAST_GROUP = 3  # rows that an unlabelled statistic is of
 _LONGEST_BATCH = 40  # rows directly above a label that are tried as its group
 _MOST_EXAMINED = 200  # rows of each kind, which keeps a long table quick
@@ -89,37 +49,6 @@ class Record:
     leading: list[str]
     trailing: list[str]
     after_gap: bool
-
-
-@dataclass(frozen=True)
-class Label:
-    """A text that names a statistic.
-
-    Attributes:
-        is_clear: whether its word means nothing else, unlike "Max" or "SD".
-        is_bare: whether the text is only that word.
-    """
-
-    statistic: Statistic
-    is_clear: bool
-    is_bare: bool
-
-
-@lru_cache(maxsize=2**10)
-def statistic_named(text: str) -> Label | None:
-    """The statistic that a text such as "Batch 1 average" names, if any."""
-    text = text.casefold()
-    if len(text.split()) > _LONGEST_LABEL:
-        return None
-    for is_clear in (True, False):
-        for statistic, clear, unclear in _STATISTICS:
-            words = clear if is_clear else unclear
-            if words and (found := re.search(rf"(?<![^\W_])(?:{words})(?![^\W_])", text)):
-                rest = re.sub(r"\(.*\)|[\W_]", "", text.replace(found[0], "", 1))
-                # "S-1", "N 12" and "Std 2" name samples.
-                if is_clear or not rest or (len(found[0]) > 2 and not rest.isdecimal()):
-                    return Label(statistic, is_clear, not rest)
-    return None
 
 
 def find_summaries(
@@ -203,11 +132,9 @@ class _Table:
             pool[rows] = False
             if self._is_centre(rows[0], pool):
                 continue
-            chances = (
-                self._chance(row, pool, _EVERY[:1], is_labelled=False, least=2) for row in rows
-            )
+            chances = (self._chance(row, pool, [_MEAN], is_labelled=False, least=2) for row in rows)
             agreeing = list(takewhile(np.isfinite, chances))
-            if len(agreeing) == len(rows) and np.prod(agreeing) < _CHANCE_IF_PLAIN:
+            if len(agreeing) == len(rows) and np.prod(agreeing) < _IF_PLAIN[0]:
                 self.is_summary[rows] = True
 
     def judge_unlabelled(self) -> Iterator[int]:
@@ -215,7 +142,8 @@ class _Table:
         is_odd, is_named = self._odd_and_named()
         is_apart = is_odd | (self._after_gap & ~is_named)
         suspects = np.flatnonzero(is_apart | self._lacks_setting)[-_MOST_EXAMINED:]
-        is_suspect = self._is_running_statistic() & ~is_named
+        is_suspect = self._is_running_statistic()
+        is_suspect[np.flatnonzero(~self._is_pending)[-_LAST_ROWS:]] = True
         is_suspect[suspects] = True
         for row in range(len(self._records)):
             follows = row > 0 and self.is_summary[row - 1] and not is_named[row]
@@ -224,12 +152,14 @@ class _Table:
             pool = ~self.is_summary & ~self._lacks_setting
             pool[[other for other in self._labels if other >= row]] = False
             chance = self._chance(row, pool, _EVERY, is_labelled=False, least=_LEAST_GROUP)
+            certain, doubtful = _IF_APART if is_apart[row] or follows else _IF_PLAIN
+            if is_odd[row]:
+                certain, doubtful = _IF_ODD
             if self._lacks_setting[row]:
                 self.is_summary[row] = chance <= 1 and not self._is_pending[row]
             elif is_odd[row] or not self._is_centre(row, pool):
-                limit = _CHANCE_IF_APART if is_apart[row] or follows else _CHANCE_IF_PLAIN
-                self.is_summary[row] = chance < limit
-            if chance < _CHANCE_OF_DOUBT:
+                self.is_summary[row] = chance < certain
+            if chance < doubtful and not (self._is_pending[row] or self._lacks_setting[row]):
                 yield row
 
     def _odd_and_named(self) -> tuple[Bools, Bools]:

@@ -11,8 +11,8 @@ def _any_of(*patterns: str) -> re.Pattern[str]:
 
 # No result yet. R writes NA, Minitab *, and JMP a dot.
 PENDING = _any_of(
-    r"[-\u2013\u2014?.*•/]*",
-    r"<?n[/.]? ?[ad]\.?>?|k\. ?a\.|null|none|missing|pending|tb[acd]|todo|to do|planned|running",
+    r"[-\u2013\u2014?.]*|[*•/]",
+    r"<?n[/.]? ?a\.?>?|k\. ?a\.|null|none|missing|pending|tb[acd]|todo|to do|planned|running",
     r"not (yet )?(measured|tested|run|done)( yet)?|offen|ausstehend|en attente|pendiente",
     INCOMPLETE,
 )
