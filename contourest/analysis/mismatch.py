@@ -21,8 +21,8 @@ from .truth import true_function
 _MOST_COMPILED = 512  # DOLFINx compiles the points of a cell into C, which is slow for more
 # In a cell of so many times the mean volume, one point can outweigh the whole error.
 _LARGE_CELL, _LARGE_CELL_SAMPLES = 1024, 64
-_SAMPLED_CELLS = 512  # that an approximation without any counts as
-_MOST_SAMPLES = 2**24  # a second or more for every cell
+_SAMPLED_CELLS = 512  # an approximation without cells is sampled as if it had so many
+_MOST_SAMPLES = 2**24  # so many samples take a second or more in every cell
 _MOST_AT_ONCE = 2**23  # numbers in a table of points or of basis functions: 64 MB
 _SAMPLED_ACCURACY = 0.1  # relative: enough to compare an error with its goal
 _HUGE = 1e300  # an interpolant's sums of larger values may overflow
@@ -66,20 +66,20 @@ def true_mismatch(approximation: Approximation, threshold: float, f: Any, sample
 def _probable_mismatch(
     approximation: Approximation, threshold: float, truth: Callable[[Floats], Floats]
 ) -> float:
-    """On distributions it may be far too rare for even points."""
+    """The mismatch on distributions, where it may be far too rare for evenly spread points."""
     measure = own_measure(approximation.domain)
 
     def margin(unit: Floats) -> Floats:
         x = measure.points(unit)
         approximate, exact = approximation.evaluate(x, threshold)[0], truth(x)
         differ = _differ(exact, threshold, approximate, threshold)
-        return np.where(differ, -1, 1) * (np.abs(approximate - threshold) + 1e-300)
+        return np.where(differ, -1, 1) * (np.abs(approximate - threshold) + TINY)
 
     return integrate_sampled(margin, approximation.domain.dim, _SAMPLED_ACCURACY).value
 
 
 def _sobol_blocks(dim: int, count: int, most: int) -> Iterator[Floats]:
-    """So many points, a power of two, in blocks of at most `most`."""
+    """`count` Sobol' points, a power of two, in blocks of at most `most`."""
     from scipy.stats import qmc
 
     # The default of 30 bits ends after 2**30 points.
@@ -89,13 +89,13 @@ def _sobol_blocks(dim: int, count: int, most: int) -> Iterator[Floats]:
 
 
 def _differ(exact: Floats, threshold: float, approximate: Floats, level: float) -> Bools:
-    """Whether only one is at most its threshold. False where either is NaN."""
+    """Whether the two values lie on different sides of their thresholds. False for a NaN."""
     missed = (exact <= threshold) & (approximate > level)
     return missed | ((exact > threshold) & (approximate <= level))
 
 
 def _interpolant(grid: Piecewise, threshold: float, points: int) -> tuple[Interpolant, float]:
-    """For sampling each cell at so many points: the engine's or NumPy's, and its threshold."""
+    """The engine's or NumPy's interpolant for so many points in each cell, and its threshold."""
     compiler = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
     compiles = points <= _MOST_COMPILED and shutil.which(compiler)
     if grid.interpolant is not None and compiles and not (np.abs(grid.values) > _HUGE).any():
@@ -104,6 +104,9 @@ def _interpolant(grid: Piecewise, threshold: float, points: int) -> tuple[Interp
 
 
 def _in_numpy(grid: Piecewise, threshold: float, leaves: Any) -> tuple[Interpolant, float]:
-    """Each leaf has its own scale, so that no sum overflows."""
+    """NumPy's interpolant on these leaves, and its threshold.
+
+    Each leaf has its own scale, so that no sum overflows.
+    """
     values = leaf_values(grid, threshold, leaves)[0]
     return LatticeInterpolant(grid.domain, grid.cells[leaves], grid.degree, values), 0.0

@@ -14,13 +14,18 @@ from .integrals.choice import given_measure
 from .integrals.measures import Measure
 from .integrals.region import region_measure, shortfall
 
-_GAP_POINTS = 2**16  # that look for parts of the bounding box where f is not known
-_MOST_CROWDED_AXES = 6  # each one raises the variance of the weights by 10 / 7
-_CUT_TAILS = 1e-9  # so little outside is not worth a word, unless the region is as rare
+# So many points look for parts of the bounding box where f is not known.
+_GAP_POINTS = 2**16
+# Points crowd into the tails on at most so many axes, since each raises the variance of the weights
+# by 10 / 7.
+_MOST_CROWDED_AXES = 6
+# So little probability outside the domain needs no warning, unless the region is as rare.
+_CUT_TAILS = 1e-9
 _CONFIDENCE = 0.95
-# The band's probability, over p (1 - p), at which it warns: the odds then differ about threefold
-# from edge to edge. Bands are generous, and narrower ones came with errors of a tenth at worst.
-_MOST_DOUBT = 1.0
+# There is a warning when the band's probability exceeds this multiple of p (1 - p). The odds then
+# differ about threefold from edge to edge. Bands are generous, and narrower ones came with errors
+# of a tenth at worst.
+_MOST_UNCERTAINTY = 1.0
 
 
 def probability(
@@ -33,7 +38,7 @@ def probability(
     for message in (
         _uncounted(approximation, threshold, measure, value),
         shortfall("probability", found),
-        _doubt(approximation, threshold, measure, found),
+        _uncertain(approximation, threshold, measure, found),
     ):
         if message:
             warn(message, stacklevel=3)
@@ -69,28 +74,28 @@ def _crowded(dim: int) -> tuple[Floats, Floats]:
     return unit.clip(0, 1), weight / weight.sum()
 
 
-def _doubt(
+def _uncertain(
     approximation: Approximation, threshold: float, measure: Measure, found: Integral
 ) -> str | None:
-    """A warning, if the points whose side the band leaves open are likely enough to matter."""
+    """A warning, if the confidence band around the contour holds enough probability to matter."""
     if not approximation.has_band or measure.whole == 0:
         return None
 
     def margin(unit: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             value, width = approximation.evaluate(measure.points(unit), threshold, _CONFIDENCE)
-            # A plateau on the threshold is not in doubt if it has no band.
+            # A plateau on the threshold is not uncertain if it has no band.
             return np.where(
                 (value == threshold) & (width == 0), np.nan, abs(value - threshold) - width
             )
 
-    share = found.value / measure.whole
-    least = max(_MOST_DOUBT * share * (1 - share), NEGLIGIBLE)
-    open_share = rough_share(margin, approximation.domain.dim, least)
-    if not open_share:
+    fraction = found.value / measure.whole
+    least = max(_MOST_UNCERTAINTY * fraction * (1 - fraction), NEGLIGIBLE)
+    in_band = rough_share(margin, approximation.domain.dim, least)
+    if not in_band:
         return None
     return (
         f"the probability {found.value:.3g} is uncertain: the result's {_CONFIDENCE:.0%} band "
-        f"holds a probability of about {open_share * measure.whole:.1g}. Lower tol, or choose "
+        f"holds a probability of about {in_band * measure.whole:.1g}. Lower tol, or choose "
         "axes on which the distributions are more even, such as the logarithm of a lognormal input"
     )

@@ -1,4 +1,4 @@
-"""The region under the domain's own measure: its probability, how sure, its design point."""
+"""The region's probability under the domain's own measure, its interval, and the design point."""
 
 import math
 
@@ -13,11 +13,15 @@ from ..methods.protocols import Approximation, Report, mismatch_quantile
 from .integrals.choice import own_measure
 from .integrals.region import region_measure, shortfall
 
-_LEAST_SHARE = 0.1  # of the goal: the check of a run does not bear out a smaller estimate
-_SKIPPED_RTOL = 0.1  # it only widens an interval
+# An interval takes the error as at least this fraction of the run's goal, since the run's checks
+# cannot confirm a smaller estimate.
+_LEAST_FRACTION = 0.1
+_SKIPPED_RTOL = 0.1  # the skipped probability may be rough, as it only widens an interval
 _WALKERS = 512
-_STARTS = 8  # of the search for the design point: separate modes can be nearly as likely
-_HALVINGS = 40  # of the way back into the region, where that search ends just outside
+# The search for the design point has so many starts, since separate modes can be nearly as likely.
+_STARTS = 8
+# Where that search ends just outside the region, the way back in is halved so many times.
+_HALVINGS = 40
 
 
 def own_probability(approximation: Approximation, threshold: float, tol: float | None) -> Integral:
@@ -30,7 +34,7 @@ def own_probability(approximation: Approximation, threshold: float, tol: float |
 
 
 def skipped_share(approximation: Approximation, threshold: float) -> float:
-    """At most, of the domain's own measure, where failures have left nothing known."""
+    """An upper bound on the probability of the places where failures have left f unknown."""
     domain, measure = approximation.domain, own_measure(approximation.domain)
 
     def margin(unit: Floats) -> Floats:
@@ -47,8 +51,8 @@ def probability_interval(
 ) -> tuple[float, float]:
     """See `Result.probability_interval`. `found` is the probability.
 
-    It errs by at most the mismatch, and by as much if the approximation errs to one side. So its
-    error is taken as a Laplace variable whose mean size is the expected mismatch.
+    The probability errs by at most the mismatch, and by that much if the approximation errs to one
+    side. So its error is taken as a Laplace variable whose mean size is the expected mismatch.
     """
     from scipy.special import ndtri
 
@@ -56,7 +60,7 @@ def probability_interval(
         raise ContourestError("this result has no error estimate, which an interval needs")
     settings = report.info.get("settings", {})
     goal = settings.get("tol") or (settings.get("rtol") or 0) * found.smaller_side
-    mismatch = mismatch_quantile(max(report.error_estimate, _LEAST_SHARE * goal), confidence)
+    mismatch = mismatch_quantile(max(report.error_estimate, _LEAST_FRACTION * goal), confidence)
     sampling = found.error / DEVIATIONS * float(ndtri((1 + confidence) / 2))
     half = math.hypot(mismatch, sampling)
     high = found.value + half
@@ -79,7 +83,7 @@ def design_point(approximation: Approximation, threshold: float) -> Floats | Non
     side, scale = (-1.0, -scale) if scale < 0 else (1.0, np.nan_to_num(scale, nan=1.0))
 
     def margin(u: Floats) -> Floats:
-        """At most 0 on the side that the origin is not on."""
+        """A margin that is at most 0 on the side of the boundary away from the origin."""
         value = approximation.evaluate(u.clip(*domain.bounds.T), threshold)[0]
         return np.nan_to_num(side * (value - threshold), nan=np.finfo(float).max)
 

@@ -1,4 +1,4 @@
-"""A known f, as a function that can be set beside an approximation."""
+"""A known f, as a function that can be compared with an approximation."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ from ..models.protocol import Model, as_reply
 def true_function(
     approximation: Approximation, threshold: float, f: Any
 ) -> Callable[[Floats], Floats]:
-    """From working points (n, d) to what the approximation stands for: f, or a region's margin."""
+    """The true f, or the region's true margin, as a function of working points (n, d)."""
     model = as_model(f)
     function = _comparable(approximation, threshold, model)
 

@@ -15,12 +15,12 @@ from .request import Reply, Request
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The error of a value falls as cost**-beta.
+    """A kind of value, with the law that its error falls as cost**-beta.
 
     Attributes:
         kind: its name in files, and in `AskTell`.
         noisy: whether there is any error.
-        accumulates: whether more work adds to a value. If not, a dearer value replaces it.
+        accumulates: whether more work adds to a value. If not, a costlier value replaces it.
         unbiased: whether errors at different points are sure to average out.
         least_cost: the least that may be asked at one point.
         most_cost: the most that can be asked at one point.
@@ -37,7 +37,7 @@ class Accuracy:
     most_cost: ClassVar[float] = 1e300
 
     def described(self) -> dict[str, Any]:
-        """As JSON can hold it."""
+        """The kind and its parameters, as a dict that JSON can hold."""
         plain = {name: np.asarray(value).tolist() for name, value in asdict(self).items()}
         return {"kind": self.kind} | plain
 
@@ -46,20 +46,20 @@ class Accuracy:
         return (want - have if self.accumulates else want) * (want > have)
 
     def rounded(self, cost: float) -> float:
-        """A computed cost as it is asked: 4096, not 4095.999..., for a model that truncates."""
+        """Round a computed cost to 4096, not 4095.999..., since a model may truncate it."""
         return float(f"{cost:.14g}")
 
     def stderr(self, spread: Floats, cost: Floats) -> Floats:
-        """The standard errors of values with this `Reply.spread`; NaN where nothing tells."""
+        """The standard errors of values with this `Reply.spread`; NaN where they are unknown."""
         return spread
 
     def read(self, values: Any, stderr: Any, cost: Floats) -> Reply:
-        """Check what a user tells for rows of this cost."""
+        """Check the values that a user gives for rows of this cost, and make them a `Reply`."""
         raise NotImplementedError
 
 
 class ExactValues(Accuracy):
-    """Each costs 1, and is asked once."""
+    """Values without error. Each costs 1, and is asked once."""
 
     kind, noisy = "exact", False
 
@@ -69,7 +69,7 @@ class ExactValues(Accuracy):
 
 
 class LabelValues(ExactValues):
-    """Each is one of a few names."""
+    """Exact values that are labels: each is one of a few names."""
 
     kind = "labels"
 
@@ -133,13 +133,16 @@ class Levels(Accuracy):
 
     @property
     def row_costs(self) -> Floats:
-        """By level, of one solve or one sample."""
+        """The cost of one solve, or of one sample, on each level."""
         costs = np.array(self.costs, float)
         return costs + self.random * np.r_[0, costs[:-1]]
 
     @property
     def of_one_level(self) -> Accuracy:
-        """In counts. A block takes no longer than the dearest sample."""
+        """The accuracy within one level, where costs are counts.
+
+        A block of samples takes no longer than one sample on the finest level.
+        """
         if not self.random:
             return ExactValues()
         return Samples(largest_block=self.block(0))
@@ -148,12 +151,12 @@ class Levels(Accuracy):
         return int(self.row_costs[-1] / self.row_costs[level])
 
     def rows(self, counted: Request, level: Any) -> Request:
-        """From those of one level, whose costs are counts."""
+        """The hierarchy's rows for a request on one level, whose costs are counts."""
         start, cost = counted.start * len(self.costs) + level, counted.cost * self.row_costs[level]
         return Request(counted.key, counted.x, start, cost)
 
     def counted(self, request: Request) -> tuple[Request, Ints]:
-        """The inverse of `rows`, and their levels."""
+        """The inverse of `rows`: the request with counts as costs, and each row's level."""
         start, level = np.divmod(request.start, len(self.costs))
         count = np.rint(request.cost / self.row_costs[level.astype(int)])
         return Request(request.key, request.x, start, count), level.astype(int)

@@ -13,7 +13,7 @@ from .errors import ContourestError
 
 @contextmanager
 def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` if the block ends well."""
+    """Open a new file that replaces `path` if the block ends without an error."""
     target = Path(os.path.realpath(path))
     partial = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.part"
     try:

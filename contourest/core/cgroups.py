@@ -6,13 +6,13 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 PROCESS = Path("/proc/self")
-# By file system, of version 2 and 1: the limit's file, and the entry of memory.stat for what
-# cannot be reclaimed. The plain usage would count cached files too.
+# For cgroup versions 2 and 1: the file that holds the limit, and the entry of memory.stat for
+# memory that cannot be reclaimed. The plain usage would count cached files too.
 _NAMES = {"cgroup2": ("memory.max", "anon"), "cgroup": ("memory.limit_in_bytes", "total_rss")}
 
 
 def cgroup_limits() -> Iterator[tuple[float, float]]:
-    """For each limit on this process, its bytes, and those that the group's processes hold."""
+    """Yield each memory limit on this process, and the memory in use under it, in bytes."""
     for folder, kind in _groups(PROCESS):
         limit_file, entry = _NAMES[kind]
         try:

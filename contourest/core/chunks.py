@@ -1,4 +1,4 @@
-"""Large arrays are worked in slices."""
+"""Slices for working through a large array a part at a time."""
 
 from collections.abc import Iterator
 

@@ -8,7 +8,7 @@ _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def read_seconds(text: str) -> float:
-    """From a number with a unit, or from Slurm's D-H:MM:SS."""
+    """The seconds in a duration: a number with a unit, or Slurm's D-H:MM:SS."""
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return ((24 * days + hours) * 60 + minutes) * 60 + seconds

@@ -16,7 +16,7 @@ from .arrays import Floats
 
 
 class _Ending:
-    """What ends a run before its time."""
+    """The base of exceptions that end a run early, and may carry its partial result."""
 
     _so_far: "SoFar | None" = None
 
@@ -28,7 +28,7 @@ class _Ending:
 
 @dataclass
 class SoFar:
-    """What a run had `paid` for when it ended, and how to `make` a result of that."""
+    """The evaluations of a run that ended early (`paid`), and how to `make` a result of them."""
 
     make: Callable[[Any], Any]
     paid: Any
@@ -93,9 +93,11 @@ def real_number(name: str, value: Any, above: float = -math.inf, below: float = 
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
     if not above < float(value) < below:
-        limits = [f"above {above:g}"] * (above > -math.inf) + [f"below {below:g}"] * (
-            below < math.inf
-        )
+        limits = []
+        if above > -math.inf:
+            limits.append(f"above {above:g}")
+        if below < math.inf:
+            limits.append(f"below {below:g}")
         wanted = f"a finite number {' and '.join(limits)}".rstrip()
         raise InputError(f"{name} must be {wanted}, not {value}")
     return float(value)
@@ -135,7 +137,7 @@ def _as_real(value: Any) -> float | None:
 
 
 def first_unreal(given: Any) -> str:
-    """For a message: what spoils a sequence of objects that `as_reals` refuses."""
+    """The end of a message that names the first object that `as_reals` refuses, or nothing."""
     with contextlib.suppress(ValueError, StopIteration):
         if (array := np.asarray(given)).dtype.kind == "O" and array.ndim:
             wrong = next(each for each in array.flat if _as_real(each) is None)
@@ -144,7 +146,7 @@ def first_unreal(given: Any) -> str:
 
 
 def real_numbers(name: str, given: Any, count: int | None) -> Floats:
-    """Return `given` as an array of so many floats, or of any number, or say what is wrong."""
+    """Return `given` as `count` floats (any number, if None), or say what is wrong."""
     if (numbers := as_reals(given)) is None:
         raise InputError(f"{name} must be real numbers{first_unreal(given)}")
     numbers = np.atleast_1d(numbers)

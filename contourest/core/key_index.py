@@ -11,7 +11,7 @@ class KeyIndex:
     def __init__(self) -> None:
         self._keys: Keys = np.empty(0, np.uint64)
         self._ids: Ints = np.empty(0, np.int32)
-        # Merged only when next needed: the last addition, by far the largest, never is.
+        # New keys are merged only when next needed, which spares merging the last and largest lot.
         self._unmerged = self._keys, self._ids
 
     def find(self, distinct: Keys) -> Ints:

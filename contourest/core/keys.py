@@ -18,12 +18,12 @@ def scramble(bits: Keys) -> Keys:
 
 
 def axis_key(coordinate: Floats, axis: int) -> Keys:
-    """One axis's share of a key. A point's key is the wrapping sum over its axes."""
+    """One axis's term of a key. A point's key is the wrapping sum over its axes."""
     bits = np.ascontiguousarray(coordinate, np.float64).view(np.uint64)
     return scramble(scramble(bits + np.uint64((axis + 1) * 0x9E3779B97F4A7C15 % 2**64)))
 
 
 def point_keys(x: Floats) -> Keys:
     """Names for points (n, d) that depend on their coordinates alone."""
-    shares = np.array([axis_key(along + 0.0, axis) for axis, along in enumerate(x.T)])  # -0 is 0
-    return scramble(shares.sum(axis=0))
+    terms = np.array([axis_key(along + 0.0, axis) for axis, along in enumerate(x.T)])  # -0 is 0
+    return scramble(terms.sum(axis=0))

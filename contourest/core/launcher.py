@@ -11,7 +11,7 @@ from typing import Any
 
 _SIZES = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE"
 _RANKS = "PMIX_RANK", "PMI_RANK", "OMPI_COMM_WORLD_RANK"
-# With these, a process that starts MPI claims the rank of the one that it inherited them from.
+# A process that inherits these variables and starts MPI claims its parent's rank.
 _PREFIXES = "PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "MV2_COMM_WORLD"
 # Open MPI 4 takes SLURM_STEP_ID to mean that srun has started it, and then aborts with no PMI.
 # The job's own variables stay, so that a program can call srun or mpirun.
@@ -24,7 +24,7 @@ def announced_ranks() -> int | None:
 
 
 def slurm_tasks() -> int:
-    """In this step of `srun`; 0 outside one."""
+    """The number of tasks in this step of `srun`; 0 outside one."""
     return int(os.environ.get("SLURM_STEP_NUM_TASKS") or 0)
 
 
@@ -47,7 +47,7 @@ def is_among_ranks() -> bool:
 
 
 def is_child_of_rank() -> bool:
-    """Whether the launcher's variables are those of a process above, whose rank is taken."""
+    """Whether the launcher's variables come from an ancestor process that holds the rank."""
     if not (own := {name: os.environ[name] for name in _RANKS if name in os.environ}):
         return False
     if (descriptor := os.environ.get("PMI_FD", "")).isdigit():  # MPICH's line to its launcher
@@ -68,7 +68,7 @@ def is_child_of_rank() -> bool:
 
 
 def launcher_variables(environment: Mapping[str, str]) -> list[str]:
-    """Those to remove, so that a process can start an MPI of its own."""
+    """The names of the variables to remove, so that a process can start an MPI of its own."""
     names = [name for name in _SLURM_STEP if name in environment]
     if any(name in environment for name in _RANKS):
         names += [
@@ -79,7 +79,7 @@ def launcher_variables(environment: Mapping[str, str]) -> list[str]:
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """Meanwhile, this process and its children seem to have been started by no launcher."""
+    """Hide the launcher's variables from this process and its children, within the block."""
     hidden = {name: os.environ.pop(name) for name in launcher_variables(os.environ)}
     try:
         yield
@@ -89,7 +89,10 @@ def alone() -> Iterator[None]:
 
 @contextmanager
 def petsc_without_handlers() -> Iterator[None]:
-    """If PETSc starts meanwhile, it leaves signals alone. It would take SIGTERM for a crash."""
+    """Keep a PETSc that starts in this block from handling signals.
+
+    It would take SIGTERM for a crash.
+    """
     options = os.environ.get("PETSC_OPTIONS")
     os.environ["PETSC_OPTIONS"] = f"{options or ''} -no_signal_handler"
     try:

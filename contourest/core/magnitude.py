@@ -1,16 +1,19 @@
-"""Values so large or so small that their squares are no floats."""
+"""Handling of values so large or so small that their squares overflow or underflow."""
 
 import numpy as np
 
 from .arrays import Floats
 
 _ORDINARY = 1e30  # up to this size and down to its inverse, values are used as they are
-_LOW_QUANTILE = 0.1  # of the distinct sizes: a sentinel is one of them, however often it comes
+# The typical size is this quantile of the distinct sizes. A sentinel counts once among them,
+# however often it is returned.
+_LOW_QUANTILE = 0.1
 _SENTINEL_RATIO = 1e12  # beside a value so much larger, others keep too few digits for a fit
 TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, above 0
-RAREST = 1e-14  # the least measure of a region, since distributions are cut off not far beyond it
-LARGEST = 1e100  # in working units
-_SQUARES = 1e-280, 1e280  # sums of squares that keep all their digits
+# The smallest region that can be measured, since distributions are cut off not far beyond it.
+RAREST = 1e-14
+LARGEST = 1e100  # values are clipped to this size, in working units
+_SQUARES = 1e-280, 1e280  # a sum of squares in this range keeps all its digits
 
 
 def working_unit(values: Floats) -> float:
@@ -25,7 +28,10 @@ def working_unit(values: Floats) -> float:
 
 
 def sum_of_squares(terms: Floats) -> float:
-    """Or minus its root, where the sum itself is no float. `squares_in` reads both."""
+    """The sum of squares, or minus its root if the sum would overflow or underflow.
+
+    `squares_in` reads both forms.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         total = float(np.square(terms).sum())
         if _SQUARES[0] < total < _SQUARES[1] or not terms.any():
@@ -40,13 +46,13 @@ def squares_in(unit: float, sums: Floats) -> Floats:
 
 
 def measured_in(unit: float, values: Floats) -> Floats:
-    """Cut off where squares and their sums would overflow, far beyond any value that matters."""
+    """The values divided by `unit`, and clipped so that sums of their squares cannot overflow."""
     with np.errstate(over="ignore"):
         return np.clip(values / unit, -LARGEST, LARGEST)
 
 
 def without_sentinels(offset: Floats) -> Floats:
-    """With one or two values that dwarf all others, as for "no result", brought down to those."""
+    """Clip one or two sizes that dwarf all others, such as a code for "no result", to the rest."""
     sizes = np.unique(np.abs(offset[offset != 0]))[-3:]
     gaps = np.flatnonzero(sizes[1:] / _SENTINEL_RATIO > sizes[:-1])
     return np.clip(offset, -sizes[gaps[0]], sizes[gaps[0]]) if len(gaps) else offset

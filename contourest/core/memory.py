@@ -7,12 +7,15 @@ from .arrays import Bools
 from .cgroups import cgroup_limits
 from .errors import InputError
 
-# Kept for what a run and its result load later: SciPy, BLAS's buffers, DOLFINx's compiler. These
-# map far more than they touch: about 0.4 GB of address space, of which 0.1 GB is resident.
+# Bytes reserved for what a run and its result load later: SciPy, BLAS's buffers, DOLFINx's
+# compiler. These map far more than they touch: about 0.4 GB of address space, of which 0.1 GB is
+# resident.
 _MAPPED_RESERVE, _RESIDENT_RESERVE = 5e8, 2e8
-_LARGEST_RESERVE = 0.75  # of what is free, so that a small run can go on under a tight limit
-# Of a grid's peak, what it holds between rounds, at the least; measured at 0.3 to 0.7.
-_HELD_SHARE = 1 / 3
+# A reserve takes at most this fraction of the free memory, so that a small run can go on under a
+# tight limit.
+_LARGEST_RESERVE = 0.75
+# A grid holds at least this fraction of its peak memory between rounds; measured at 0.3 to 0.7.
+_HELD_FRACTION = 1 / 3
 
 
 def memory_limit() -> float:
@@ -51,7 +54,7 @@ def _less_reserve(free: float, reserve: float) -> float:
 
 def split_fits(marked: Bools, dim: int, bytes_each: float) -> bool:
     """Whether there is room for the leaves and for the children of the marked ones."""
-    cells = (1 - _HELD_SHARE) * len(marked) + marked.sum() * 2**dim
+    cells = (1 - _HELD_FRACTION) * len(marked) + marked.sum() * 2**dim
     return bool(cells * bytes_each <= memory_limit())
 
 

@@ -11,7 +11,7 @@ from .errors import InputError
 _DEFAULT_WIDTH = 20  # CalculiX reads no more of a number. At least 13 digits fit.
 _ALL_DIGITS = 17
 _NASTRAN = {"nastran8": 8, "nastran16": 16}
-# Python's, without the fill characters, separators and percent signs that no solver would read.
+# Python's formats, without the fill characters, separators and percent signs that no solver reads.
 _PYTHON = re.compile(
     r"(?: ?[<>^])?[-+ ]?z?#?0?(?P<width>[1-9]\d{0,2})?(?:(?:\.\d{1,2})?[eEfFgG]?|d)"
 )
@@ -55,15 +55,18 @@ class NumberFormat:
         return format(round(value) if self.spec.endswith("d") else value, self.spec)
 
     def rounded(self, value: float) -> float:
-        """The value that its text stands for."""
+        """The value that a solver reads back from the written text."""
         return float(re.sub(r"(?<=[\d.])(?=[-+])", "e", self.write(value)))
 
 
-Formats = tuple[NumberFormat, ...]  # of all the fields in which one axis is written
+Formats = tuple[NumberFormat, ...]  # the formats of all the fields in which one axis is written
 
 
 def _fitted(value: float, width: float, letter: str) -> str:
-    """As many digits as fit, and always a decimal point. `letter` introduces an exponent."""
+    """The value as text, with as many digits as fit and always a decimal point.
+
+    `letter` introduces an exponent.
+    """
     text = repr(value)
     if letter and "." not in text:
         text = text.replace("e", ".0e")

@@ -30,7 +30,7 @@ def place(outputs: Outputs, count: int, rows: Any, new: Outputs) -> None:
 
 
 def joined(parts: Iterable[tuple[int, Outputs]]) -> Outputs:
-    """One after another, given each part's number of rows."""
+    """Concatenate the outputs of several parts, each given with its number of rows."""
     parts = list(parts)
     names = dict.fromkeys(name for _, outputs in parts for name in outputs)
     return {
@@ -40,7 +40,7 @@ def joined(parts: Iterable[tuple[int, Outputs]]) -> Outputs:
 
 
 def checked_name(name: Any, what: str) -> Name:
-    """As JSON can hold it."""
+    """Check an output's name or a label, and return it as a type that JSON can hold."""
     name = name.item() if isinstance(name, np.generic) else name
     if isinstance(name, str):
         return str.__str__(name)
@@ -50,9 +50,10 @@ def checked_name(name: Any, what: str) -> Name:
 
 
 def split_columns(given: Any, count: int) -> dict[Name, Any]:
-    """A dict of outputs, or rows (count, k) whose outputs are numbered. The columns are unchecked.
+    """Split a dict of outputs, or an array (count, k), into unchecked columns by name.
 
-    What is neither is output 0. A dict's entries that are no numbers, like a note, are left out.
+    An array's outputs are numbered, and anything else is output 0. A dict's entries that are not
+    numbers, such as a note, are left out.
     """
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         columns = {checked_name(name, "an output's name"): given[name] for name in given}
@@ -70,7 +71,10 @@ def split_columns(given: Any, count: int) -> dict[Name, Any]:
 
 
 def error_columns(stderr: Any, names: Iterable[Name], count: int) -> dict[Name, Any]:
-    """Standard errors, given like the values or as one number for all; NaN if missing."""
+    """Each output's standard errors, NaN if missing.
+
+    They are given like the values, or as one number for all.
+    """
     if not isinstance(stderr, Mapping) and np.ndim(stderr) == 0:
         return dict.fromkeys(names, stderr)
     columns = split_columns(stderr, count)
@@ -78,7 +82,7 @@ def error_columns(stderr: Any, names: Iterable[Name], count: int) -> dict[Name, 
 
 
 def label_outputs(given: Any, count: int) -> Outputs:
-    """From one label for each of `count` points. None and NaN stand for a failure."""
+    """The outputs for one label at each of `count` points. None and NaN stand for a failure."""
     labels = np.array(given, object)
     if labels.shape not in ((count,), (count, 1)) and (count, labels.shape) != (1, ()):
         raise InputError(f"there must be one label for each of {count} points, not {labels.shape}")
@@ -93,7 +97,7 @@ def label_outputs(given: Any, count: int) -> Outputs:
 
 
 def label_status(outputs: Outputs, count: int) -> Floats:
-    """For each of `count` rows 0, or NaN if it has no label."""
+    """The `Reply.value` of `count` rows of labels: 0, or NaN where a row has no label."""
     labelled = np.zeros(count, bool)
     for column in outputs.values():
         labelled |= column[:, 0] > 0

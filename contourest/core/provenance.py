@@ -17,6 +17,6 @@ def _installed(name: str) -> str:
 
 
 def versions() -> dict[str, str]:
-    """Of Python, contourest, and the numerical libraries that this process has loaded."""
+    """The versions of Python, contourest, and the numerical libraries that are loaded."""
     loaded = ["contourest", *(name for name in _LIBRARIES if name in sys.modules)]
     return {"python": platform.python_version()} | {name: _installed(name) for name in loaded}

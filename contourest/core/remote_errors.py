@@ -13,7 +13,7 @@ class RemoteTraceback(Exception):
 
 
 class Carried:
-    """Unpickles as the error itself, caused by a `RemoteTraceback`."""
+    """A wrapper that unpickles as the error itself, caused by a `RemoteTraceback`."""
 
     def __init__(self, error: BaseException, stand_in: type[Exception] = ContourestError) -> None:
         """An error that cannot be pickled arrives as a `stand_in`."""
@@ -35,7 +35,7 @@ def _arrive(error: BaseException, text: str) -> BaseException:
 
 
 def original_traceback(error: BaseException) -> str:
-    """That of the exception behind one of our errors, if any, or of a foreign error itself."""
+    """The traceback, as text, of the exception behind one of our errors, or of a foreign error."""
     if isinstance(error.__cause__, RemoteTraceback):
         return str(error.__cause__).strip()
     original = error.__cause__ if isinstance(error, ContourestError) else error

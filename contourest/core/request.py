@@ -53,7 +53,8 @@ class Reply:
     as `sum_of_squares` gives it.
     For an "estimator" `spread` is the standard error, or NaN if it gives none. Else it is 0.
 
-    A model with several `outputs`, or with labels, has them there, and a `value` of 0 or NaN.
+    For a model with several outputs or with labels, these are in `outputs`, and `value` is 0 or
+    NaN.
     """
 
     value: Floats

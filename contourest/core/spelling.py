@@ -14,18 +14,18 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def amount(number: float) -> str:
-    """A count in full, for as long as a float holds every digit of it."""
+    """A number as text. A count is written in full, as long as a float holds all its digits."""
     is_whole = float(number).is_integer() or abs(number) >= 1e4
     return f"{number:,.0f}" if is_whole and abs(number) < 1e15 else f"{number:.4g}"
 
 
 def work_name(kind: str | None) -> str:
-    """What the work of this kind of model counts."""
+    """The word for this kind of model's work: "calls", "samples" or "work"."""
     return {"exact": "calls", "labels": "calls", "samples": "samples"}.get(kind or "", "work")
 
 
 def difference(name: str, old: Any, new: Any) -> str:
-    """Of two settings that differ. Of dicts with the same keys, only the first entry that does."""
+    """Say how two settings differ. For dicts with the same keys, name the first entry that does."""
     if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
         for key in old:
             if old[key] != new[key]:

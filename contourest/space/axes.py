@@ -10,7 +10,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError, real_number
 
-_LEAST_SIDE = 1e-11  # of the bounds' size: below it, floats leave too few points between them
+# An interval must be longer than this fraction of its bounds' size, or too few floats lie in it.
+_LEAST_SIDE = 1e-11
 _SAME = 1e-12  # relative: a coordinate so near a fixed axis's value differs from it by rounding
 
 
@@ -59,7 +60,7 @@ class Axis:
         return np.select([working == low, working == high], [self.low, self.high], x)
 
     def to_working(self, x: Floats) -> Floats:
-        """NaN where the axis has no such coordinate."""
+        """The working coordinates of the user's values; NaN where the axis has none."""
         if self.fixed:
             return np.where(np.isclose(x, self.low, rtol=_SAME, atol=0), 0.0, np.nan)
         with np.errstate(invalid="ignore"):

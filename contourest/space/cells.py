@@ -11,7 +11,10 @@ from .basis import node_offsets
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Cell i covers `(index[i] + [0, 1]**d) / 2**level[i]` of the unit cell of `root[i]`."""
+    """Dyadic cells.
+
+    Cell i covers `(index[i] + [0, 1]**d) / 2**level[i]` of `root[i]`'s unit cell.
+    """
 
     root: Ints
     level: Ints
@@ -37,7 +40,7 @@ class Cells:
 
     @property
     def size(self) -> Floats:
-        """Side (n,), as a fraction of the root's."""
+        """Each cell's side (n,), as a fraction of its root's."""
         return np.ldexp(1.0, -self.level.astype(np.int32))
 
     def children(self) -> "Cells":
@@ -60,9 +63,10 @@ class Cells:
 
 
 def require_tiling(cells: Cells, n_roots: int) -> None:
-    """Raise a `ValueError` unless the cells cover each root once, in time and memory like theirs.
+    """Raise a `ValueError` unless the cells cover each root exactly once.
 
     From the deepest level up, cells must make whole families, which then stand for their parents.
+    So time and memory grow only with the number of cells.
     """
     fault, family = ValueError("the cells do not tile the domain"), 2**cells.dim
     place = 2 ** np.arange(cells.dim)

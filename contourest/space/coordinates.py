@@ -1,4 +1,4 @@
-"""Between the user's coordinates and the working ones, in which methods and domains lie.
+"""The map between the user's coordinates and the working ones, in which methods and domains lie.
 
 Working coordinates leave out the fixed axes. They are the decimal logarithm on a log axis, and
 independent normal scores on distributions. A *scaled* point lies halfway: its scores are still
@@ -21,10 +21,11 @@ from .distributions import SCORES, Quantiles, checked_correlation
 from .rounding import Rounding
 
 _LOG, _PERIODIC, _DISTRIBUTION = 1, 2, 3  # a result file stores these numbers, or else 0
-_DESCRIBED = slice(128, -128, 128)  # of the quantiles: scores -6, -4 and so on
-_DIGITS = 8  # of a quantile in an identity; the later ones may differ between versions of SciPy
-# The way to working coordinates and back moves a value by less than these shares of it and of
-# its axis's range.
+# The quantiles in a checkpoint's identity: scores -6, -4 and so on.
+_DESCRIBED = slice(128, -128, 128)
+_DIGITS = 8  # digits of each of those quantiles; later ones may differ between versions of SciPy
+# The way to working coordinates and back moves a value by less than these fractions of the value
+# and of its axis's range.
 _ROUND_TRIP, _ROUND_TRIP_OF_RANGE = 1e-12, 1e-15
 
 
@@ -45,7 +46,7 @@ class Space:
 
     @property
     def dim(self) -> int:
-        """The user's, with the fixed axes."""
+        """The number of the user's axes, including the fixed ones."""
         return len(self.axes)
 
     @cached_property
@@ -59,7 +60,7 @@ class Space:
 
     @cached_property
     def normal(self) -> Bools:
-        """By working axis, whether it is a normal score. The others are measured evenly."""
+        """Whether each working axis is a normal score. The others are measured uniformly."""
         return np.array([isinstance(axis, Quantiles) for axis in self.free_axes])
 
     @property
@@ -83,7 +84,7 @@ class Space:
 
     @property
     def bounds(self) -> Floats:
-        """In the user's units."""
+        """The bounds (d, 2) of all axes, in the user's units."""
         return np.array([(axis.low, axis.high) for axis in self.axes], float)
 
     @property
@@ -95,10 +96,10 @@ class Space:
         return None if self.correlation is None else np.linalg.cholesky(self.correlation)
 
     def correlated(self, working: Floats) -> Floats:
-        """Working points (..., d) as scaled ones."""
+        """Convert working points (..., d) to scaled ones."""
         if self._factor is None:
             return working
-        # Not by BLAS, whose rounding would depend on the points that come along.
+        # BLAS is avoided, since its rounding would depend on the other points in the array.
         return (working[..., None, :] * self._factor).sum(axis=-1)
 
     def independent(self, scaled: Floats) -> Floats:
@@ -106,7 +107,7 @@ class Space:
         return scaled if self._factor is None else scaled @ np.linalg.inv(self._factor).T
 
     def to_user(self, working: Floats) -> Floats:
-        """Of points (n, d)."""
+        """Convert working points (n, d) to the user's coordinates."""
         if self.is_plain:
             return working
         x = np.tile(self.bounds[:, 0], (len(working), 1))
@@ -145,7 +146,7 @@ class Space:
         return np.where(is_same[:, None], working, self.to_working(written))
 
     def to_record(self, working: Floats) -> Floats:
-        """As `to_user`, but a point that was `snapped` comes out as it was written, to the bit."""
+        """The user's points to record: as `to_user`, but a `snapped` one is exactly as written."""
         x = self.to_user(working)
         if not self.formats or self.is_plain:
             return x
@@ -157,7 +158,7 @@ class Space:
         return np.isclose(first, second, _ROUND_TRIP, _ROUND_TRIP_OF_RANGE * ranges).all(axis=1)
 
     def identity(self) -> tuple[list[list[float]], dict[str, Any] | None]:
-        """For a checkpoint: the bounds, and all else that decides which point a key names."""
+        """What a checkpoint compares: the bounds, and all else that decides a key's point."""
         bounds, described = self.bounds.tolist(), []
         for k, axis in enumerate(self.axes):
             if isinstance(axis, Quantiles):

@@ -14,20 +14,19 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError, as_reals
 
-REACH = 8.0  # the greatest normal score; 6e-16 lies beyond it
+REACH = 8.0  # the greatest normal score; a probability of 6e-16 lies beyond it
 SCORES = np.linspace(-REACH, REACH, 1025)  # cubics between them keep nine digits of a lognormal
-_STEEPEST = (
-    3  # times the secant: a cubic with such slopes at its ends still rises (Fritsch, Carlson)
-)
-_NEWTON_STEPS = 4  # from a linear guess, to rounding
+# A cubic still rises if its end slopes are at most so many times the secant (Fritsch, Carlson).
+_STEEPEST = 3
+_NEWTON_STEPS = 4  # enough to go from a linear guess to rounding error
 _MEDIAN_ERROR = 1e-4  # in probability; a numerical quantile is better than that
-_ROUNDING = 1e-8  # of a correlation that was computed or typed
+_ROUNDING = 1e-8  # the error allowed in a correlation that was computed or typed
 
 Function = Callable[[Any], Any]
 
 
 def is_distribution(entry: Any) -> bool:
-    """Whether a user meant it as one."""
+    """Whether the user meant this entry of a domain as a distribution."""
     return hasattr(entry, "cdf") or hasattr(entry, "rvs")
 
 
@@ -46,15 +45,19 @@ def tail_functions(distribution: Any, name: str) -> tuple[Function, Function, Fu
                 return cdf, sf, ppf, getattr(distribution, names[3], lambda tail: ppf(1 - tail))
     except (AttributeError, TypeError, ValueError):
         pass
+    note = ": this one is discrete" if discrete else ""
     raise InputError(
         f"{name} must be a continuous SciPy distribution of one variable with valid parameters, "
-        f"such as scipy.stats.norm(0, 1){': this one is discrete' * bool(discrete)}"
+        f"such as scipy.stats.norm(0, 1){note}"
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Quantiles:
-    """`table` (2, len(SCORES)) has the quantile at each score, and its slope."""
+    """A distribution as an axis.
+
+    `table` (2, len(SCORES)) has the quantile at each score, and its slope.
+    """
 
     table: Floats
     unit: str | None = None
@@ -104,7 +107,7 @@ class Quantiles:
         return self._curve(np.clip(working, -REACH, REACH)).clip(self.low, self.high)
 
     def to_working(self, x: Floats) -> Floats:
-        """NaN beyond the table, but for rounding."""
+        """The normal scores of the user's values; NaN if beyond the table by more than rounding."""
         quantiles = self.table[0]
         knot = np.searchsorted(quantiles, x).clip(1, len(SCORES) - 1)
         low, high, score = SCORES[knot - 1], SCORES[knot], np.interp(x, quantiles, SCORES)

@@ -24,7 +24,7 @@ class Domain(Protocol):
 
     @property
     def names(self) -> tuple[str, ...] | None:
-        """Of the user's axes, if any were given."""
+        """The names of the user's axes, if any were given."""
 
     @property
     def space(self) -> Space: ...
@@ -41,7 +41,7 @@ class Domain(Protocol):
 
     @property
     def measure(self) -> float:
-        """Its volume."""
+        """The domain's volume."""
 
     @property
     def cell_size(self) -> float:
@@ -67,7 +67,7 @@ class Domain(Protocol):
         """The root (n,) of each point, -1 outside the domain, and the point (n, d) in it."""
 
     def contains(self, x: Floats) -> Bools:
-        """Whether points (n, d) lie in it, but for rounding."""
+        """Whether points (n, d) lie in the domain, allowing for rounding."""
 
     def named(self, names: Any) -> Self:
         """The same domain with these names, checked, on its axes."""
@@ -85,7 +85,7 @@ class Domain(Protocol):
         """The roots along each axis, if they lie in rows."""
 
     def digest(self) -> str | None:
-        """What tells it from other domains with the same bounds, whatever its roots."""
+        """A hash that tells the domain from others with the same bounds, however it is cut."""
 
     def arrays(self) -> dict[str, Any]:
         """The arrays from which `restore_domain` makes this domain again."""
@@ -100,7 +100,7 @@ def axis_ranges(domain: Domain) -> dict[str, tuple[float, float]]:
 
 
 def axis_labels(domain: Domain) -> list[str]:
-    """Each of the user's axes by name, and with its unit."""
+    """A label for each of the user's axes: its name, and its unit if it has one."""
     names, axes = axis_names(domain.names, domain.space.dim), domain.space.axes
     return [f"{n} ({a.unit})" if a.unit else n for n, a in zip(names, axes, strict=True)]
 
@@ -111,7 +111,7 @@ def cell_fractions(domain: Domain, cells: Cells) -> Floats:
 
 
 def cell_shares(domain: Domain, cells: Cells) -> Floats:
-    """Each cell's share (n,) of the domain's own measure: probability, on distributions."""
+    """Each cell's fraction (n,) of the domain's own measure: probability, on distributions."""
     shares, normal = cell_fractions(domain, cells), domain.space.normal
     if not normal.any():
         return shares

@@ -13,7 +13,7 @@ _HALVINGS = 200  # more than it takes to reach neighbouring floats, away from ze
 
 @dataclass(frozen=True)
 class Rounding:
-    """Rounds a value so that each of the `formats` writes it exactly, and within the bounds."""
+    """Rounds values to ones within the bounds that each of the `formats` writes exactly."""
 
     formats: Formats
     low: float

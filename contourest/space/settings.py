@@ -10,7 +10,9 @@ from .axes import Axis
 from .coordinates import Space
 from .distributions import Quantiles
 
-_DIGITS = 3  # of the range, at least: finer than an experiment's noise, and short to type
+# A setting has at least so many digits of its axis's range: finer than an experiment's noise, and
+# short to type.
+_DIGITS = 3
 
 
 def settable(space: Space, steps: Sequence[float | None], x: Floats) -> Floats:
@@ -36,7 +38,8 @@ def _rounded(axis: Axis | Quantiles, step: float | None, value: float) -> float:
         near = round(value, _DIGITS - math.floor(math.log10(span)))
         return min(max(near, axis.low), axis.high) + 0.0
     # An interval's steps count from its low end, and a distribution's from zero.
-    origin, slack = axis.low * isinstance(axis, Axis), 1e-9
+    origin = axis.low if isinstance(axis, Axis) else 0.0
+    slack = 1e-9
     least = math.ceil((axis.low - origin) / step - slack)
     most = math.floor((axis.high - origin) / step + slack)
     count = min(max(round((value - origin) / step), least), most)

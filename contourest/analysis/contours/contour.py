@@ -104,7 +104,7 @@ def component_labels(contour: Contour) -> Ints:
 
 
 def compact(contour: Contour) -> Contour:
-    """Without unused points, and with the points along the first axis in one dimension."""
+    """The contour without its unused points. In one dimension the points are also sorted."""
     used = np.zeros(len(contour.points), bool)
     used[contour.cells] = True
     if contour.cells.shape[1] == 1:

@@ -14,10 +14,11 @@ _HUGE = np.finfo(float).max * _HEADROOM
 
 
 class Field:
-    """A grid's polynomials, but for `rough` leaves, which are multilinear between their nodes.
+    """The function to contour: a grid's polynomials, minus the threshold.
 
-    A leaf is rough if a node failed, so that there is no polynomial, or if it meets a plateau on
-    the threshold, where the polynomial would ripple across it. `cut` leaves may hold contour.
+    A leaf is `rough`, and multilinear between its nodes, if a node failed, so that there is no
+    polynomial, or if it meets a plateau on the threshold, where the polynomial would ripple across
+    it. `cut` leaves may hold a part of the contour.
     """
 
     def __init__(self, grid: Piecewise, threshold: float) -> None:

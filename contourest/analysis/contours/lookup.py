@@ -7,7 +7,7 @@ from ...core.key_index import sort_keys
 
 
 def distinct(keys: Keys) -> tuple[Keys, Ints, Ints]:
-    """As `np.unique` with index and inverse, but several times faster."""
+    """The same as `np.unique` with index and inverse, but several times faster."""
     order, ordered = sort_keys(keys)
     new = np.append(True, ordered[1:] != ordered[:-1])[: len(keys)]
     inverse = np.empty(len(keys), np.int32)

@@ -17,10 +17,10 @@ from .lookup import distinct
 from .simplices import Simplices, cut_simplices
 from .subdivision import Pieces, pieces_needed, side, subdivide
 
-# Cut pieces beyond which the default tolerance gives way, by dimension.
+# For each dimension, the number of cut pieces beyond which the default tolerance is relaxed.
 _ENOUGH = {1: 2**20, 2: 2**18, 3: 2**17}
 _BYTES_A_PIECE = 2**13  # at the peak, for each cut piece of a surface of degree 4
-_STEEPEST = 1e100  # of a cubic over its rise; only its sign then matters
+_STEEPEST = 1e100  # limits a cubic's values over its rise; beyond it only their sign matters
 
 
 def trace(
@@ -34,8 +34,8 @@ def trace(
     """See `Result.contour`.
 
     Args:
-        most: the number of cut pieces at which a given tolerance gives way.
-        mismatch: the approximation's own, if it is known. It sets the default tolerance.
+        most: the number of cut pieces at which a given tolerance is relaxed.
+        mismatch: the approximation's mismatch, if known. It sets the default tolerance.
     """
     dim = approximation.domain.dim
     if dim > 3:
@@ -85,9 +85,10 @@ def _own_error(field: Field, mismatch: float | None) -> float:
 
 @cache
 def _cases(dim: int) -> Ints:
-    """For each set of inner vertices, up to two facets of d edges (inner end, outer end), or -1.
+    """The marching table: for each set of inner vertices, up to two facets, or -1.
 
-    They face outwards: in the first half for a simplex of positive volume, then for its mirror.
+    A facet is d edges (inner end, outer end), and faces outwards. The first half of the table is
+    for a simplex of positive volume, and the second for its mirror image.
     """
     table = np.full((2 ** (dim + 1), 2, dim, 2), -1, np.int8)
     corner = np.eye(dim + 1)[:, 1:]
@@ -108,7 +109,7 @@ def _is_mirrored(local: Floats | Ints) -> Bools:
 
 
 def _march(field: Field, pieces: Pieces, simplices: Simplices) -> tuple[Keys, Bools, Floats, Ints]:
-    """The contour's points, as names, whether on a vertex, and places; and its facets."""
+    """The contour in these simplices: its points' keys, vertex flags and places, and its facets."""
     dim, values, vertices = field.dim, simplices.values.ravel(), simplices.vertices.ravel()
     case = sum((simplices.values[:, k] <= 0) << k for k in range(dim + 1))
     case += _is_mirrored(simplices.local) << dim + 1

@@ -6,12 +6,12 @@ from ...core.arrays import Floats, Ints
 from ...space.domain import Domain
 from .contour import Contour
 
-_ON_FACE = 1e-12  # of a side
-_WIDEST_GAP = 0.1  # of a side: ends that are farther apart belong to different curves
+_ON_FACE = 1e-12  # a point within this fraction of a side lies on the face
+_WIDEST_GAP = 0.1  # ends more than this fraction of a side apart belong to different curves
 
 
 def in_user_units(contour: Contour, domain: Domain) -> Contour:
-    """From a contour in working coordinates."""
+    """Convert a contour from working coordinates to the user's, and find its seams."""
     space, points = domain.space, contour.points.copy()
     if space.is_plain:
         return contour

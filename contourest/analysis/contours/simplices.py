@@ -31,7 +31,7 @@ class Simplices:
 
 
 def cut_simplices(field: Field, pieces: Pieces) -> Iterator[Simplices]:
-    """In chunks, the simplices that have a value at every vertex, and some on either side."""
+    """Yield, in chunks, the simplices that have a value at every vertex and values on both sides."""
     hanging, mixed = _survey(field, pieces)
     plain = np.flatnonzero(mixed & ~hanging)
     for rows in chunks(len(plain), 2**field.dim, 2**17):
@@ -112,7 +112,7 @@ class _Patches:
 
 @cache
 def _tables(dim: int, size: int) -> tuple[Ints, Ints, Ints]:
-    """By centre, for patches of `size` dimensions: their sides, corners and touching children."""
+    """The sides, corners and touching children of patches of `size` dimensions, by centre."""
     place = 3 ** np.arange(dim)[::-1]
     sides = np.zeros((3**dim, 2 * size), int)
     corners, children = np.zeros((2, 3**dim, 2**size), int)

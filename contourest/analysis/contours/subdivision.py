@@ -136,7 +136,7 @@ def _worst(bend: Floats, tolerance: float, room: float, dim: int) -> Bools:
 
 @cache
 def _halving(dim: int, degree: int) -> Floats:
-    """From nodal values (m,) to those of all children (2**d * m,)."""
+    """The matrix from a cell's nodal values (m,) to those of all its children (2**d * m,)."""
     line = lagrange(degree, np.arange(2 * degree + 1) / (2 * degree))
     fine = apply_along_axes(line, np.eye((degree + 1) ** dim), dim)
     return fine[:, children_nodes(dim, degree).ravel()]
@@ -144,7 +144,10 @@ def _halving(dim: int, degree: int) -> Floats:
 
 @cache
 def _quadratic(dim: int, degree: int) -> tuple[Floats, Floats]:
-    """The value, gradient and Hessian at the centre as a basis at the nodes, and its best fit."""
+    """A quadratic basis at the nodes, and the matrix that fits it by least squares.
+
+    Its coefficients are the value, gradient and Hessian at the cell's centre.
+    """
     x = node_offsets(dim, degree) / degree - 0.5
     squares = x[:, :, None] * x[:, None, :] / 2 * (1 - np.eye(dim) * (degree == 1))
     basis = np.column_stack([np.ones(len(x)), x, squares.reshape(len(x), -1)])

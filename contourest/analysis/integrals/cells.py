@@ -24,23 +24,28 @@ from .lines import along_lines, stretches
 from .measures import Measure
 from .pieces import Pieces, leaf_values, piece_values, sides, steepest_axis
 
-# Each round's lines, which the pieces share by their mass, and the work of the halvings before
-# them, in nodal values. The first takes a few tenths of a second, and the last a few seconds.
+# For each round: the number of lines, which are divided among the pieces by mass, and the work of
+# the halvings before them, in nodal values. The first round takes a few tenths of a second, and the
+# last a few seconds.
 _ROUNDS = ((2**19, 0), (2**19, 2**21), (2**20, 2**23), (2**21, 2**23))
 _REPLICATES = 4  # groups of each piece's lines, whose spread gives the error
 _FEWEST_LINES, _MOST_LINES = 2 * _REPLICATES, 2**14
-_LINES_A_PIECE = 128  # halving stops at this; with fewer, a piece's lines are no longer even
+# Halving stops at this many lines for each piece. Fewer would not cover a piece evenly.
+_LINES_A_PIECE = 128
 _PIECE_OVERHEAD = 256  # a piece's other work, in nodal values
-_HEAVY = 0.25  # of the greatest mass: such pieces are halved in one pass
-_SMALLEST = 2.0**-40  # of a leaf's side; rounding leaves a few digits within it
-_GAIN = 2.0  # by which a late round lowers the error
-_THIN = 1e-4  # of the whole; rounding moves the contour by far less than a hundredth of that
+_HEAVY = 0.25  # a pass halves the pieces with at least this fraction of the greatest mass
+# The smallest piece, as a fraction of its leaf's side. Rounding leaves a few digits within it.
+_SMALLEST = 2.0**-40
+_GAIN = 2.0  # a late round lowers the error by this factor
+# Rounding is checked for a region below this fraction of the whole. It moves the contour by far
+# less than a hundredth of that.
+_THIN = 1e-4
 _ROUNDING_LINES = 2**13  # the same lines are used twice, so few will do
 
 
 @dataclass(frozen=True, eq=False)
 class _Split:
-    """The mass that is surely inside, and the pieces in doubt with their masses and axes."""
+    """The mass that is surely inside, and the undecided pieces with their masses and axes."""
 
     inside: float
     pieces: Pieces
@@ -77,7 +82,7 @@ def integrate_cells(
     """The measure of {grid <= threshold}.
 
     Args:
-        tol: an absolute error to seek too, as long as that takes little work.
+        tol: an absolute error to reach as well, as long as that takes little work.
     """
     split, whole = _leaves(grid, threshold, measure), min(measure.whole, 1.0)
     # Where the density is sampled, lines could step over a narrow one before any halving.
@@ -86,7 +91,8 @@ def integrate_cells(
         split = _halved(grid, threshold, measure, split, work, lines // _LINES_A_PIECE)
         value, error, unseen = _by_lines(grid, threshold, measure, split, lines)
         found = Integral(split.inside + value, error, whole)
-        # On a mesh sampling has no chords. But a sampled density's noise drowns a small complement.
+        # On a mesh, sampling has no chords and is the weaker method. But where the density is
+        # sampled, its noise drowns a small complement.
         rivalled = grid.domain.rectangular or (not measure.exact and found.value > whole / 2)
         if _is_last(number, found, unseen, tol, rivalled):
             break
@@ -134,7 +140,7 @@ def _leaves(grid: Piecewise, threshold: float, measure: Measure) -> _Split:
 
 
 def _sorted(grid: Piecewise, measure: Measure, pieces: Pieces, values: Floats) -> _Split:
-    """Settle those pieces that the bounds of their nodal values (n, m) allow."""
+    """Sort pieces into inside, outside and undecided, by bounds from their nodal values (n, m)."""
     dim = grid.domain.dim
     inside, cut = sides(values, dim, grid.degree)
     mass, counts = np.zeros(len(pieces)), np.flatnonzero(inside | cut)
@@ -150,7 +156,7 @@ def _sorted(grid: Piecewise, measure: Measure, pieces: Pieces, values: Floats) -
 def _halved(
     grid: Piecewise, threshold: float, measure: Measure, split: _Split, work: int, more: int
 ) -> _Split:
-    """With the heaviest pieces halved again and again, for so much work or so many more pieces."""
+    """Halve the heaviest pieces repeatedly, until `work` is spent or there are `more` new ones."""
     nodes = grid.ids.shape[1]
     left, most = work // (nodes + _PIECE_OVERHEAD), len(split.mass) + more
     least_mass = AIM * NEGLIGIBLE * measure.whole
@@ -177,7 +183,10 @@ def _halved(
 def _by_lines(
     grid: Piecewise, threshold: float, measure: Measure, split: _Split, lines: int, nudge: int = 0
 ) -> tuple[float, float, float]:
-    """What the pieces hold, its error, and the error if each had one more line that was full."""
+    """The pieces' mass inside the region, its error, and what may lie unseen between the lines.
+
+    The last is the error if each piece had one more line, wholly inside.
+    """
     dim, nodes, width = grid.domain.dim, grid.ids.shape[1], grid.degree + 1
     if not len(split.mass):
         return 0.0, 0.0, 0.0
@@ -208,7 +217,7 @@ def _by_lines(
 def _replicates(
     grid: Piecewise, measure: Measure, pieces: Pieces, values: Floats, axis: int, shares: Floats
 ) -> Floats:
-    """Estimates (n, replicates) of what each piece holds."""
+    """Estimates (n, replicates) of each piece's mass inside the region."""
     feet, each = measure.feet(grid, pieces, axis, shares), shares.shape[1] // _REPLICATES
     found = stretches(along_lines(values, axis, feet))
     if not len(found[0]):
@@ -219,7 +228,7 @@ def _replicates(
 
 
 def _across(dim: int, count: int, seed: int) -> Floats:
-    """Even points (dim, count) on a face. Each replicate's run of them is even too."""
+    """Evenly spread points (dim, count) on a face. Each replicate's part of them is even too."""
     if dim < 2:
         # The midpoint rule, dealt out so that each replicate is symmetric: of second order.
         dealt = ((np.arange(count) + 0.5) / count).reshape(-1, 2, _REPLICATES)

@@ -14,14 +14,17 @@ from .measures import BoxProbability, Measure, MeshProbability, Volume
 
 
 def own_measure(domain: Domain) -> Measure:
-    """Even in the working coordinates, and the probability on distributions."""
+    """The domain's own measure: uniform in working coordinates, but probability on distributions."""
     if not domain.space.normal.any():
         return Volume(domain)
     return BoxProbability([_even(axis, in_user_units=False) for axis in domain.space.free_axes])
 
 
 def volume_measure(domain: Domain) -> tuple[Measure, float]:
-    """In the user's units but on distributions; and the volume that its 1 stands for."""
+    """The measure for a volume, and the volume that a measure of 1 stands for.
+
+    It is in the user's units, except on axes that are distributions.
+    """
     axes = domain.space.free_axes
     if not any(axis.log or isinstance(axis, Quantiles) for axis in axes):
         return Volume(domain), domain.measure
@@ -30,7 +33,7 @@ def volume_measure(domain: Domain) -> tuple[Measure, float]:
 
 
 def given_measure(domain: Domain, distributions: Sequence[Any]) -> Measure:
-    """Of independent distributions of the user's coordinates. Those of fixed axes are not used."""
+    """The measure of independent distributions of the user's coordinates, ignoring fixed axes."""
     space = domain.space
     given = list(distributions) if np.iterable(distributions) else [distributions]
     if len(given) != space.dim:

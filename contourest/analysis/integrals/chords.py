@@ -19,7 +19,10 @@ _MOST_IN_BUNDLE = 256  # points of one leaf that share a fetch of its nodal valu
 
 @dataclass(frozen=True, eq=False)
 class GridOnCube:
-    """Each leaf's chords run along its steepest axis."""
+    """A grid seen through a measure on the unit cube.
+
+    Chords run along each leaf's steepest axis.
+    """
 
     grid: Piecewise
     threshold: float

@@ -8,11 +8,13 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints
 from ...space.basis import lagrange
 
-_ROOT_STEP = 1e-9  # of a line; convergence is cubic, so what is left after it is rounding
+# Root finding stops at a step of this fraction of a line. Convergence is cubic, so only rounding is
+# left after it.
+_ROOT_STEP = 1e-9
 _NEAR_NODE = 1e-10  # a value so small is mostly rounding in a sum of powers about another node
-_CLEARANCE = 1e-3  # of a bracket, between its ends and the first guess
+_CLEARANCE = 1e-3  # the first guess stays this fraction of a bracket away from its ends
 _MOST_STEPS = 60  # even halving alone has then reached rounding
-_MOST_IN_ONE_TABLE = 128  # basis functions; beyond them two small tables are quicker
+_MOST_IN_ONE_TABLE = 128  # with more basis functions, two small tables are quicker than one
 
 Stretches = tuple[Ints, Floats, Floats]
 
@@ -44,7 +46,7 @@ def _table(degree: int, feet: Floats) -> Floats:
 
 @cache
 def _from_nodal(degree: int) -> tuple[Floats, Floats]:
-    """To the coefficients of the powers, and to Bernstein's."""
+    """The matrices from nodal values to monomial coefficients, and to Bernstein coefficients."""
     powers = np.arange(degree + 1)
     to_power = np.linalg.inv(np.vander(powers / degree, increasing=True))
     onward = np.array([[comb(i, j) / comb(degree, j) for j in powers] for i in powers])
@@ -126,7 +128,10 @@ def _roots(power: Floats, knots: Floats, values: Floats) -> Floats:
 
 
 def _polish(power: Floats, t: Floats, low: Floats, high: Floats, rising: Bools) -> Floats:
-    """Steps to the root of the osculating parabola. Newton's crawl between two close roots."""
+    """Refine roots by steps to the root of the osculating parabola.
+
+    Newton's method would crawl between two close roots.
+    """
     if len(power) == 2:
         return t
     # An end may be a root too, and not the one at which the sign changes.

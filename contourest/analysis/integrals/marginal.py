@@ -17,14 +17,18 @@ from ...space.distributions import Quantiles, tail_functions
 _FARTHEST = 37.0  # the score of the least probability that a float holds
 _FIRST_KNOTS = 65
 _WIDEST_STEP = 0.25  # in scores, so that a symmetric bend cannot hide from the midpoint
-# Of a score z, times 1 + z**4: 2e-7 of the probability in the bulk, and 1e-3 of a tail of 1e-9.
+# The error allowed in a score z is this times 1 + z**4. That is 2e-7 of the probability in the
+# bulk, and 1e-3 of a tail of 1e-9.
 _SCORE_ERROR = 2e-7
 _MOST_KNOTS = 2**16  # reached only where the cdf is noisy
 
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """The cdf is Phi(z), with z linear between the knots `x`, which span the axis."""
+    """A distribution on one axis: its cdf is Phi(z), with z linear between the knots `x`.
+
+    The knots span the axis.
+    """
 
     x: Floats
     z: Floats
@@ -60,7 +64,7 @@ class Marginal:
         return float(self.mass(self.x[0], self.x[-1]))
 
     def _tails(self, low: Any, high: Any) -> tuple[Floats, Floats, Floats]:
-        """A sign, and the cdf at both ends; with the sign -1, above the median, the sf."""
+        """A sign, and the cdf at both ends. Above the median: -1, and the survival function."""
         from scipy.special import ndtr
 
         start, stop = np.interp(low, self.x, self.z), np.interp(high, self.x, self.z)
@@ -72,12 +76,15 @@ class Marginal:
         _, start, stop = self._tails(low, high)
         return np.abs(stop - start)
 
-    def quantiles(self, low: Any, high: Any, share: Floats) -> Floats:
-        """The points below which lie these shares of the intervals' probability. All broadcast."""
+    def quantiles(self, low: Any, high: Any, fraction: Floats) -> Floats:
+        """The points below which lie these fractions of the intervals' probability.
+
+        All arguments broadcast.
+        """
         from scipy.special import ndtri
 
         sign, start, stop = self._tails(low, high)
-        z = sign * ndtri(start + (stop - start) * share)
+        z = sign * ndtri(start + (stop - start) * fraction)
         return np.clip(np.interp(z, self.z, self.x), low, high)
 
     def density(self, x: Floats) -> Floats:

@@ -18,10 +18,11 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class Measure(Protocol):
-    """Of which all space, or for a volume the domain, has 1.
+    """A measure on a domain, scaled so that all space, or for a volume the domain, has 1.
 
     Attributes:
-        exact: whether `mass` is. If not it is an upper bound, and inner pieces need lines too.
+        exact: whether `mass` is exact. If not, it is an upper bound, and pieces inside the region
+            need lines too.
     """
 
     exact: ClassVar[bool]
@@ -31,7 +32,7 @@ class Measure(Protocol):
         """The measure of the bounding box."""
 
     def points(self, unit: Floats) -> Floats:
-        """The points (n, d) of the bounding box, such that even `unit` ones follow the measure."""
+        """Map uniform points (n, d) of the unit cube to points that follow the measure."""
 
     def share(self, axis: int, low: Any, high: Any) -> Floats:
         """The length in the unit cube of intervals of an axis."""
@@ -39,7 +40,10 @@ class Measure(Protocol):
     def mass(self, grid: Piecewise, pieces: Pieces) -> Floats: ...
 
     def feet(self, grid: Piecewise, pieces: Pieces, axis: int, shares: Floats) -> Floats:
-        """Where lines along `axis` cross the pieces (d - 1, n or 1, q), from even (d - 1, q)."""
+        """Where lines along `axis` cross the pieces: (d - 1, n or 1, q).
+
+        `shares` (d - 1, q) are the same places, evenly spread, as fractions of the measure.
+        """
 
     def weigh(
         self, grid: Piecewise, pieces: Pieces, axis: int, feet: Floats, stretches: Stretches
@@ -133,7 +137,7 @@ class BoxProbability:
 
 
 class MeshProbability(BoxProbability):
-    """Cells lie askew, so the density is sampled on the lines."""
+    """Independent distributions on a mesh. Cells lie askew, so the density is sampled on lines."""
 
     exact: ClassVar[bool] = False
 

@@ -9,13 +9,13 @@ from ...core.arrays import Bools, Floats, Ints
 from ...methods.piecewise import Piecewise
 from ...space.basis import lagrange, node_offsets, value_range
 
-# As shares of the leaf's largest value: the rounding of a value, and that of a bound.
+# The rounding errors of a value and of a bound, as fractions of the leaf's largest value.
 _ONE_ROUNDING, _ROUNDING = 2.0**-53, 4e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Piece i covers `low[i] + size[i] * [0, 1]**d` of the unit cell of `leaf[i]`."""
+    """Boxes in leaves: piece i covers `low[i] + size[i] * [0, 1]**d` of `leaf[i]`'s unit cell."""
 
     leaf: Ints
     low: Floats
@@ -55,7 +55,7 @@ class Pieces:
 
 
 def leaf_values(grid: Piecewise, threshold: float, leaf: Any) -> tuple[Floats, Ints]:
-    """f - threshold at the nodes (n, m), over a power of two that brings it below 1; the exponent.
+    """f - threshold at the nodes (n, m), scaled below 1 by a power of two, and that exponent.
 
     Nothing overflows after that, whatever the scale of f, and every sign is kept.
     """
@@ -73,13 +73,13 @@ def leaf_values(grid: Piecewise, threshold: float, leaf: Any) -> tuple[Floats, I
 
 
 def piece_values(grid: Piecewise, threshold: float, pieces: Pieces, nudge: int = 0) -> Floats:
-    """As `leaf_values`, at the pieces' own nodes: (n, degree + 1, ...).
+    """The `leaf_values` at the pieces' own nodes: (n, degree + 1, ...).
 
     A leaf with a failed node has no polynomial, and only its inner parts are ever pieces.
 
     Args:
-        nudge: roundings to add in leaves whose nodes all lie on one side. What crosses there is
-            known only through cancellation.
+        nudge: how many rounding errors to add in leaves whose nodes all lie on one side. A
+            crossing there is known only through cancellation.
     """
     values, width = leaf_values(grid, threshold, pieces.leaf)[0], grid.degree + 1
     values[np.isnan(values @ np.ones(values.shape[1]))] = -1
@@ -109,7 +109,7 @@ def sides(values: Floats, dim: int, degree: int) -> tuple[Bools, Bools]:
 
 
 def steepest_axis(values: Floats) -> Ints:
-    """Along which polynomials with nodal values (n, degree + 1, ...) vary most."""
+    """The axis along which each polynomial with nodal values (n, degree + 1, ...) varies most."""
     steps = (np.abs(np.diff(values, axis=axis)) for axis in range(1, values.ndim))
     each = values[0].size // values.shape[1] * (values.shape[1] - 1)
     return np.argmax([step.reshape(-1, each) @ np.ones(each) for step in steps], axis=0)

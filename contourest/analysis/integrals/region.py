@@ -34,7 +34,7 @@ def region_measure(
     if not found.widened(cells.unseen).meets(REQUIRED) and cells.rounding <= found.smaller_side:
         rtol = _SECOND_OPINION if found.meets(REQUIRED) else REQUIRED
         sampled = replace(_sampled(approximation, threshold, measure, rtol), whole=found.whole)
-        # That sampling found nothing says little, unless the lines saw only a density's noise.
+        # It means little if sampling finds nothing, unless the lines saw only a density's noise.
         if sampled.smaller_side > 0 or (not measure.exact and sampled.value > 0):
             found = _better(found, sampled)
         elif found.smaller_side == 0:
@@ -58,7 +58,8 @@ def _misdrawn(
 ) -> float:
     """The measure that a drawing may put on the wrong side, if that could matter.
 
-    A drawing is made to a share of the domain's volume, which can be much beside a rare region.
+    A drawing is accurate to a fraction of the domain's volume, which can be large beside a rare
+    region.
     """
 
     def margin(unit: Floats) -> Floats:

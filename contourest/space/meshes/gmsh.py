@@ -12,7 +12,7 @@ from ...core.arrays import Floats, Ints
 from .gmsh_sections import Numbers, split_sections
 from .roots import DIMENSION
 
-# By shape, Gmsh's element types up to order 5, and their nodes. The first is of first order.
+# For each shape, Gmsh's element types up to order 5 with their node counts, first order first.
 _SHAPES = {
     "vertex": {15: 1},
     "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
@@ -26,14 +26,17 @@ _SHAPES = {
 _SHAPE = {number: shape for shape, types in _SHAPES.items() for number in types}
 _DIMENSION = DIMENSION | {"vertex": 0, "pyramid": 3}
 _MARK = re.compile(rb"^\$(MeshFormat|NOD)\s", re.MULTILINE)
-_MARK_WITHIN = 2**16  # bytes: room for comments, without searching all of another format's file
+# The mark is sought in so many bytes: enough for comments, without searching all of a file in
+# another format.
+_MARK_WITHIN = 2**16
 
 
 @dataclass
 class GmshFile:
-    """`blocks` has the cells of the highest dimension, under meshio's names, in the file's order.
+    """The mesh in a Gmsh file.
 
     Attributes:
+        blocks: the cells of the highest dimension, under meshio's names, in the file's order.
         model_dim: the dimension of the geometry that was meshed, if the file tells.
         partitions: those that own any cell; only formats before 4 tell.
     """
@@ -62,7 +65,7 @@ def is_gmsh(content: bytes) -> bool:
 
 
 def read_gmsh(content: bytes) -> GmshFile:
-    """Raises a `ValueError` that says what is wrong with the file."""
+    """Read the content of a Gmsh file, or raise a `ValueError` that says what is wrong."""
     sections = split_sections(content)
     version, binary = _format(sections)
     for name in ("Nodes", "Elements"):
@@ -105,7 +108,7 @@ def _node_count(number: int) -> int:
 def _read_legacy(
     sections: dict[str, bytes], version: float, binary: dict[str, str] | None
 ) -> GmshFile:
-    """Formats 1 and 2, in which each node and each element is a record of its own."""
+    """Read formats 1 and 2, in which each node and each element is a record of its own."""
     numbers = Numbers("Nodes", sections["Nodes"], binary)
     count = numbers.line_count()
     # Format 1 has no mark for nodes with parameters, other than their length.
@@ -154,7 +157,7 @@ def _legacy_elements(numbers: Numbers, version: float) -> tuple[list[_Elements],
 
 
 def _read_modern(sections: dict[str, bytes], binary: dict[str, str] | None, old: bool) -> GmshFile:
-    """Formats 4.1 and, if `old`, 4.0, which have a block for each entity of the geometry."""
+    """Read format 4.1, or 4.0 if `old`. Both have a block for each entity of the geometry."""
     nodes, numbers = [], Numbers("Nodes", sections["Nodes"], binary)
     for _ in range(numbers.take("size", 2 if old else 4)[0]):
         dim, _, parametric, count = _block_header(numbers, old)
@@ -194,7 +197,10 @@ def _block_header(numbers: Numbers, old: bool) -> tuple[int, int, int, int]:
 
 
 def _require_all_partitions(numbers: Numbers, elements: list[_Elements], old: bool) -> None:
-    """Each file of a split mesh lists the entities of all partitions, but meshes only its own."""
+    """Refuse one file of a split mesh.
+
+    It lists the entities of all partitions, but meshes only its own.
+    """
     total = numbers.take("size", 1)[0]
     numbers.rows(numbers.take("size", 1)[0], ("int", 2))  # the ghost entities
     grouped = {}
@@ -223,7 +229,10 @@ def _highest(elements: list[_Elements]) -> list[_Elements]:
 
 
 def _assemble(nodes: list[list[np.ndarray]], elements: list[_Elements]) -> GmshFile:
-    """From blocks of node tags (n, 1) and coordinates (n, 3). Tags may have gaps, in any order."""
+    """Build the mesh from its elements, and blocks of node tags (n, 1) and coordinates (n, 3).
+
+    Tags may have gaps, and come in any order.
+    """
     if not any(len(tags) for tags, _ in nodes):
         return GmshFile(np.empty((0, 3)))
     tags, points = (np.concatenate(parts) for parts in zip(*nodes, strict=True))

@@ -48,7 +48,7 @@ class Numbers:
         return self._binary is not None
 
     def rows(self, count: int, *columns: tuple[str, int]) -> list[np.ndarray]:
-        """For each kind and width, a part (count, width) of the next rows."""
+        """Read the next `count` rows, as one array (count, width) for each kind and width."""
         start, widths = self._position, [width for _, width in columns]
         if self._binary is None:
             self._advance(count, sum(widths), len(self._words))
@@ -65,7 +65,7 @@ class Numbers:
         return self.rows(count, (kind, 1))[0][:, 0]
 
     def counted(self, kind: str) -> np.ndarray:
-        """A list that follows its own length."""
+        """Read a length, and then a list of that length."""
         return self.take(kind, int(self.take("size", 1)[0]))
 
     def line_count(self) -> int:

@@ -22,9 +22,10 @@ from .search import Search
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Roots are rows of `corners` (n, 2**d), in the order of `node_offsets`, none mirrored.
+    """A domain of quadrilaterals or hexahedra.
 
-    `given` is the user's mesh, if this one is a subdivision of it.
+    Its roots are the rows of `corners` (n, 2**d), in the order of `node_offsets`, and none is
+    mirrored. `given` is the user's mesh, if this one is a subdivision of it.
     """
 
     vertices: Floats
@@ -165,7 +166,7 @@ class Mesh:
         return {"vertices": self.vertices, "corners": self.corners} | self.space.arrays()
 
     def subdivided(self, count: int) -> Self:
-        """With each root cut into `count` parts along each of its axes."""
+        """The same mesh, with each root cut into `count` parts along each of its axes."""
         require_memory(self.n_roots * float(count) ** self.dim, 1000 * self.dim, "the first grid")
         if count == 1:
             return self

@@ -23,7 +23,7 @@ def jacobian(corners: Floats, local: Floats) -> list[Floats]:
 
 
 def determinant(columns: list[Floats]) -> Floats:
-    """Of matrices with these columns (d, ...)."""
+    """The determinants of matrices with these columns (d, ...)."""
     if len(columns) == 1:
         return columns[0][0]
     a, b, c = columns[0], columns[1], columns[-1]
@@ -33,7 +33,7 @@ def determinant(columns: list[Floats]) -> Floats:
 
 
 def solve(columns: list[Floats], right: Floats) -> Floats:
-    """Cramer's rule, which for so few unknowns is faster than LAPACK; 0 where singular."""
+    """Solve by Cramer's rule, which beats LAPACK for so few unknowns; 0 where singular."""
     whole = determinant(columns)
     parts = [determinant([*columns[:k], right, *columns[k + 1 :]]) for k in range(len(columns))]
     return np.stack(np.broadcast_arrays(*parts)) / np.where(whole == 0, np.inf, whole)

@@ -15,7 +15,10 @@ _BODY = {2: "surface", 3: "volume"}
 
 
 def check_gmsh(path: Path, file: GmshFile) -> None:
-    """Once there is a physical group, Gmsh saves only the cells that are in one."""
+    """Warn if a Gmsh file seems to lack a part of the mesh.
+
+    Once there is a physical group, Gmsh saves only the cells that are in one.
+    """
     dim = _dimension(file.blocks)
     if file.model_dim is None:
         check_placement(path, file.points, file.blocks, through_origin=True)
@@ -37,9 +40,10 @@ def check_gmsh(path: Path, file: GmshFile) -> None:
 def check_placement(
     path: Path, points: Floats, blocks: dict[str, Ints], through_origin: bool = False
 ) -> None:
-    """With no geometry in the file, a wall shows only by where it lies.
+    """Warn if a flat mesh lies where it is probably one wall of a body.
 
-    A mesh that is meant to be flat is drawn along the first axes, and in Gmsh `through_origin`.
+    With no geometry in the file, only its place shows that. A mesh that is meant to be flat is
+    drawn along the first axes, and in Gmsh also `through_origin`.
     """
     dim = _dimension(blocks)
     if not dim or np.ndim(points) != 2 or points.shape[1] <= dim:
@@ -58,7 +62,7 @@ def check_placement(
 
 
 def _dimension(blocks: dict[str, Ints]) -> int:
-    """0 if there are no cells that can be used."""
+    """The dimension of the cells; 0 if there are none that can be used."""
     return min((DIMENSION.get(shape_of(name), 0) for name in blocks), default=0)
 
 

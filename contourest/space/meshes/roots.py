@@ -25,7 +25,7 @@ FACETS = {
     "hexahedron": ["0123", "4567", "0145", "1256", "2367", "0347"],
 }
 DIMENSION = {"line": 1, "triangle": 2, "quad": 2, "tetra": 3, "wedge": 3, "hexahedron": 3}
-# Their number for each of our corners: they go round each face, and we count in binary.
+# Their vertex number for each of our corners: they go round each face, and we count in binary.
 ROUND_CORNER = {1: [0, 1], 2: [0, 3, 1, 2], 3: [0, 4, 3, 7, 1, 5, 2, 6]}
 
 
@@ -57,7 +57,7 @@ def spanned_axes(x: Floats) -> Bools:
 
 
 def _merged(points: Floats, blocks: dict[str, Ints], dim: int) -> tuple[Floats, dict[str, Ints]]:
-    """Without unused or repeated points, repeated cells, and the axes that a flat mesh lacks."""
+    """Drop unused or repeated points, repeated cells, and the axes that a flat mesh lacks."""
     used = np.unique(np.concatenate([cells.ravel() for cells in blocks.values()]))
     if used[0] < 0 or used[-1] >= len(points):
         raise InputError("a cell of the mesh names a point that it does not have")
@@ -119,7 +119,10 @@ def _unmirrored(vertices: Floats, corners: Ints) -> Ints:
 
 
 def _require_matching(mesh: Mesh) -> None:
-    """Each face must be shared whole, or have nothing beyond it: else the contour would crack."""
+    """Refuse a mesh unless each face is shared whole or has nothing beyond it.
+
+    Otherwise the contour would crack.
+    """
     dim, number = mesh.dim, mesh.faces[1].T
     beyond, normal = np.empty((2, *number.shape, dim))
     for face, (axis, end) in enumerate(np.ndindex(dim, 2)):

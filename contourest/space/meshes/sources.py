@@ -44,7 +44,7 @@ def read_source(source: Any) -> Source:
 
 
 def library_of(source: Any) -> str | None:
-    """The library whose mesh this is. None of them is imported to tell."""
+    """The name of the library whose mesh this is, found without importing any."""
     for kind in type(source).__mro__:
         library = kind.__module__.partition(".")[0]
         if kind.__name__ == "Mesh" and library in ("meshio", "mfem", "dolfinx"):
@@ -65,7 +65,7 @@ def _from_meshio(mesh: Any) -> Source:
 
 
 def from_mfem(mesh: Any) -> Source:
-    """Of a serial MFEM mesh."""
+    """The points and cells of a serial MFEM mesh."""
     if hasattr(mesh, "GetNRanks"):
         raise InputError("the MFEM mesh is a parallel one: give the serial mesh")
     if not mesh.GetNE():
@@ -173,7 +173,7 @@ def _read_with_meshio(path: Path, name: Path) -> Source:
 
 
 def _read_with_mfem(path: Path, name: Path) -> Source:
-    """In a process of its own, because MFEM aborts on a bad file."""
+    """Read a mesh with MFEM, in a process of its own because MFEM aborts on a bad file."""
     if find_spec("mfem") is None:
         raise InputError(f"the mesh {name} is in a format of MFEM, and PyMFEM is not installed")
     answer = path.with_name(path.name + ".npz")

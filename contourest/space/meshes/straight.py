@@ -10,7 +10,8 @@ from ..basis import node_offsets
 from .roots import DIMENSION, ROUND_CORNER, place_text
 
 _HIGHEST_ORDER = 10  # that Gmsh writes
-# Of a cell's size. It passes coordinates stored in single precision, and arcs under 0.05 degrees.
+# A node may be off by this fraction of its cell's size. That passes coordinates stored in single
+# precision, and arcs under 0.05 degrees.
 _STRAIGHT = 1e-4
 _VTK_NAMES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 
