@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError, whole_number
+from ..core.magnitude import TINY
 from ..integration.sampled import integrate_sampled
 from ..methods.piecewise import Interpolant, LatticeInterpolant, Piecewise
 from ..methods.protocols import Approximation

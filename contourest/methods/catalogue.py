@@ -27,7 +27,7 @@ from .protocols import DEFAULT_RTOL, DEFAULT_TOL, Approximation, Goal
 from .session import Method
 
 _BUDGET_RTOL = 1e-4  # where a run on distributions with only a budget stops
-_LARGEST_SHIFT = 0.1  # of tol, that rounding may move a grid's node
+_LARGEST_SHIFT = 0.1  # rounding may move a grid's node by this fraction of tol
 
 Criterion = GridCriterion | Kriging
 
@@ -38,7 +38,7 @@ class Choices:
 
     Attributes:
         has_base: whether the domain's roots are the user's.
-        prefers_kriging: as a model of one point does, or a user who chooses how many to ask.
+        prefers_kriging: true for a model of one point, and if the user chooses how many to ask.
         begun_by: "grid" or "kriging", if there is a checkpoint that one of them has worked on.
     """
 
@@ -85,7 +85,7 @@ def choose_method(domain: Domain, accuracy: Accuracy, goal: Goal, given: Choices
 
 
 def _require_fine_formats(domain: Domain, goal: Goal) -> None:
-    """A grid's polynomials take each value to be at its node, so rounding must hardly move it."""
+    """Refuse formats that round too coarsely: a grid takes each value to be at its node."""
     if not domain.space.formats:
         return
     low, high = domain.bounds.T

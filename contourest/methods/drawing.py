@@ -1,4 +1,4 @@
-"""A fit is a cheap exact function, so the grid method draws its contour."""
+"""Drawing a fit's contour with the grid method, for which the fit is a cheap exact function."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,16 +21,19 @@ from .session import run_alone
 
 _MOST_CONTOUR_AXES = 3  # beyond them a drawing only shows its cells, and a coarse one will do
 DRAWN_DEGREE = MAX_DEGREE
-# The drawing's tol, as a share of the fit's mismatch: the grid ends well within it. Never coarser
-# than a picture shows, nor finer than the rounding of a fit allows.
-_SHARE, _COARSEST, _FINEST = 0.25, 3e-4, 1e-8
-DRAWN_ERROR = 1e-4  # on distributions, in place of a mismatch that is no volume
+# The drawing's tol is this fraction of the fit's mismatch, and the grid ends well within it. It is
+# never coarser than a picture shows, nor finer than the rounding of a fit allows.
+_FRACTION, _COARSEST, _FINEST = 0.25, 3e-4, 1e-8
+DRAWN_ERROR = 1e-4  # used on distributions, where the mismatch is not a volume
 _MOST_VALUES = 400_000  # a few seconds' worth
 _FIRST_ROOTS = {1: 24, 2: 6, 3: 3}
 
 
 def serves_integrals(domain: Domain) -> bool:
-    """Whether a drawing is fine enough. It is made by volume, which says nothing of probability."""
+    """Whether a drawing is fine enough to integrate.
+
+    It is refined by volume, which says nothing of probability.
+    """
     return domain.dim <= _MOST_CONTOUR_AXES and not domain.space.normal.any()
 
 
@@ -52,7 +55,7 @@ def draw(
         drawing = draw(f, read_domain(domain.bounds, None), threshold, DRAWN_ERROR, sites, engine)
         return replace(drawing, domain=domain.with_roots((drawing.domain.counts() or [1])[0]))
     engine = choose_engine("auto" if engine == "fem" else engine, domain)  # here it may not run
-    tol, offset = float(np.clip(_SHARE * error, _FINEST, _COARSEST)), f(sites) - threshold
+    tol, offset = float(np.clip(_FRACTION * error, _FINEST, _COARSEST)), f(sites) - threshold
     typical = np.median(np.abs(offset[np.isfinite(offset)])) if np.isfinite(offset).any() else 0
     roots = _FIRST_ROOTS.get(domain.dim, 1)
     while True:

@@ -9,7 +9,10 @@ from .protocols import Approximation
 
 
 def failing(approximation: Approximation, x: Floats) -> Bools:
-    """At working points (n, d). On a grid, the nearest node decides."""
+    """Whether the model is taken to fail at working points (n, d).
+
+    On a grid, the nearest node decides.
+    """
     from scipy.spatial import KDTree
 
     table, domain = approximation.measurements(), approximation.domain

@@ -171,13 +171,13 @@ def fitted_values(
 def fitted_margins(
     parts: Sequence[Approximation], question: Question, x: Floats, confidence: float | None = None
 ) -> tuple[Floats, Floats]:
-    """As `fitted_values`, but measured from each boundary's threshold."""
+    """The `fitted_values`, measured from each boundary's threshold."""
     value, width = fitted_values(parts, question, x, confidence)
     return value - np.array([each.threshold for each in question.boundaries])[:, None], width
 
 
 class _Part(Mapping[str, Any]):
-    """The entries whose names begin so, without that beginning. None is read before its use."""
+    """A lazy view of the entries whose names have a prefix, without that prefix."""
 
     def __init__(self, arrays: Mapping[str, Any], prefix: str) -> None:
         self._arrays, self._prefix = arrays, prefix

@@ -21,12 +21,12 @@ class Interpolant(Protocol):
     """A discontinuous polynomial on the leaves."""
 
     def sample(self, local: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For chunks of cells, at local points (q, d): x (n, q, d), value and density (n, q)."""
+        """Yield x (n, q, d), value and density (n, q) at local points (q, d) of chunks of cells."""
 
 
 @dataclass(frozen=True, eq=False)
 class LatticeInterpolant:
-    """Nodal values (n, m) on the leaves."""
+    """The `Interpolant` in NumPy, given by its nodal values (n, m) on the leaves."""
 
     domain: Domain
     cells: Cells
@@ -47,10 +47,10 @@ class Piecewise(SingleFunction):
 
     Attributes:
         ids: (cells, m) each cell's nodes, as rows of `values` and `stderr`.
-        values: by node; NaN where a failure was skipped.
-        margin: by cell, a generous bound on the interpolation error, if that was estimated.
+        values: the value at each node; NaN where a failure was skipped.
+        margin: a generous bound on each cell's interpolation error, if that was estimated.
         comparisons: the number of independent chances that noise has to move the contour.
-        observed: by node, what the model gave, if `values` are smoothed or stand in for failures.
+        observed: what the model gave at each node, if `values` are smoothed or replace failures.
         probes: the places (k, d) of the nodes that no cell has, in their order.
         interpolant: the same polynomials in DOLFINx, while the process that made them lives.
     """

@@ -29,7 +29,10 @@ class Predictor:
         return np.where(failing(found, x)[:, None], np.nan, columns)
 
     def _output(self, name: Name, x: Floats) -> Floats:
-        """An output with no limit is fitted on first use, as if its median were its limit."""
+        """One output's prediction.
+
+        An output with no limit is fitted on first use, as if its median were its limit.
+        """
         if name not in self._fits:
             known = self._approximation.measurements().outputs[name][:, 0]
             if not np.isfinite(known).any():

@@ -18,7 +18,7 @@ from ..space.domain import Domain
 from .piecewise import Piecewise
 
 DEFAULT_TOL = 1e-3  # for a run with neither tol nor budget
-DEFAULT_RTOL = 0.05  # in its place on distributions, where the region may be far rarer than any tol
+DEFAULT_RTOL = 0.05  # the default on distributions, where the region may be far rarer than any tol
 # By `on_error`, the sign of f - threshold that a failed point is given.
 FAILURE_SIDE = {"raise": np.nan, "skip": np.nan, "inside": -1.0, "outside": 1.0}
 
@@ -29,7 +29,7 @@ class Goal:
 
     Attributes:
         budget: infinite if there is none.
-        rtol: in place of `tol`, as a share of the region or of the rest, whichever is smaller.
+        rtol: in place of `tol`, as a fraction of the region or of the rest, whichever is smaller.
         question: what is sought, if that is not the one `threshold`.
     """
 
@@ -68,7 +68,7 @@ class Level:
     goal: float | None = None
 
     def described(self) -> dict[str, Any]:
-        """As the files hold it."""
+        """The pass as a dict, as files store it."""
         return {k: v for k, v in asdict(self).items() if k != "goal" or v is not None}
 
 

@@ -7,10 +7,12 @@ import numpy as np
 from ..core.arrays import Floats
 
 _LEAST_VALUES = 40  # distinct ones; fewer are counts or classes, whose edges are wanted
-_LEVELS = 8  # next to the threshold: so many never lie whole steps apart by chance
-_SLACK = 1e-3  # of a step, for arithmetic after the rounding
-_PATIENCE = 4  # times the work: enough to finish a run that is nearly there
-# A budget asks for patience, as for a count whose steps are real: so many calls, or 1% of it.
+_LEVELS = 8  # the values nearest the threshold; so many never lie whole steps apart by chance
+_SLACK = 1e-3  # the error allowed for arithmetic after the rounding, as a fraction of a step
+# The work may grow by this factor at one step: enough to finish a run that is nearly there.
+_PATIENCE = 4
+# A run with a budget may go on for so many calls, or 1% of the budget if that is more. That serves
+# a count whose steps are real.
 _GRANTED_CALLS, _BUDGET_RATIO = 10_000, 100
 
 
@@ -27,7 +29,10 @@ def rounding_step(offset: Floats) -> float:
 
 
 class Resolution:
-    """A lattice gives a simple f evenly spaced values too, but refining lowers their step."""
+    """Watches for values that come in fixed steps, as rounded ones do.
+
+    A lattice gives a simple f evenly spaced values too, but refining lowers their step.
+    """
 
     def __init__(self, budget: float) -> None:
         self._granted = 0 if budget == math.inf else max(budget / _BUDGET_RATIO, _GRANTED_CALLS)

@@ -23,8 +23,8 @@ from .piecewise import Piecewise
 from .protocols import Approximation, Level, NoJournal, Report
 
 MESSAGE = "the run has not ended"
-_MOST_FITTED = 4000  # of a grid's points, which takes Kriging some seconds
-_SAME_PLACE = 1e-13  # in the unit cube, after the way to the user's coordinates and back
+_MOST_FITTED = 4000  # Kriging fits at most so many of a grid's points, which takes some seconds
+_SAME_PLACE = 1e-13  # allows for the way to the user's coordinates and back, in the unit cube
 _RULES: dict[str, Any] = {kind.__name__: kind for kind in (APriori, APosteriori)}
 
 Outcome = tuple[Report, Approximation]
@@ -33,7 +33,10 @@ Outcome = tuple[Report, Approximation]
 def unfinished(
     run: Description, request: Request, reply: Reply, given: list[Measurements]
 ) -> Outcome | None:
-    """A grid's last whole pass, or else Kriging's fit. It keeps all points, given as the user's."""
+    """The outcome of a grid's last whole pass, or else of Kriging's fit; None if there is none.
+
+    Points are given in the user's coordinates, and the outcome keeps them all.
+    """
     request = replace(request, x=run.domain.space.to_working(request.x))
     reply = run.goal.sought.judged(reply)
     kept = np.isfinite(reply.value) | (run.goal.on_error != "raise")
@@ -91,7 +94,7 @@ def _pooled(run: Description, request: Request, reply: Reply) -> Measurements:
 
 
 def _with_later(grid: Approximation, later: Measurements) -> Approximation:
-    """With the values of the unfinished pass among its measurements."""
+    """The grid, with the values of the unfinished pass added to its measurements."""
     from scipy.spatial import KDTree
 
     assert isinstance(grid, Piecewise)
@@ -137,6 +140,6 @@ def _fitted(
 
 
 def _thinned(request: Request) -> Bools:
-    """The rows at some of the points, chosen as by lot."""
+    """Select the rows of at most `_MOST_FITTED` points, chosen pseudo-randomly by their keys."""
     lots = point_keys(request.x)
     return lots <= np.unique(lots)[:_MOST_FITTED].max(initial=0)

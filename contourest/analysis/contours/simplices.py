@@ -31,7 +31,7 @@ class Simplices:
 
 
 def cut_simplices(field: Field, pieces: Pieces) -> Iterator[Simplices]:
-    """Yield, in chunks, the simplices that have a value at every vertex and values on both sides."""
+    """Yield chunks of the simplices that have a value at every vertex, and some on each side."""
     hanging, mixed = _survey(field, pieces)
     plain = np.flatnonzero(mixed & ~hanging)
     for rows in chunks(len(plain), 2**field.dim, 2**17):

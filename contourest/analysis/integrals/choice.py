@@ -14,7 +14,7 @@ from .measures import BoxProbability, Measure, MeshProbability, Volume
 
 
 def own_measure(domain: Domain) -> Measure:
-    """The domain's own measure: uniform in working coordinates, but probability on distributions."""
+    """The domain's own measure: uniform in working coordinates, probability on distributions."""
     if not domain.space.normal.any():
         return Volume(domain)
     return BoxProbability([_even(axis, in_user_units=False) for axis in domain.space.free_axes])

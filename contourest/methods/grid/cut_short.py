@@ -10,7 +10,7 @@ from .rule import Estimate, Leaves, Rule, Verdict
 
 
 class CutShort:
-    """Until then it asks just what the rule would."""
+    """A wrapper that ends a rule after some passes. Until then it asks just what the rule would."""
 
     def __init__(self, rule: Rule, passes: int) -> None:
         self._rule, self._left, self.uniform_levels = rule, passes, rule.uniform_levels

@@ -28,8 +28,8 @@ class GridMethod:
     """A rule at work on a first grid, with the name of the engine that will hold the cells.
 
     Attributes:
-        passes: the number after which it ends, if it is to end early.
-        budget_message: what it says when its budget ends it, if that is part of a larger one.
+        passes: the number of passes after which it ends, if it is to end early.
+        budget_message: its message if the budget ends it, when that is part of a larger budget.
     """
 
     domain: Domain

@@ -13,9 +13,10 @@ _COLUMNS = ("x", "key", "value", "spread", "cost", "failed", "earlier_value", "e
 
 
 class Observations:
-    """A growing table. `value` and `spread` are as in `Reply`, over all `cost` spent so far.
+    """A growing table of points and their values.
 
-    The `spread` is of values measured in `unit`, which the first answers decide.
+    `value` and `spread` are as in `Reply`, over all `cost` spent so far. The `spread` is of values
+    measured in `unit`, which the first answers decide.
     """
 
     def __init__(self, dim: int, accuracy: Accuracy) -> None:
@@ -44,7 +45,7 @@ class Observations:
             setattr(self, name, longer)
 
     def stderr(self) -> Floats:
-        """Each point's own standard error; NaN where nothing tells."""
+        """Each point's own standard error; NaN where it is unknown."""
         return self.unit * self.accuracy.stderr(self.spread, self.cost)
 
     def bring(self, ids: Ints, cost: Floats) -> Generator[Request, Reply, int]:

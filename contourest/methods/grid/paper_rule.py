@@ -20,7 +20,8 @@ from ..protocols import Journal
 from .nodes import Nodes
 from .rule import Estimate, GridCriterion, Leaves, Task, Verdict
 
-# Between the first nodes, along each axis: a first grid of at most some 15,000 nodes.
+# Intervals between the first nodes along each axis, for each dimension. They give a first grid of
+# at most about 15,000 nodes.
 _FIRST_INTERVALS = {1: 256, 2: 64, 3: 8, 4: 8, 5: 4, 6: 4}
 
 
@@ -87,7 +88,7 @@ class APriori(GridCriterion):
 
 
 class APrioriRule:
-    """Level by level, evaluates the newest cells and splits those near the threshold."""
+    """The paper's rule at work: on each level it splits the newest cells near the threshold."""
 
     def __init__(self, criterion: APriori, task: Task) -> None:
         if task.rtol is not None:
@@ -96,8 +97,8 @@ class APrioriRule:
         self.alpha, self.alpha_p, self.strictness = criterion._rates(task.degree)
         self.levels = self._levels()
         if criterion.uniform_levels is None:
-            share = 1 - 1 / (self.strictness * (1 + 1 / criterion.p))
-            self.uniform_levels = math.ceil(self.levels * share - 1e-9)
+            fraction = 1 - 1 / (self.strictness * (1 + 1 / criterion.p))
+            self.uniform_levels = math.ceil(self.levels * fraction - 1e-9)
         else:
             given = criterion.uniform_levels
             self.uniform_levels = whole_number("uniform_levels", given, 0, self.levels)
@@ -127,7 +128,7 @@ class APrioriRule:
         return self.task.domain.cell_size / 2**level
 
     def cost(self, level: int) -> float:
-        """M_l."""
+        """M_l: the cost of each point on this level."""
         accuracy = self.task.accuracy
         if not accuracy.noisy:
             return 1.0
@@ -144,7 +145,7 @@ class APrioriRule:
         return self.criterion.c * (coarseness * finest) ** (self.alpha_p / self.strictness)
 
     def resume(self, journal: Journal) -> None:
-        """It asks the same in every release."""
+        """Do nothing, since this rule asks the same in every release."""
 
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
         level = int(leaves.cells.level[-1])

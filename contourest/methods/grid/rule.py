@@ -15,7 +15,7 @@ from .nodes import Nodes
 
 @dataclass(frozen=True)
 class Task:
-    """A checked run.
+    """The checked settings of one run on a grid.
 
     Attributes:
         budget, rtol: as in `Goal`.
@@ -70,11 +70,11 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The final word on f.
+    """A run's final estimate of f.
 
-    `values` and `stderr` are by node, and the nodes `probes` are in no cell. `margin` (by cell)
-    and `comparisons`, the number of independent chances that noise has to move the contour, give
-    the band.
+    `values` and `stderr` are given for each node, and the nodes `probes` are in no cell. The band
+    comes from each cell's `margin` and from `comparisons`, the number of independent chances that
+    noise has to move the contour.
     """
 
     values: Floats
@@ -91,7 +91,7 @@ class Rule(Protocol):
     uniform_levels: int
 
     def resume(self, journal: Journal) -> None:
-        """Hear of earlier runs, before anything is asked."""
+        """Take note of earlier runs, before anything is asked."""
 
     def demands(self, leaves: Leaves, nodes: Nodes) -> Iterator[tuple[Ints, Floats]]:
         """Distinct node ids and the cost that each must reach before the next verdict."""

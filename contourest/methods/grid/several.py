@@ -32,7 +32,7 @@ from .rule import GridCriterion
 from .session import GridSession, Steps
 from .shared_values import SharedValues
 
-_LIKELY_LABELS = 2  # by which a budget is divided, before any is known
+_LIKELY_LABELS = 2  # a budget is divided among so many labels, until some are known
 
 # Makes the outcome's approximation from the regions, their parts and errors, and all values.
 Join = Callable[..., Approximation]
@@ -40,7 +40,10 @@ Join = Callable[..., Approximation]
 
 @dataclass(frozen=True)
 class SeveralGrids:
-    """`first` is the plan of the first boundary's run. The others keep its roots and degree."""
+    """The `Method` that runs one grid for each boundary.
+
+    `first` is the plan of the first boundary's run. The others keep its roots and degree.
+    """
 
     criterion: GridCriterion
     goal: Goal
@@ -97,7 +100,7 @@ class SeveralGrids:
 
 
 def _goal(goal: Goal, boundary: Boundary, criterion: GridCriterion) -> Goal:
-    """Limits share their region's tol."""
+    """The goal for one boundary. Limits divide their region's tol among them."""
     own, regions = goal.of(boundary), goal.sought
     if not regions.has_one_region:
         return own
@@ -132,7 +135,7 @@ class _Run:
             self._parts.append(end.value[1])
 
     def _boundary(self, number: int) -> Boundary:
-        """Until a label has been returned, any will do: all points have failed."""
+        """The boundary of this number. If all points have failed so far, any label will do."""
         return self.regions.boundaries[number] if self.regions.boundaries else label_boundary("")
 
     def _plan(self, number: int) -> GridMethod:
@@ -142,7 +145,8 @@ class _Run:
             budget = (method.goal.budget - self._values.work) / (
                 len(self.regions.boundaries) - number
             )
-            budget += self._first_grid * (not method.accuracy.noisy)
+            if not method.accuracy.noisy:
+                budget += self._first_grid
         goal = replace(_goal(method.goal, self._boundary(number), method.criterion), budget=budget)
         several = self.regions.has_one_region and len(self.regions.boundaries) > 1
         plan = GridMethod.plan(
@@ -160,12 +164,12 @@ class _Run:
 
     def _others(self, number: int, keys: Keys) -> Floats:
         """The other boundaries' margins, positive where one of them decides a point by itself."""
-        margins = np.delete(self.regions.margins_of(self._values.dearest(keys)), number, axis=0)
+        margins = np.delete(self.regions.margins_of(self._values.costliest(keys)), number, axis=0)
         is_open = self.regions.leaves_open(1.0 * (margins <= 0)) > 0
         return np.where(is_open, -1, 1) * np.abs(margins)
 
     def _record(self, level: Level) -> None:
-        """Only what was new counts."""
+        """Record a pass, counting only the points and the work that were new."""
         new = self._values.request[self._rows :]
         self._rows = len(self._values.request)
         level = replace(level, points=len(np.unique(new.key)), work=float(new.cost.sum()))

@@ -1,4 +1,4 @@
-"""The answers that several grids have had. They lie on one lattice, so many are asked twice."""
+"""The answers that several grids share. The grids lie on one lattice, so they ask many alike."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -13,7 +13,7 @@ from ...core.request import Measurements, Reply, Request
 
 
 class SharedValues:
-    """Row i of `request` has its answer in row i of `reply`."""
+    """A cache of answers: row i of `request` has its answer in row i of `reply`."""
 
     def __init__(self, dim: int, accuracy: Accuracy) -> None:
         self._accuracy, self._rows, self._points = accuracy, KeyIndex(), KeyIndex()
@@ -27,7 +27,7 @@ class SharedValues:
         return float(self.request.cost.sum())
 
     def answer(self, request: Request) -> Generator[Request, Reply, Reply]:
-        """Ask only for the rows that are new."""
+        """Answer a request, and ask the model only for the rows that are new."""
         rows, fresh = self._rows.add(request.names)
         if len(fresh):
             self.reply = Reply.join(self.reply, (yield request[fresh]))
@@ -36,15 +36,15 @@ class SharedValues:
             self._sorted = None
         return self.reply[rows]
 
-    def dearest(self, keys: Keys) -> Reply:
-        """At points that have been answered, the row that cost most."""
+    def costliest(self, keys: Keys) -> Reply:
+        """The answer that cost most, at each of these points. All must have been answered."""
         if self._sorted is None:
             order = np.lexsort((self.request.cost, self.request.key))
             self._sorted = self.request.key[order], order
         return self.reply[self._sorted[1][np.searchsorted(self._sorted[0], keys, "right") - 1]]
 
     def measurements(self) -> Measurements:
-        """One row for each point. Of two rows that begin alike, the cheaper adds nothing."""
+        """The pooled value at each point. Of two rows with one start, the cheaper adds nothing."""
         order = np.lexsort((self.request.cost, self.request.start, self._point))
         begins = np.column_stack([self._point, self.request.start])[order]
         rows = order[np.r_[np.diff(begins, axis=0).any(axis=1), True]]

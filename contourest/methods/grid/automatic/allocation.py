@@ -21,16 +21,23 @@ _PRICE_RATIO = 0.91700432  # near 2**(-1 / 8), but not equal to it
 _PRICE_OFFSET = 1.01  # keeps the first price off 1
 _PRICES = 2048  # they reach down to 1e-77, where any useful work is bought
 
-_MOST_GROWTH = 16  # of a node's cost in a round: fewer rounds, against a long forecast; by trial
-_LEAST_GROWTH = 2  # of an estimator's cost: the old value is lost, so small steps waste; by trial
-# A round leaves 1 / 6 of what it could gain: that part is dear, and cheap a round later; by trial.
+# A node's cost grows by at most this factor in a round. Set by trial: more saves rounds, but trusts
+# a longer forecast.
+_MOST_GROWTH = 16
+# An estimator's cost grows by at least this factor, since its old value is lost and small steps
+# would waste work. Set by trial.
+_LEAST_GROWTH = 2
+# A round leaves 1 / 6 of what it could gain, since that part is expensive now and cheap a round
+# later. Set by trial.
 _GAIN_OVER_LEFT = 6
-# An estimator goes straight for the final goal if the budget left pays for fewer rounds like this
-# one: values thrown away, against a long forecast. This round and a fourfold one take 1 + 4.
+# An estimator goes straight for the final goal if the remaining budget pays for fewer rounds like
+# this one. That throws fewer values away, but trusts a longer forecast. This round and a fourfold
+# one take 1 + 4.
 _LAST_STEP_RATIO = 5
-_REUSED_WORK = 0.5  # the share of a parent's samples that its children profit from; by trial
-_NOISE_ITERATIONS = 3  # of the fixed point between costs and noise: accuracy, against time
-_DAMPING = 0.25  # of that iteration, for each unit of elasticity above 1; by trial
+_REUSED_WORK = 0.5  # the fraction of a parent's samples that its children reuse; set by trial
+# Iterations towards the fixed point between costs and noise. More are more accurate, and slower.
+_NOISE_ITERATIONS = 3
+_DAMPING = 0.25  # damps that iteration, for each unit of elasticity above 1; set by trial
 _LEAST_NOISE = 1e-300  # a floor against division by zero, below that of the errors
 
 
@@ -49,10 +56,10 @@ class WorkAllocation:
     """The cells at risk and their nodes, with a forecast of what work on them would bring.
 
     Attributes:
-        mismatch, elasticity, error, error_if_split: by cell, as in `Risk`.
-        split_work: by cell, the work of its children's first values; infinite if it cannot split.
+        mismatch, elasticity, error, error_if_split: for each cell, as in `Risk`.
+        split_work: the work of each cell's children's first values; infinite if it cannot split.
         weights: sparse (cells, nodes); times the nodes' variances it gives the cells' noise.
-        unit_variance, cost: by node.
+        unit_variance, cost: for each node.
     """
 
     mismatch: Floats
@@ -77,16 +84,16 @@ class WorkAllocation:
             plan = self._cheapest(max(final_goal, reachable))
         if plan.work <= affordable:
             return plan
-        too_dear = _first_price_index(lambda index: self._plan_at(index).work > affordable)
-        plan, dearer = self._plan_at(too_dear - 1), self._plan_at(too_dear)
-        if plan.work or not dearer.split.any():
+        too_expensive = _first_price_index(lambda index: self._plan_at(index).work > affordable)
+        plan, costlier = self._plan_at(too_expensive - 1), self._plan_at(too_expensive)
+        if plan.work or not costlier.split.any():
             return plan
-        # Even the best split is too dear. Sample instead, or make some of several equal splits.
+        # Even the best split costs too much. Sample instead, or make some of several equal splits.
         if len(self.cost):
             barred = np.full(len(self.mismatch), np.inf)
             return replace(self, split_work=barred).plan(goal, final_goal, affordable)
-        within = np.cumsum(np.where(dearer.split, self.split_work, 0)) <= affordable
-        return replace(plan, split=dearer.split & within)
+        within = np.cumsum(np.where(costlier.split, self.split_work, 0)) <= affordable
+        return replace(plan, split=costlier.split & within)
 
     def _cheapest(self, goal: float) -> Plan:
         index = _first_price_index(lambda index: self._plan_at(index).mismatch <= goal)
@@ -125,7 +132,10 @@ class WorkAllocation:
         return (2 ** (self.dim - 1) - _REUSED_WORK) * 2 * self.accuracy.beta * slope * noise
 
     def _rounded(self, wanted: Floats) -> Floats:
-        """Powers of two suit QMC and multilevel estimators, and let a deeper run reuse values."""
+        """The wanted costs, rounded to powers of two.
+
+        These suit QMC and multilevel estimators, and let a deeper run reuse values.
+        """
         cost = np.exp2(np.round(np.log2(wanted)))
         if self.accuracy.accumulates:
             return np.where(wanted > self.cost, cost, self.cost)
@@ -153,7 +163,7 @@ class WorkAllocation:
         return self._forecast(total) * self.elasticity / (2 * total)
 
     def _costs(self, price: float, slope: Floats) -> Floats:
-        """Where the gain from more work at each node falls to the price."""
+        """The cost of each node at which the gain from more work falls to the price."""
         beta = self.accuracy.beta
         gain = 2 * beta * self.unit_variance * (self._transposed @ slope)
         wanted = gain ** (1 / (2 * beta + 1)) / price ** (1 / (2 * beta + 1))

@@ -6,17 +6,19 @@ from ....core.arrays import Floats
 from ..rule import Leaves
 from .risk import Risk
 
-# The margin at a kink, in root mean square errors: a band that holds, against its width; by trial.
+# The margin at a kink, in root mean square errors. Set by trial: more makes the band hold more
+# often, but widens it.
 _KINK_MARGIN = 5
 # On a coarse grid any wave looks like a kink. So between these numbers of cells along an axis, that
-# margin grows from such a share to the whole; by trial.
-_CELLS_ACROSS, _COARSE_SHARE = (5, 10), 0.15
+# margin grows from this fraction to its full size. Set by trial.
+_CELLS_ACROSS, _COARSE_FRACTION = (5, 10), 0.15
 _ON_CONTOUR_ELASTICITY = 2  # below this, a cell's mismatch lies within one error of the contour
-_COMPARED_SHARE = 1e-3  # of the mean: cells below it hold under 0.1% of the mismatch together
+# Cells below this fraction of the mean mismatch are not counted: they hold under 0.1% together.
+_COMPARED_FRACTION = 1e-3
 
 
 def margin(leaves: Leaves, risk: Risk, probed: bool) -> Floats:
-    """By leaf, a generous bound on the interpolation error.
+    """A generous bound on each leaf's interpolation error.
 
     A kink can slip into a cell between its nodes, so near the contour a cell takes on its
     neighbours' kinks too. A kink's error goes as the cell's size, so a smaller cell takes less.
@@ -31,11 +33,11 @@ def margin(leaves: Leaves, risk: Risk, probed: bool) -> Floats:
     kink = _KINK_MARGIN * np.sqrt(risk.rough)
     kink = np.minimum(largest_around(kink), size * largest_around(kink / size))
     if probed and dim > 1:  # on a line, a kink's neighbours are few
-        kink *= np.interp(len(size) ** (1 / dim), _CELLS_ACROSS, (_COARSE_SHARE, 1))
+        kink *= np.interp(len(size) ** (1 / dim), _CELLS_ACROSS, (_COARSE_FRACTION, 1))
     on_contour = (risk.elasticity < _ON_CONTOUR_ELASTICITY) & (risk.mismatch > 0)
     return (risk.margin + kink * largest_around(1.0 * on_contour)) * ~risk.flat
 
 
 def comparisons(leaves: Leaves, risk: Risk) -> int:
     """The number of nodes whose noise could move the contour."""
-    return len(np.unique(leaves.ids[risk.mismatch > _COMPARED_SHARE * risk.mismatch.mean()]))
+    return len(np.unique(leaves.ids[risk.mismatch > _COMPARED_FRACTION * risk.mismatch.mean()]))

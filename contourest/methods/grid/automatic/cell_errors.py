@@ -28,26 +28,30 @@ from .surplus import (
 )
 from .weights import cell_weights, rarer_side
 
-_CHUNK_NUMBERS = 2**17  # in one array while cells are assessed: 1 MiB, to stay in the cache
+_CHUNK_NUMBERS = 2**17  # numbers in one array while cells are assessed: 1 MiB, to stay in the cache
 _THRESHOLD_ULPS = 2  # a value this near the threshold differs from it by rounding alone
-# Many cells together would show a kink along the contour. If they do not, so much of its margin is
-# kept: a band that holds, against its width on smooth functions; by trial.
+# Many cells together would show a kink along the contour. If they do not, this fraction of its
+# margin is kept. Set by trial: more makes the band hold more often, but widens it on smooth
+# functions.
 _CLEARED_KINK_CHANCE = 0.15
-_JUMP_ERROR = 0.3  # of a jump: the root mean square error of a ramp across it
-# Smoothing stops once a hidden kink would double the hidden error, and so quadruple its square:
-# kinks kept sharp, against noise removed; by trial.
+_JUMP_ERROR = 0.3  # the root mean square error of a ramp across a jump, as a fraction of the jump
+# Smoothing stops once a hidden kink would double the hidden error, and so quadruple its square. Set
+# by trial: less keeps kinks sharp, and more removes more noise.
 _KINK_FACTOR_FOR_SMOOTHING = 4
-_MOST_SIGNAL_TO_NOISE = 1e12  # beside a larger value, such as a sentinel, smoothing only rounds
-_LEAST_VARIANCE_LEFT = 0.25  # smoothing is credited with halving the error at most; by trial
+# Beside a value so many times its noise, such as a sentinel, smoothing would only add rounding.
+_MOST_SIGNAL_TO_NOISE = 1e12
+_LEAST_VARIANCE_LEFT = 0.25  # smoothing is credited with halving the error at most; set by trial
 
 
 @dataclass(frozen=True)
 class TotalMismatch:
-    """Shares of the domain's measure, and two sizes in the units of f.
+    """The mismatch of a whole grid.
+
+    `error` and `height` are in the units of f, and the rest are fractions of the domain's measure.
 
     Attributes:
         expected: the sum of the cells' expected mismatches.
-        deviation: their root sum of squares: the scatter, if each is uncertain by its own size.
+        std: their root sum of squares: the scatter, if each is uncertain by its own size.
         plateau: the cells in which f equals the threshold, which `expected` leaves out.
         error: the mean interpolation error at the contour.
         height: the median distance of f from the threshold, on the first grid.
@@ -55,7 +59,7 @@ class TotalMismatch:
     """
 
     expected: float
-    deviation: float
+    std: float
     plateau: float
     error: float = 0.0
     height: float = 0.0
@@ -63,16 +67,17 @@ class TotalMismatch:
 
     @property
     def estimate(self) -> float:
-        """What is reported. A plateau is as likely to be on one side as on the other."""
+        """The reported mismatch. Half of a plateau counts, as either side is as likely."""
         return self.expected + self.plateau / 2
 
 
 class CellErrors:
-    """Call `update` after every round of evaluations, and `drop` for every split.
+    """The estimated error and mismatch of every leaf.
 
-    Estimates are quick until `make_strict`. From then on they allow for jumps, flat crossings and
-    what the `probes` show. `suspicious` says that more probes might show an error. Values and
-    errors are measured in `Nodes.unit`.
+    Call `update` after every round of evaluations, and `drop` for every split. Estimates are quick
+    until `make_strict`. From then on they allow for jumps, flat crossings and what the `probes`
+    show. `suspicious` says that more probes might show an error. Values and errors are measured in
+    `Nodes.unit`.
     """
 
     risk: Risk
@@ -91,7 +96,7 @@ class CellErrors:
         self._family: Ints = np.empty(0, np.intp)  # by leaf
         self._hidden_kink_factor = mean_square_shape(task.degree)
         self.probes, self.strict, self.suspicious = Probes(task), False, False
-        # By leaf, squared: the error that its nodes show, and the one that only probes do.
+        # Each leaf's squared errors: the one that its nodes show, and the one that only probes do.
         self._foreseen: Floats = np.empty(0)
         self._unforeseen: Floats = np.empty(0)
 
@@ -129,12 +134,12 @@ class CellErrors:
         self._revise(leaves, nodes, 0 if self.noisy else known)  # exact values never change
 
     def make_strict(self, leaves: Leaves, nodes: Nodes) -> None:
-        """Assess every leaf again."""
+        """Switch to the strict estimates, and assess every leaf again."""
         self.strict = True
         self._revise(leaves, nodes, 0)
 
     def _revise(self, leaves: Leaves, nodes: Nodes, first: int) -> None:
-        """Assess the leaves from the `first` on, and those of which the probes tell news."""
+        """Assess the leaves from the `first` on, and those whose error the probes have changed."""
         self._unforeseen[first:] = 0
         parts = self._assess(leaves, nodes, np.arange(first, len(leaves.cells)))
         self.risk = Risk.join([self.risk, *parts] if first else parts)
@@ -178,10 +183,10 @@ class CellErrors:
         """The mismatch of the whole grid."""
         by_cell = self.risk.mismatch
         plateau = cell_shares(self.task.domain, leaves.cells[self.risk.flat]).sum()
-        expected, deviation = float(by_cell.sum()), float(np.linalg.norm(by_cell))
+        expected, std = float(by_cell.sum()), float(np.linalg.norm(by_cell))
         error = float(by_cell @ np.sqrt(self.risk.error)) / (expected + TINY_SQUARE)
         sizes = self._unit * error, self._height
-        return TotalMismatch(expected, deviation, float(plateau), *sizes, self._rarer)
+        return TotalMismatch(expected, std, float(plateau), *sizes, self._rarer)
 
     def allocation(
         self, leaves: Leaves, nodes: Nodes, rows: Ints, split_work: Floats
@@ -220,7 +225,10 @@ class CellErrors:
         return weights, used
 
     def _stencil_weights(self, leaves: Leaves, rows: Ints) -> tuple[Ints, Floats]:
-        """Ids and weights by leaf. Noise on a stencil hides interpolation error, so it counts."""
+        """The ids and weights of the nodes on each leaf's stencils.
+
+        Noise on a stencil hides interpolation error, so it counts.
+        """
         length = self.task.degree + 2  # of the own difference
         lines = self._lines(leaves, rows)[..., :length]
         hidden = self._hidden_kink_factor * differences(self.task.degree)[:length, OWN] ** 2
@@ -228,7 +236,7 @@ class CellErrors:
         return lines.reshape(len(rows), -1), weights.reshape(len(rows), -1)
 
     def smoothed_offset(self) -> Floats:
-        """By node, the best guess of f - threshold: smoothed where noise may move the contour."""
+        """Each node's best guess of f - threshold, smoothed where noise may move the contour."""
         dim, degree = self.task.domain.dim, self.task.degree
         kinked = self._hidden_kink_factor > _KINK_FACTOR_FOR_SMOOTHING * mean_square_shape(degree)
         values = self.offset
@@ -240,7 +248,7 @@ class CellErrors:
         return smoothed(values, self.variance, families, dim, degree)
 
     def error_left(self, leaves: Leaves, shift: Floats) -> float:
-        """The share of the mismatch that is left once smoothing has moved the nodes by `shift`.
+        """The fraction of the mismatch that is left once smoothing has moved nodes by `shift`.
 
         What smoothing takes out is uncorrelated with what it leaves, so their squares add up.
         """
@@ -249,5 +257,5 @@ class CellErrors:
         risk = self.risk
         removed = (risk.weights * shift[leaves.ids] ** 2).sum(axis=1)
         total = risk.error + (risk.weights * self.variance[leaves.ids]).sum(axis=1)
-        share = risk.mismatch @ (removed / (total + TINY_SQUARE)) / risk.mismatch.sum()
-        return float(np.sqrt(max(1 - float(share), _LEAST_VARIANCE_LEFT)))
+        fraction = risk.mismatch @ (removed / (total + TINY_SQUARE)) / risk.mismatch.sum()
+        return float(np.sqrt(max(1 - float(fraction), _LEAST_VARIANCE_LEFT)))

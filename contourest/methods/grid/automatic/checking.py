@@ -11,11 +11,15 @@ from ..rule import Leaves, Task
 from .cell_errors import CellErrors
 from .probes import check_cost
 
-_MOST_BATCHES = 4  # in one check, each twice the last, for as long as the evidence is in between
+# A check has at most so many batches of probes, each twice the last, while the evidence stays
+# undecided.
+_MOST_BATCHES = 4
 
 
 class Checking:
-    """A run ends only when it has no more to `probe`, with nothing spent since its last probes.
+    """The schedule of the probes that check a run's approximation.
+
+    A run ends only when it has no more to `probe`, with nothing spent since its last probes.
 
     A checkpoint of format 1 was begun with no budget kept back for a check. None is kept back when
     it is resumed, or the run would drop its open questions and some of its paid values.
@@ -24,7 +28,7 @@ class Checking:
     def __init__(self, task: Task) -> None:
         self.task = task
         self.journal: Journal = NoJournal()
-        self._batches, self._work = 0, -1.0  # of the last check, and the run's work after it
+        self._batches, self._work = 0, -1.0  # the last check's batches, and the work after it
         self.questions: tuple[Ints, Floats] | None = None
 
     @property
@@ -39,7 +43,7 @@ class Checking:
         return nodes.work == self._work
 
     def probe(self, leaves: Leaves, nodes: Nodes, errors: CellErrors) -> bool:
-        """Plan `questions`, if any are due and can be afforded."""
+        """Plan probes as `questions`, if any are due and affordable. Returns whether it did."""
         if not self.is_current(nodes):
             self._batches = 0
         elif not errors.suspicious or self._batches == _MOST_BATCHES:

@@ -11,11 +11,18 @@ from ..rule import Task
 # An estimator with no standard error is asked again at this multiple of the cost, which halves
 # a Monte Carlo error. The change shows its noise.
 REPEAT_COST_FACTOR = 4
-_PILOT_COST = 16  # of a first noisy value: gives a Gaussian's deviation to within about 18%
-_PILOT_SHARE = 1 / (1 + REPEAT_COST_FACTOR)  # of the budget, so that the repeats fit too
-_FIRST_GRID_SHARE = 1 / 4  # of the budget: finding components, against refining them; by trial
-_NODES_PER_ROOT_BUDGET = 4  # noisy nodes per sqrt(budget): more nodes, against quieter; by trial
-# Between the first nodes, along each axis: small components found, against work; by trial.
+# The cost of a first noisy value; gives a Gaussian's standard deviation to about 18%.
+_PILOT_COST = 16
+# The first values take at most this fraction of the budget, so that their repeats fit too.
+_PILOT_FRACTION = 1 / (1 + REPEAT_COST_FACTOR)
+# The first grid's fraction of the budget. Set by trial: more finds more components, but leaves less
+# to refine them.
+_FIRST_GRID_FRACTION = 1 / 4
+# With noise, the first grid has at most so many nodes times sqrt(budget). Set by trial: more nodes
+# are each noisier.
+_NODES_PER_ROOT_BUDGET = 4
+# Intervals between the first nodes along each axis, for each dimension. Set by trial: more find
+# smaller components, but take more work.
 _FIRST_INTERVALS = {1: 192, 2: 48, 3: 16, 4: 8, 5: 8, 6: 4}
 _HIGH_DEGREE = 4  # the most reliable: see "The default degree" in docs/benchmarks.md
 _HIGH_DEGREE_MAX_DIM = 3  # beyond it, one split cell of that degree has 6,561 nodes or more
@@ -49,7 +56,7 @@ def roots_per_axis(dim: int, degree: int, accuracy: Accuracy, budget: float) -> 
 
 
 def full_first_grid_cost(dim: int, accuracy: Accuracy) -> float:
-    """Of the first grid that a box gets when the budget is ample."""
+    """The cost of the first grid that a box gets when the budget is ample."""
     return (_FIRST_INTERVALS[dim] + 1) ** dim * max(
         _PILOT_COST * accuracy.noisy, accuracy.least_cost
     )
@@ -65,24 +72,24 @@ def pilot_cost(points: int, task: Task) -> float:
         )
     if not accuracy.noisy:
         return 1.0
-    affordable = min(_PILOT_COST, _PILOT_SHARE * budget / points)
+    affordable = min(_PILOT_COST, _PILOT_FRACTION * budget / points)
     least = _least_cost(accuracy) if accuracy.accumulates else 1
     return max(least, 2.0 ** math.floor(math.log2(affordable)))
 
 
 def _least_cost(accuracy: Accuracy) -> int:
-    """Of a value and an estimate of its noise: two samples, or an estimate and its repeat."""
+    """The least cost of a value and its noise: two samples, or an estimate and its repeat."""
     if not accuracy.noisy:
         return 1
     return max(2, accuracy.least_cost) if accuracy.accumulates else 1 + REPEAT_COST_FACTOR
 
 
 def _affordable_points(accuracy: Accuracy, budget: float) -> float:
-    share = _FIRST_GRID_SHARE * budget
+    work = _FIRST_GRID_FRACTION * budget
     if not accuracy.noisy:
-        return share
+        return work
     # With noise, a larger budget should buy both more nodes and more samples at each.
     return min(
-        share / max(_PILOT_COST / 2, accuracy.least_cost),
+        work / max(_PILOT_COST / 2, accuracy.least_cost),
         _NODES_PER_ROOT_BUDGET * math.sqrt(budget),
     )

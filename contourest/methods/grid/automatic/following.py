@@ -14,7 +14,10 @@ from .rule import APosteriori, APosterioriRule
 
 
 class Following(GridCriterion):
-    """Splits every cell that one of these grids has split. They have the same roots."""
+    """A criterion that splits every cell that one of these grids has split.
+
+    They have the same roots.
+    """
 
     def __init__(self, grids: list[Piecewise]) -> None:
         self.grids = grids
@@ -30,7 +33,10 @@ class Following(GridCriterion):
 
 
 class _FollowingRule(APosterioriRule):
-    """It estimates errors as the automatic rule does, unless the grids are the paper's."""
+    """The rule of `Following`.
+
+    It estimates errors as the automatic rule does, unless the grids are the paper's.
+    """
 
     def __init__(self, grids: list[Piecewise], task: Task) -> None:
         super().__init__(APosteriori(), task)

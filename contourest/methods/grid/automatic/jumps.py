@@ -9,15 +9,17 @@ import numpy as np
 from ....core.arrays import Floats
 from ....space.basis import lagrange
 
-# A jump is a step so many times any other on its line. A resolved wave stays below 2, and a quartic
-# at its foot below 3.
+# A jump is a step of so many times any other on its line. The ratio stays below 2 for a resolved
+# wave, and below 3 for a quartic at its foot.
 _STEP_RATIO = 3.5
-_NOISE_DEVIATIONS = 3  # of a step, besides: noise alone then hardly ever passes
-_SAMPLES = (np.arange(4) + 0.5) / 4  # between two nodes
+# A jump must also exceed that by so many standard deviations of a step, which noise alone hardly
+# ever does.
+_NOISE_DEVIATIONS = 3
+_SAMPLES = (np.arange(4) + 0.5) / 4  # places between two nodes at which the side is tested
 
 
 def find_jumps(values: Floats, variance: Floats | None, degree: int) -> tuple[Floats, Floats]:
-    """By cell, the largest jump, and the most of the cell that jumps can put on the wrong side.
+    """Each cell's largest jump, and the most of it that jumps can put on the wrong side.
 
     `values` are f - threshold on stencils (n, d, lines, length), and `variance` is theirs.
     """

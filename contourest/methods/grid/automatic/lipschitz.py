@@ -21,7 +21,7 @@ class LipschitzCheck:
     """What the bound says of the leaves.
 
     Attributes:
-        to_split: by leaf, whether it may hide a crossing and is large enough to split.
+        to_split: whether each leaf may hide a crossing and is large enough to split.
         undecided: whether any leaf may hide one.
         refuted: whether the values show a slope above the bound.
     """
@@ -34,7 +34,10 @@ class LipschitzCheck:
 def check_bound(
     constant: float | None, task: Task, leaves: Leaves, nodes: Nodes, flat: Bools
 ) -> LipschitzCheck:
-    """With no `constant` nothing is in doubt; nor is a `flat` leaf, which is on a plateau."""
+    """Test the leaves against a Lipschitz `constant`.
+
+    With no constant no leaf is undecided. Nor is a `flat` leaf, which is on a plateau.
+    """
     domain, cells, tol = task.domain, leaves.cells, task.tol or DEFAULT_TOL
     if constant is None:
         return LipschitzCheck(np.zeros(len(cells), bool))
@@ -42,10 +45,10 @@ def check_bound(
     if steepest_slope(domain, cells, measured, task.degree) > _SLOPE_SLACK * constant:
         return LipschitzCheck(np.zeros(len(cells), bool), refuted=True)
     values, reach = nodes.value[leaves.ids] - task.threshold, tol ** (1 / domain.dim)
-    doubtful = unexplored(domain, cells, values, task.degree, constant, reach) & ~flat
+    undecided = unexplored(domain, cells, values, task.degree, constant, reach) & ~flat
     side = cell_fractions(domain, cells) ** (1 / domain.dim)
     can_split = (side > tol / _FINEST_PER_TOL) & (cells.level < domain.max_level)
-    return LipschitzCheck(doubtful & can_split, undecided=bool(doubtful.any()))
+    return LipschitzCheck(undecided & can_split, undecided=bool(undecided.any()))
 
 
 def _edges(domain: Domain, cells: Cells) -> tuple[Floats, Floats]:
@@ -77,12 +80,12 @@ def unexplored(
     corners, edges = _edges(domain, cells)
     radius = np.linalg.norm(edges, 2 if domain.rectangular else 1, axis=1) / (2 * degree)
     cut = (values <= 0).any(axis=1) & (values > 0).any(axis=1)
-    doubtful = cut | (np.abs(values).min(axis=1) <= constant * radius)
+    undecided = cut | (np.abs(values).min(axis=1) <= constant * radius)
     unit = corners / np.diff(domain.bounds)[:, 0]
     centre = unit.mean(axis=1)
     # Two radii of reach / 4, and reach / 2 between the centres, add up to reach.
-    small = doubtful & (np.linalg.norm(unit - centre[:, None], axis=2).max(axis=1) <= reach / 4)
+    small = undecided & (np.linalg.norm(unit - centre[:, None], axis=2).max(axis=1) <= reach / 4)
     if (cut & small).any():
         distance = KDTree(centre[cut & small]).query(centre[small], distance_upper_bound=reach / 2)
-        doubtful[small] = np.isinf(distance[0])
-    return doubtful
+        undecided[small] = np.isinf(distance[0])
+    return undecided

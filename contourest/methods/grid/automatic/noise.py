@@ -9,15 +9,15 @@ from ....core.arrays import Floats, Ints
 from ....core.magnitude import measured_in
 from ..nodes import Nodes
 
-# The neighbours' variance counts as this many samples of a node's own: a steady estimate,
-# against one that follows uneven noise; by trial.
+# The neighbours' variance counts as this many samples of a node's own. Set by trial: more steadies
+# the estimate, and less follows uneven noise.
 _NEIGHBOUR_WEIGHT = 24
 # A reported standard error may rest on a few replicates, so it gets half of the blend.
 _STDERR_WEIGHT = 24
 
 
 def unit_variance(nodes: Nodes, ids: Ints) -> Floats:
-    """By node, so that a node's variance is `unit_variance * cost**(-2 beta)`.
+    """Each node's variance at cost 1, so that its variance is this times `cost**(-2 beta)`.
 
     A node's own estimate is rough, so it is blended with those of the cells `ids` around it.
     """
@@ -80,11 +80,11 @@ def _from_differences(nodes: Nodes, ids: Ints) -> Floats:
     old = np.where(paired, nodes.earlier_cost, 0.5) ** -nodes.accuracy.beta
     new = nodes.cost**-nodes.accuracy.beta
     change = measured_in(nodes.unit, np.where(paired, nodes.value - nodes.earlier_value, 0))
-    bias = _bias_share(change, ids)
+    bias = _bias_fraction(change, ids)
     return change**2 * (bias / (old - new) ** 2 + (1 - bias) / (old**2 + new**2))
 
 
-def _bias_share(change: Floats, ids: Ints) -> float:
-    """From 0 for pure noise to 1 for a bias, which moves neighbouring nodes the same way."""
+def _bias_fraction(change: Floats, ids: Ints) -> float:
+    """How much of the change is bias, which moves neighbours the same way: 0 for noise, up to 1."""
     agreement = np.sign(change[ids[:, 0]]) * np.sign(change[ids[:, 1]])
     return max(agreement.sum() / max(np.count_nonzero(agreement), 1), 0) ** 2

@@ -20,45 +20,57 @@ from ..nodes import Nodes
 from ..rule import Leaves, Task
 from .floors import TINY_SQUARE
 
-# Of the work so far. With noise a check is sometimes repeated, and should still add under a tenth.
-_SHARE, _SHARE_WITH_NOISE = 0.08, 0.05
+# A check spends this fraction of the work so far. With noise a check is sometimes repeated, and
+# should still add under a tenth.
+_FRACTION, _FRACTION_WITH_NOISE = 0.08, 0.05
 _LEAST_PROBES = 2  # one anywhere, and one at the contour
 _MOST_PROBES = 1024  # they find a ripple on 1% of the domain, or of the contour, in 99% of runs
-_ANYWHERE_WITH_NOISE = 0.2  # of the work: far from the contour, only a large ripple matters
-_LEAST_NOISY_PROBES = 4  # at the contour; in 1-D they then cost less than a node does
-_NODE_TO_PROBE_COST = 4  # a ripple matters from about twice the noise of a node
-_CANDIDATES = 32  # for a probe at the contour, of which the nearest to it is taken
+# With noise, only this fraction of the work goes to probes that lie anywhere: far from the contour,
+# only a large ripple matters.
+_ANYWHERE_WITH_NOISE = 0.2
+_LEAST_NOISY_PROBES = 4  # probes at the contour; in 1-D they then cost less than a node does
+# A node costs so many times a probe, since a ripple matters from about twice a node's noise.
+_NODE_TO_PROBE_COST = 4
+_CANDIDATES = 32  # a probe at the contour is the nearest to it of so many candidates
 
-_ALLOWED_ERROR = 2  # times the estimated squared error, which is no surprise
-# As multiples of a probed cell's squared error: one that was seen but misjudged, as by where a
-# jump falls between the nodes; and that of a cell which cannot have the same trouble.
+_ALLOWED_ERROR = 2  # a squared residual of so many times the estimated one is no surprise
+# Two multiples of a probed cell's squared error. The first is an error that was seen but misjudged,
+# as by where a jump falls between the nodes. The second is that of a cell too smooth to have the
+# same trouble.
 _MISJUDGED, _SMOOTHER = 8, 1e-4
 _NEIGHBOURS = 8  # probes that are judged together
-_FREEDOM = 8  # of the Student's t that residuals are given, so that one alone proves little
+# Residuals follow Student's t with these degrees of freedom, so that one alone proves little.
+_FREEDOM = 8
 # Logarithms of likelihood ratios for an unforeseen error. Noise alone exceeds the first two about
 # once in 10,000 and in 200. Above the last, more probes should decide.
 _EVIDENCE_NEARBY, _EVIDENCE_ON_LEVEL, _SUSPICION = 7.0, 3.3, 0.4
-_LONE_SURPRISE = 16  # squared deviations, from which one probe speaks for its own cell
-_VARIANCES = 4.0 ** -np.arange(16)  # those tried, as shares of the largest squared residual
+_LONE_SURPRISE = 16  # at so many times the allowed variance, one probe alone sets its cell's error
+_VARIANCES = 4.0 ** -np.arange(16)  # the variances tried, over the largest squared residual
 
 
 def check_cost(accuracy: Accuracy, work: float) -> float:
     """What a check may spend, after so much work."""
     if accuracy.noisy:
-        return _SHARE_WITH_NOISE * work
-    return min(max(math.floor(_SHARE * work), _LEAST_PROBES), _MOST_PROBES)
+        return _FRACTION_WITH_NOISE * work
+    return min(max(math.floor(_FRACTION * work), _LEAST_PROBES), _MOST_PROBES)
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`error` is by leaf, and squared. If `suspicious`, there may be one that noise still hides."""
+    """What the probes show: each leaf's squared `error`.
+
+    If `suspicious`, noise may still hide another.
+    """
 
     error: Floats
     suspicious: bool = False
 
 
 class Probes:
-    """They are rows of `Nodes` that no cell has, and are compared anew with every later grid."""
+    """Points off the lattice that test the approximation.
+
+    They are rows of `Nodes` that no cell has, and are compared anew with every later grid.
+    """
 
     def __init__(self, task: Task) -> None:
         self.task = task
@@ -71,9 +83,9 @@ class Probes:
     ) -> tuple[Ints, Floats]:
         """New probes that cost at most `work` together: their ids, and the cost of each."""
         volume = cell_shares(self.task.domain, leaves.cells)
-        share = 0.5 if not self.task.accuracy.noisy else _ANYWHERE_WITH_NOISE
-        share = share if exposure.any() else 1
-        far, far_cost = self._cells(leaves, nodes, volume, share * work)
+        anywhere = 0.5 if not self.task.accuracy.noisy else _ANYWHERE_WITH_NOISE
+        anywhere = anywhere if exposure.any() else 1
+        far, far_cost = self._cells(leaves, nodes, volume, anywhere * work)
         near, near_cost = self._cells(leaves, nodes, exposure, work - float(far_cost.sum()))
         rows = np.r_[far, near]
         keys, candidates = self._candidates(leaves, rows)
@@ -89,7 +101,7 @@ class Probes:
         return ids, np.r_[far_cost, near_cost]
 
     def adopt(self, nodes: Nodes, x: Floats) -> Ints:
-        """The ids of an earlier run's probes."""
+        """Register an earlier run's probes, and return their ids."""
         self.ids = nodes.register_points(point_keys(x), x)
         self._root, self._local = self.task.domain.locate(x)
         return self.ids
@@ -130,7 +142,10 @@ class Probes:
         return keys, np.ldexp((bits >> np.uint64(11)).astype(float), -53)
 
     def _interpolated(self, by_node: Floats, ids: Ints, local: Floats, power: int = 1) -> Floats:
-        """At local points (n, c, d) of cells with these nodes. Power 2 interpolates variances."""
+        """Interpolate at local points (n, c, d) of cells with these nodes.
+
+        Power 2 is for variances.
+        """
         found = np.empty(local.shape[:2])
         for rows in chunks(len(ids), local.shape[1] * ids.shape[1]):
             table = tabulate(self.task.degree, local[rows].reshape(-1, local.shape[2])) ** power
@@ -141,7 +156,11 @@ class Probes:
     def compare(
         self, leaves: Leaves, nodes: Nodes, offset: Floats, unit_variance: Floats, error: Floats
     ) -> Findings:
-        """From f - threshold and its `unit_variance` by node, and the squared `error` by leaf."""
+        """Compare the probes with the interpolant, to find errors that were not foreseen.
+
+        `offset` (f - threshold) and `unit_variance` are given for each node, and the squared
+        `error` for each leaf.
+        """
         found = np.zeros(len(error))
         if not len(self.ids):
             return Findings(found)
@@ -149,7 +168,7 @@ class Probes:
         leaf, local = Tree(cells, domain.n_roots).locate(self._root, self._local)
         around, local = leaves.ids[leaf], local[:, None]
         value, predicted = offset[self.ids], self._interpolated(offset, around, local)[:, 0]
-        # What stands for a failure tells only of the side.
+        # The value that stands in for a failure tells only its side.
         agrees = nodes.failed[self.ids] & (value * predicted > 0)
         square = np.where(agrees, 0, value - predicted) ** 2
         own = np.maximum(unit_variance[self.ids], unit_variance[around].mean(axis=1))
@@ -165,8 +184,8 @@ class Probes:
         # A finer cell may resolve what a coarser one hides, so each level is judged by itself.
         for level in np.unique(cells.level[leaf]):
             here = cells.level[leaf] == level
-            unforeseen, doubt = _shared_error(x[here], square[here], allowed[here])
-            suspicious |= doubt
+            unforeseen, suspicion = _shared_error(x[here], square[here], allowed[here])
+            suspicious |= suspicion
             if unforeseen.any():
                 rows = np.flatnonzero(cells.level <= level)
                 centres = domain.points(cells[rows], np.full((1, cells.dim), 0.5))[:, 0]
@@ -186,7 +205,10 @@ def _nearest(points: Floats, to: Floats, count: int) -> Ints:
 
 
 def _shared_error(x: Floats, square: Floats, allowed: Floats) -> tuple[Floats, bool]:
-    """By probe, the squared error that its neighbours or all probes show; and any suspicion."""
+    """For each probe, the squared error that its neighbours or all probes show.
+
+    Also whether the evidence is suspicious but not conclusive.
+    """
     variance, evidence = (each[0] for each in _likeliest_variance(square[None], allowed[None]))
     everywhere = variance * (evidence > _EVIDENCE_ON_LEVEL)
     groups = _nearest(x, x, _NEIGHBOURS)

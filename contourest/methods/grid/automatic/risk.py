@@ -17,26 +17,31 @@ from .floors import LARGEST_EXPONENT, TINY, TINY_SQUARE
 from .surplus import Surplus, error_shape, mean_square_shape
 from .touching import flat_crossing_fraction, touching_fraction
 
-_MEAN_SIZE = np.sqrt(2 / np.pi)  # of a Gaussian with deviation 1
-_FAR = 30  # errors away from the threshold: the chance of the other side is below 1e-13
-# Along each axis of a cell: an accurate integral, against time; by trial.
+_MEAN_SIZE = np.sqrt(2 / np.pi)  # the mean size of a standard normal variable
+_FAR = 30  # so many errors from the threshold, the chance of the other side is below 1e-13
+# A cell is integrated in so many parts along each axis, for each dimension. Set by trial: more are
+# more accurate, and slower.
 _PARTS = {1: 32, 2: 8, 3: 6, 4: 4, 5: 3, 6: 2}
-_POINTS_PER_PART = 8  # of the midpoint rule for the tables; more change little
-_LEAST_RANGE = 1e-6  # of f on a part, relative: a floor against 0 / 0 where f is constant
-# The axes' errors may have the same sign, and then add up to more than their squares do. This
-# lies between 1, for independent signs, and d, for equal errors; by trial.
+_POINTS_PER_PART = 8  # points of the midpoint rule for the tables; more change little
+_LEAST_RANGE = 1e-6  # the least relative range of f on a part; avoids 0 / 0 where f is constant
+# The axes' errors may have the same sign, and then add up to more than their squares do. This lies
+# between 1, for independent signs, and d, for equal errors. Set by trial.
 _SAME_SIGN_FACTOR = 1.3
-_MOST_EXTRA_ELASTICITY = 5  # caps the gain forecast for cells far from the threshold; by trial
+_MOST_EXTRA_ELASTICITY = 5  # caps the gain forecast for cells far from the threshold; set by trial
 # Where f lies within the noise of the threshold, either side is wrong half of the time, but the
-# mean chance comes out near a quarter. It is doubled by degrees, between these values.
+# mean chance comes out near a quarter. So the chance is doubled, gradually between these values.
 _BURIED_CHANCES = 0.07, 0.17
-_LONGEST_NOISY_MOVE = 0.25  # of a part: over more, noise makes any crossing look flat
+# With noise, a crossing that moves by more than this fraction of a part is left out: over such a
+# length, noise makes any crossing look flat.
+_LONGEST_NOISY_MOVE = 0.25
 
-# The share of a cell on the edge of a skipped region that counts as mismatch; by trial.
-_SKIPPED_CONTOUR_SHARE = 0.25  # if the contour may pass: safety, against work
-_SKIPPED_EDGE_SHARE = 0.1  # otherwise, times its side: a finely drawn edge, against work
+# The fraction of a cell on the edge of a skipped region that counts as mismatch. Set by trial: more
+# is safer and draws the edge more finely, but takes more work.
+_SKIPPED_CONTOUR_FRACTION = 0.25  # if the contour may pass through the cell
+_SKIPPED_EDGE_FRACTION = 0.1  # otherwise, times the cell's side
 
-# The margin, in root mean square errors: a band that holds, against a narrow one; by trial.
+# The band's margins, in root mean square errors. Set by trial: more makes the band hold more often,
+# but widens it.
 _PEAK_MARGIN = 4  # errors peak well above their mean
 _HIDDEN_MARGIN = 9  # on the contour, for the error that noise may hide
 _UNDETECTED_KINK_MARGIN = 0.2  # there too, times the hidden difference, with no evidence of a kink
@@ -44,12 +49,14 @@ _UNDETECTED_KINK_MARGIN = 0.2  # there too, times the hidden difference, with no
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """By cell. Means over a cell are weighted by where its mismatch is expected.
+    """The expected mismatch of each cell, and the errors behind it.
+
+    Means over a cell are weighted by where its mismatch is expected.
 
     Attributes:
         mismatch: the expected fraction of the domain on the wrong side.
         exposure: the mismatch for each unit of error.
-        elasticity: the power of the error with which it falls: 1 on the contour, more off it.
+        elasticity: the power of the error that the mismatch follows: 1 on the contour, more off it.
         error: the mean squared interpolation error; `error_if_split` after one split.
         weights: (n, m), the mean square of each basis function; (n, 0) for exact values.
         margin: a generous bound on the interpolation error, in units of f.
@@ -105,11 +112,11 @@ def assess(
     worst_case: Floats | None = None,
     kink_chance: float = 1.0,
 ) -> Risk:
-    """From f - threshold and its variance at the nodes (n, m), and each cell's volume.
+    """The cells' `Risk`, from f - threshold and its variance at the nodes (n, m).
 
-    With `worst_case`, the share of each cell that jumps may have wrong, the assessment is strict:
-    it also allows for flat crossings, and for an f that is buried in the noise. `kink_chance`
-    scales the margin for a kink that no cell shows.
+    `fraction` is each cell's volume. With `worst_case`, the fraction of each cell that jumps may
+    have wrong, the assessment is strict: it also allows for flat crossings, and for an f that is
+    buried in the noise. `kink_chance` scales the margin for a kink that no cell shows.
     """
     count, dim = surplus.smooth.shape
     smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
@@ -164,10 +171,11 @@ def assess(
 
 @dataclass(frozen=True, eq=False)
 class _Integrals:
-    """By cell. `chance` is the mean chance of the wrong side; `cut`, whether the contour passes.
+    """Integrals over each cell.
 
-    The others are means weighted by that chance: the size of the whole error, the square of its
-    smooth part, and two that are as in `Risk`.
+    `chance` is the mean chance of the wrong side, and `cut` whether the contour passes. The others
+    are means weighted by that chance: the size of the whole error, the square of its smooth part,
+    and two that are as in `Risk`.
     """
 
     chance: Floats
@@ -195,31 +203,37 @@ def _integrate(
     size = _MEAN_SIZE * np.sqrt(total)
     low, high = _ranges(apply_along_axes(edges, values, dim), dim)
     chance = _wrong_side(low, high, size)
-    share = chance / np.maximum(chance.sum(axis=1, keepdims=True), TINY_SQUARE)
-    error_size = (share * size).sum(axis=1).clip(TINY)
+    weight = chance / np.maximum(chance.sum(axis=1, keepdims=True), TINY_SQUARE)
+    error_size = (weight * size).sum(axis=1).clip(TINY)
     touching = touching_fraction(values, error_size, dim, degree, 1 / _PARTS[dim])
     # The mismatch at a gap from the threshold goes as size * exp(-gap / size).
     extra_elasticity = np.clip(np.maximum(low, -high) / size, 0, _MOST_EXTRA_ELASTICITY)
-    weights = np.empty((count, 0)) if variance is None else apply_along_axes(squares.T, share, dim)
+    weights = np.empty((count, 0)) if variance is None else apply_along_axes(squares.T, weight, dim)
     return _Integrals(
         chance=np.maximum(chance.mean(axis=1), touching),
         cut=((low <= 0) & (high >= 0)).any(axis=1),
         error_size=error_size,
-        smooth=(share * smooth).sum(axis=1),
-        elasticity=1 + (share * extra_elasticity).sum(axis=1),
+        smooth=(weight * smooth).sum(axis=1),
+        elasticity=1 + (weight * extra_elasticity).sum(axis=1),
         weights=weights,
     )
 
 
 def _skipped_mismatch(distance: Floats, fraction: Floats, dim: int) -> Floats:
-    """Of cells with skipped nodes. One that has no value at all is infinitely far, and has none."""
-    edge = _SKIPPED_EDGE_SHARE * fraction ** (1 / dim)
-    share = np.where(distance == 0, _SKIPPED_CONTOUR_SHARE, edge) * np.isfinite(distance)
-    return fraction * share
+    """The mismatch of cells with skipped nodes.
+
+    It is 0 for a cell with no value at all, which is infinitely far from the threshold.
+    """
+    edge = _SKIPPED_EDGE_FRACTION * fraction ** (1 / dim)
+    wrong = np.where(distance == 0, _SKIPPED_CONTOUR_FRACTION, edge) * np.isfinite(distance)
+    return fraction * wrong
 
 
 def _margin(error: Floats, hidden: Floats, unseen: Floats, cut: Bools) -> Floats:
-    """From squared errors. What noise may hide counts only in the cells that the contour cuts."""
+    """Each cell's margin, from its squared errors.
+
+    What noise may hide counts only in the cells that the contour cuts.
+    """
     hidden_kink = _HIDDEN_MARGIN * np.sqrt(hidden) + _UNDETECTED_KINK_MARGIN * np.sqrt(unseen)
     return _PEAK_MARGIN * np.sqrt(error - hidden * ~cut) + hidden_kink * cut
 

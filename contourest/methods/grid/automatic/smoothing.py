@@ -11,12 +11,12 @@ from ....core.arrays import Floats, Ints
 from ....core.chunks import chunks
 
 # Candidate variances of a difference, over a typical node's. The range runs from far below the
-# noise (a polynomial fit) to far above it (no smoothing); each step doubles the deviation.
+# noise (a polynomial fit) to far above it (no smoothing). Each step doubles the standard deviation.
 _PRIORS = 4.0 ** np.arange(-6, 13)
 
 
 def smoothed(value: Floats, variance: Floats, families: Ints, dim: int, degree: int) -> Floats:
-    """New values by node. Only the nodes of `families` (n, (2 degree + 1)**d) move."""
+    """The smoothed value of each node. Only the nodes of `families` (n, (2 degree + 1)**d) move."""
     families = families[(variance[families] > 0).all(axis=1)]  # none failed, or never varied
     shift, count = np.zeros(len(value)), np.zeros(len(value))
     for rows in chunks(len(families), families.shape[1] * 2 * len(_PRIORS)):

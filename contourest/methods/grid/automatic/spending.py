@@ -10,22 +10,25 @@ from ..rule import Leaves, Task
 from .cell_errors import CellErrors
 from .first_grid import REPEAT_COST_FACTOR, pilot_cost
 
-# A round's goal weighs the number of rounds against trust in a long forecast; all by trial.
-_TARGET_REACHED = 1.3  # a mismatch within this factor of a round's target counts as there
+# These four set a round's goal. They were set by trial: larger steps save rounds, but trust a
+# longer forecast.
+_TARGET_REACHED = 1.3  # a mismatch within this factor of a round's target has reached it
 _NEAR_FINAL_TARGET = 1.4  # a round's target within this factor of the run's is replaced by it
 _LARGEST_FALL = 4  # no round aims to divide the mismatch by more
-_SMALLEST_FALL = 0.93  # every round aims for this share of the mismatch, or less
+_SMALLEST_FALL = 0.93  # every round aims for this fraction of the mismatch, or less
 
-_NEGLIGIBLE_SHARE = 1e-4  # of the mean: cells below it hold under 0.01% of the mismatch together
-# Samples wait while this share of the mismatch is being split: less waste, more rounds; by trial.
-_SPLIT_SHARE_BEFORE_SAMPLING = 0.25
-# New nodes start at their parent's mean cost over this. Lower saves rounds of catching up;
-# higher wastes less on nodes far from the contour; by trial.
+# Cells below this fraction of the mean mismatch get no work: they hold under 0.01% together.
+_NEGLIGIBLE_FRACTION = 1e-4
+# Sampling waits while this fraction of the mismatch is being split. Set by trial: waiting wastes
+# less, but takes more rounds.
+_SPLIT_FRACTION_BEFORE_SAMPLING = 0.25
+# New nodes start at their parent's mean cost over this. Set by trial: lower saves rounds of
+# catching up, and higher wastes less on nodes far from the contour.
 _PARENT_TO_CHILD_COST = 4
 
 
 class Spending:
-    """`choose` or `explore` plans a round, and the next `demands` asks for it.
+    """The planner of rounds: `choose` or `explore` plans one, and the next `demands` asks for it.
 
     Each round aims to halve the expected mismatch, through powers of two that ignore `tol`.
     So a tighter run asks for the same values as a looser one, but for that one's last round.
@@ -39,7 +42,7 @@ class Spending:
         self._sampled_ids: Ints = np.empty(0, np.intp)  # old nodes that get more work
         self._sampled_costs: Floats = np.empty(0)
         self._error_target = 1.0
-        self.lacks_budget = False  # for any of the work that was last wanted
+        self.lacks_budget = False  # whether none of the work that was last wanted is affordable
 
     @property
     def will_sample(self) -> bool:
@@ -77,7 +80,7 @@ class Spending:
         """Plan a round on the way to a mismatch of `target`. Returns the leaves to split."""
         by_cell = errors.risk.mismatch
         mismatch = float(by_cell.sum())
-        rows = np.flatnonzero(by_cell > _NEGLIGIBLE_SHARE * mismatch / len(by_cell))
+        rows = np.flatnonzero(by_cell > _NEGLIGIBLE_FRACTION * mismatch / len(by_cell))
         child_cost, split_work = self._split_costs(leaves, nodes)
         can_split = leaves.cells.level[rows] < self.task.domain.max_level
         work = np.where(can_split, split_work[rows], np.inf)
@@ -89,7 +92,7 @@ class Spending:
 
         # Splits move the contour and the need for samples, so large ones go first.
         mismatch_being_split = allocation.mismatch[plan.split].sum()
-        may_sample = mismatch_being_split < _SPLIT_SHARE_BEFORE_SAMPLING * mismatch
+        may_sample = mismatch_being_split < _SPLIT_FRACTION_BEFORE_SAMPLING * mismatch
         sampled = (plan.cost > allocation.cost) & may_sample
         self._sampled_ids, self._sampled_costs = ids[sampled], plan.cost[sampled]
         split = np.zeros(len(by_cell), bool)
@@ -104,7 +107,7 @@ class Spending:
         return min(max(goal, mismatch / _LARGEST_FALL), _SMALLEST_FALL * mismatch)
 
     def _split_costs(self, leaves: Leaves, nodes: Nodes) -> tuple[Floats, Floats]:
-        """By leaf, the cost at which its children's new nodes start, and the work of them all."""
+        """For each leaf, the first cost of its children's new nodes, and the work of them all."""
         cost = np.ones(len(leaves.cells))
         if self.task.accuracy.noisy:
             parent = nodes.cost[leaves.ids].mean(axis=1)

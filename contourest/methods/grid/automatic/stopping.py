@@ -12,22 +12,24 @@ from .cell_errors import TotalMismatch
 from .lipschitz import LipschitzCheck
 
 _LEAST_TOL = 1e-12  # where a run with only a budget stops: a few digits above rounding
-# The two safety terms of the stop: tol met more often, against work; by trial.
+# The two safety terms of the stop. Set by trial: more meets tol more often, but takes more work.
 _BIAS_FACTOR = 1.3  # for an estimate that is too low in all cells alike
 _CHANCE_DEVIATIONS = 2.5  # for bad luck, which matters when few cells hold the mismatch
-_TARGET_SHARE = 0.95  # aims below tol, so that a near miss costs no further round; by trial
-_SPENT_SHARE = 0.9  # of a budget, from which it is called spent
+_TARGET_FRACTION = 0.95  # aims below tol, so that a near miss costs no further round; set by trial
+_SPENT_FRACTION = 0.9  # a budget is called spent from this fraction on
 _PLATEAU_RATIO = 100  # a plateau's edge is drawn to 1% of its size, however small tol is
 
-# The stall test weighs work wasted on noise against giving up on a faint signal.
-_CLEAR_FALL = 0.7  # a mismatch below this share of the last mark is progress; by trial
-_CLEAR_RISE = 4  # one above this multiple shows new detail, and restarts the count; by trial
+# The stall test, set by trial: patience wastes work on noise, and haste gives up on a faint signal.
+_CLEAR_FALL = 0.7  # a mismatch below this fraction of the last mark is progress
+_CLEAR_RISE = 4  # one above this multiple shows new detail, and restarts the count
 _PATIENCE_WITH_NOISE = 2000  # times more work, which lowers Monte Carlo noise 45-fold
-_PATIENCE_IF_EXACT = 4  # times the work of splitting every cell once; by trial
-_PATIENCE_AT_FIRST = 200  # times the first grid's work, for detail that it sees as noise; by trial
+_PATIENCE_IF_EXACT = 4  # times the work of splitting every cell once
+_PATIENCE_AT_FIRST = 200  # times the first grid's work, for detail that it sees as noise
 _BUDGET_RATIO = 100  # no run gives up before 1% of its budget, so a user can ask for patience
 _ERROR_IN_STEPS = 5  # rounding alone shows as an error of about 2 steps
-_FAINT_SHARE = 5e-3  # of f's usual distance from the threshold: solvers are more accurate than that
+# An error below this fraction of f's usual distance from the threshold is taken for a solver's
+# scatter, since solvers are more accurate than that.
+_FAINT_FRACTION = 5e-3
 
 _RESOLUTION, _LOOSEN = "the model's resolution is the limit", "tighten that, or loosen tol"
 _PLATEAU = "there is no thin contour; for an indicator, use threshold=0.5"
@@ -37,11 +39,11 @@ _UNDECIDED = "f comes so near the threshold that lipschitz cannot rule out a cro
 
 def mismatch_bound(total: TotalMismatch) -> float:
     """What the true mismatch is unlikely to exceed."""
-    return _BIAS_FACTOR * total.expected + _CHANCE_DEVIATIONS * total.deviation
+    return _BIAS_FACTOR * total.expected + _CHANCE_DEVIATIONS * total.std
 
 
 class StoppingRule:
-    """Ask for its `verdict` once a round: it keeps track of the run's progress."""
+    """Decides when a run ends. Ask for its `verdict` once a round, as it tracks the progress."""
 
     def __init__(self, task: Task, lipschitz: float | None) -> None:
         self.task, self.lipschitz = task, lipschitz
@@ -82,10 +84,12 @@ class StoppingRule:
 
     def target(self, total: TotalMismatch) -> float:
         """The expected mismatch at which the run should be able to stop."""
-        return _TARGET_SHARE * self._reachable_tol(total) * total.expected / mismatch_bound(total)
+        return (
+            _TARGET_FRACTION * self._reachable_tol(total) * total.expected / mismatch_bound(total)
+        )
 
     def unchecked(self, verdict: Verdict) -> Verdict:
-        """The end of a run that would have converged."""
+        """The end of a run that would have converged, had its budget allowed a check."""
         reason = (
             f"{verdict.message}, but the budget of {amount(self.task.budget)} allows no check of it"
         )
@@ -94,7 +98,7 @@ class StoppingRule:
     def nothing_to_buy(self, total: TotalMismatch, work: float, lacks_budget: bool) -> Verdict:
         """The end of a run that can neither split nor sample."""
         if lacks_budget:
-            is_spent = work >= _SPENT_SHARE * self.task.budget
+            is_spent = work >= _SPENT_FRACTION * self.task.budget
             state = "is spent" if is_spent else "does not cover the next step and its check"
             reason = f"the budget of {amount(self.task.budget)} {state}"
             return Verdict(None, total.estimate, reason, lacks_budget=True)
@@ -102,7 +106,7 @@ class StoppingRule:
         return _end(total, reason)
 
     def _reachable_tol(self, total: TotalMismatch) -> float:
-        """A plateau larger than tol puts tol out of reach, so its edge needs less care."""
+        """The tol to aim for: looser if a plateau larger than tol puts tol out of reach."""
         if total.plateau <= self.tol:
             return self.tol
         return max(self.tol, total.plateau / _PLATEAU_RATIO)
@@ -119,7 +123,7 @@ class StoppingRule:
 
     def _is_faint(self, total: TotalMismatch) -> bool:
         """Whether an exact model's errors are too small to be detail that is worth waiting for."""
-        return self.heeds_resolution and total.error < _FAINT_SHARE * total.height
+        return self.heeds_resolution and total.error < _FAINT_FRACTION * total.height
 
     def _stalled(self, total: TotalMismatch, work: float) -> bool:
         mismatch, marked, task = total.expected, self._marked_mismatch, self.task

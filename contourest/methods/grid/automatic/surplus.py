@@ -17,35 +17,38 @@ from ....space.basis import node_offsets
 from .floors import TINY_SQUARE
 
 _ROUNDING = 4 * np.finfo(float).eps  # relative error of a value: a few operations' worth
-_SHAPE_POINTS = 64  # of the midpoint rule for the error's mean square; more change little
+_SHAPE_POINTS = 64  # points of the midpoint rule for the error's mean square; more change little
 
 # The columns of `differences`.
 OWN, _HIGHER, _HIGHEST, _LOWER = 0, 1, 2, slice(3, 5)
-# How often noise alone may pass for the own, higher and highest difference: needless splits,
-# against errors that go unseen; by trial.
+# How often noise alone may pass for the own, higher and highest difference. Set by trial: more
+# causes needless splits, and less lets errors go unseen.
 _FALSE_ALARMS = np.array([1e-3, 1e-4, 1e-4])
-# The own difference vanishes where f's derivative changes sign, but the error does not. The
-# higher difference, over this, stands in for it: safety, against work; by trial.
+# The own difference vanishes where f's derivative changes sign, but the error does not. The higher
+# difference, over this, stands in for it. Set by trial: less is safer, but takes more work.
 _HIGHER_TO_OWN = 4
 
-# The error at a kink or a jump depends on its place among the nodes. These weigh its worst
-# places against its usual ones; by trial.
-_KINK_ERROR = 0.3  # as a share of the own difference
+# The error at a kink or a jump depends on its place among the nodes. These were set by trial,
+# between its worst places and its usual ones.
+_KINK_ERROR = 0.3  # as a fraction of the own difference
 _KINK_HIGHER_TO_OWN = 3  # the higher difference counts this many times less
 _GROWTH_POWER = 4  # how sharply the term fades as the differences begin to shrink
-_JUMP_ERROR = 0.5  # of the largest step, at most: the error of a value midway up a jump
+# Caps the error at this fraction of the largest step, as for a value midway up a jump.
+_JUMP_ERROR = 0.5
 
-# A kink that noise hides. These weigh finding one against sampling more for a smooth f; by trial.
-_SMOOTH_RATIO = 0.5  # a squared higher difference above this share of the lower ones suggests one
-_LARGEST_EVIDENCE = 6  # of one cell, so that a few plain kinks do not speak for the whole contour
-_EVIDENCE_DEVIATIONS = 2  # of the mean evidence, which are put down to chance
+# These detect a kink that noise hides. Set by trial: a keener test finds more kinks, but samples
+# more for a smooth f.
+_SMOOTH_RATIO = 0.5
+# Caps one cell's evidence, so that a few plain kinks do not speak for the whole contour.
+_LARGEST_EVIDENCE = 6
+_EVIDENCE_DEVIATIONS = 2  # so many standard deviations of the mean evidence are put down to chance
 _FULL_EVIDENCE = 0.2  # the mean evidence at which a kink is taken as certain
-_HIDDEN_KINK_ERROR = 0.1  # its error, as a share of the difference that noise could hide
+_HIDDEN_KINK_ERROR = 0.1  # the kink's error, as a fraction of the difference that noise could hide
 
 
 @dataclass(frozen=True, eq=False)
 class Surplus:
-    """Squared errors, with the share that noise explains taken out.
+    """The squared interpolation errors of cells, less the part that noise explains.
 
     `smooth` (n, d) is the squared difference along each axis; it multiplies `error_shape`
     squared. `rough` (n,) is the further error of a kink, a jump or an unresolved wave.
@@ -105,9 +108,10 @@ def differences(degree: int) -> Floats:
 
 
 def estimate_surplus(values: Floats, variance: Floats | None, size: Floats, degree: int) -> Surplus:
-    """From `values` and their `variance` on stencils (n, d, lines, length).
+    """Estimate the cells' errors from `values` and their `variance` on stencils.
 
-    `size` (n,) is the magnitude at which the values were rounded.
+    Both have the shape (n, d, lines, length). `size` (n,) is the magnitude at which the values were
+    rounded.
     """
     rounding = np.maximum((_ROUNDING * size) ** 2, TINY_SQUARE)
     square, noise, measured = _mean_squares(values, variance, rounding, degree)

@@ -14,14 +14,14 @@ from .floors import LARGEST_EXPONENT, TINY
 _KNOTS = np.linspace(0, 1, 9)  # bracket the turning points, of which a line has 3 at most
 _NEWTON_STEPS = 4  # from the middle of a bracket; each doubles the correct digits
 _TANGENT_TERM = 1.27  # about 4 / pi, which makes `_wrong_length` exact for a tangent parabola
-# A valley counts in full if f takes a quarter of the nodes' spacing to leave it sideways: oblique
-# valleys kept, against ordinary contours counted twice; by trial.
+# A valley counts in full if f takes a quarter of the nodes' spacing to leave it sideways. Set by
+# trial: a larger ratio keeps more oblique valleys, but counts more ordinary contours twice.
 _GRAZING_RATIO = 4
-_MISSED_VALLEY_FACTOR = np.sqrt(2)  # a cell's few lines tend to miss part of a valley; by trial
-_HALVINGS = 20  # find a crossing to 1e-7 of a cell
+_MISSED_VALLEY_FACTOR = np.sqrt(2)  # a cell's few lines tend to miss part of a valley; set by trial
+_HALVINGS = 20  # so many halvings find a crossing to 1e-7 of a cell
 _SHORTEST, _LENGTH_HALVINGS = -24.0, 8  # a length is found to 7%, down to 2**-24 of a cell
-# Of the length on which f moves by its error. A straight crossing is left to the samples. The error
-# tilts a flat one, which then looks steeper than it is; by trial.
+# Factors on the length over which f moves by its error. A straight crossing is left to the samples.
+# The error tilts a flat one, which then looks steeper than it is. Set by trial.
 _STRAIGHT_FACTOR, _FLAT_FACTOR = 0.6, 2.5
 
 
@@ -31,9 +31,10 @@ def _to_powers(degree: int) -> Floats:
 
 
 def touching_fraction(values: Floats, size: Floats, dim: int, degree: int, part: float) -> Floats:
-    """Of each cell, from turning points on its lines of nodes whose dip is narrower than `part`.
+    """Each cell's mismatched fraction, from turning points on its lines of nodes.
 
-    `values` (n, m) is f - threshold, and `size` (n,) the mean size of its error.
+    Only dips narrower than `part` count. `values` (n, m) is f - threshold, and `size` (n,) the mean
+    size of its error.
     """
     fraction, lines = np.zeros(len(values)), (degree + 1) ** (dim - 1)
     if degree == 1:  # a straight line never turns
@@ -54,7 +55,7 @@ def touching_fraction(values: Floats, size: Floats, dim: int, degree: int, part:
 def flat_crossing_fraction(
     values: Floats, size: Floats, dim: int, degree: int, longest: float
 ) -> Floats:
-    """Of each cell, from how far the error can move the crossings on its lines of nodes.
+    """Each cell's mismatched fraction, from how far the error can move its lines' crossings.
 
     Moves beyond `longest` are left out. The other arguments are those of `touching_fraction`.
     """
@@ -78,7 +79,7 @@ def flat_crossing_fraction(
 
 
 def _crossings(powers: Floats, degree: int) -> tuple[Ints, Floats]:
-    """The line and the place of each."""
+    """The line and the place of each point where these polynomials cross zero."""
     above = polyvander(_KNOTS, degree) @ powers > 0
     piece, line = np.nonzero(above[1:] != above[:-1])
     powers, t, step, start = powers[:, line], _KNOTS[piece], _KNOTS[1], above[piece, line]
@@ -113,7 +114,7 @@ def _on_lines(grid: Floats, axis: int, degree: int) -> Floats:
 
 
 def _turning_points(powers: Floats, degree: int) -> tuple[Ints, Floats, Floats, Floats]:
-    """The line, place, clearance and curvature of each.
+    """The line, place, clearance and curvature of each turning point of these polynomials.
 
     At a distance s from one, the polynomial is clearance + curvature s**2, up to its sign.
     So a negative clearance means that it crosses zero on both sides.
@@ -141,7 +142,7 @@ def _wrong_length(clearance: Floats, curvature: Floats, error: Floats, part: flo
 
 
 def _grazing_factor(slope: Floats, clearance: Floats, error: Floats, degree: int) -> Floats:
-    """Below 1 where a line merely grazes an ordinary contour, which f crosses with this slope.
+    """A weight that is below 1 where a line merely grazes an ordinary contour with this slope.
 
     The lines beside it are then clear of the threshold, so it cannot stand for them.
     """

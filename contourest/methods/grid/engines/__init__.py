@@ -19,7 +19,10 @@ _FEM_CELL_AXIS, _FEM_SLOT = 700, 30
 
 
 class Engine(Protocol):
-    """Both engines list the same leaves in the same order, that of `Cells.replace`."""
+    """What holds and splits a grid's cells.
+
+    Both engines list the leaves in the order of `Cells.replace`.
+    """
 
     cells: Cells
 

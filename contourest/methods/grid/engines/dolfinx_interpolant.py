@@ -24,7 +24,7 @@ SHAPE = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 
 
 class DolfinxInterpolant:
-    """`function` lives on a serial mesh that treats hanging faces as boundary."""
+    """An interpolant whose `function` lives on a serial mesh with hanging faces as boundary."""
 
     def __init__(
         self, x: Floats, corners: Ints, degree: int, values: Floats, domain: Domain
@@ -60,7 +60,7 @@ def _compiled(fields: ufl.core.expr.Expr, local: Floats) -> dolfinx.fem.Expressi
 
 
 def _mesh(x: Floats, corners: Ints) -> dolfinx.mesh.Mesh:
-    """The cells as they are, in their order.
+    """A DOLFINx mesh of the cells as they are, in their order.
 
     `create_mesh` reorders each face-connected patch in time proportional to the whole mesh.
     Hanging faces make for very many patches, so it is quadratic here.

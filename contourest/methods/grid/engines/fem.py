@@ -14,7 +14,7 @@ GEOMETRY = {1: mfem.Geometry.SEGMENT, 2: mfem.Geometry.SQUARE, 3: mfem.Geometry.
 
 
 class FemEngine:
-    """`element[i]` is MFEM's number for `cells[i]`.
+    """The engine whose cells are an MFEM mesh. `element[i]` is MFEM's number for `cells[i]`.
 
     `mesh` holds the roots. By default, and for `interpolant`, it lies in the unit cube.
     """

@@ -7,7 +7,7 @@ from ...piecewise import LatticeInterpolant
 
 
 class LatticeEngine:
-    """Dyadic cells as integers."""
+    """The engine that holds dyadic cells as integers."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
