@@ -25,7 +25,7 @@ from .methods.session import Method, Session
 from .result import Result, finished
 from .study import Study
 
-_ID_BITS = 49  # 15 digits, which survive a float and a spreadsheet
+_ID_BITS = 49  # ids have 15 digits, which survive a float and a spreadsheet
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +146,7 @@ class AskTell:
         """Answer one question or several. If anything is wrong, none of them is recorded.
 
         Args:
-            id: of the questions.
+            id: the ids of the questions.
             values: one number for each; for "samples", a sequence of `cost` samples for each.
                 NaN reports a failure. With `limits`, a dict of those by output, or rows (n, k).
             stderr: an estimator's standard errors, if it has them.
@@ -170,7 +170,10 @@ class AskTell:
         self._advance(0)
 
     def _read(self, values: Any, stderr: Any, cost: Floats, lone: bool) -> Reply:
-        """`lone` says that the values are of one id, and not of a list of one."""
+        """Check the told values, and make them a `Reply`.
+
+        `lone` says that they are for one id, and not for a list of one.
+        """
         samples = self._accuracy.accumulates
         if not self._regions.reads_outputs:
             return self._accuracy.read([values] if samples and lone else values, stderr, cost)
@@ -192,7 +195,7 @@ class AskTell:
         With no `stderr`, their noise is learnt. What the checkpoint has from an earlier process
         is not counted again.
         """
-        if not self.done:  # after that, only values that it has already can pass
+        if not self.done:  # once it is done, only values that it already has are accepted
             self._require_open()
         data = read_measurements((x, y, stderr), self._domain, self._regions, self._study.tolerant)
         self._prefer_kriging()
@@ -227,7 +230,7 @@ class AskTell:
         self._advance(0)
 
     def _prefer_kriging(self) -> None:
-        """Only Kriging can do what is asked, so it takes over from a default that has not begun."""
+        """Switch to Kriging, which alone can do what is asked, if a default grid has not begun."""
         if isinstance(self._session, GridSession) and not (self._begun or self._closed):
             self._open(
                 self._study.plan(self._accuracy, prefers_kriging=True, checkpoint=self._path)
@@ -258,7 +261,10 @@ class AskTell:
 
 
 class _Ids:
-    """Hashes, not serial numbers: an answer meant for another run must not fit this one."""
+    """The ids of a request's rows.
+
+    They are hashes and not serial numbers, so that an answer meant for another run does not fit.
+    """
 
     def __init__(self, request: Request) -> None:
         names = request.names >> np.uint64(64 - _ID_BITS)

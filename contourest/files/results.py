@@ -22,7 +22,7 @@ from ..space.reading import restore_domain
 from .stored_arrays import StoredArrays
 
 FORMAT, VERSION = "contourest-result", 2
-_CLOCK_SLACK = 0.5  # seconds between files that were only copied
+_CLOCK_SLACK = 0.5  # files that were only copied may differ in time by so many seconds
 # The fields of a `Report` that the header holds as they are, and their types.
 _PLAIN: dict[str, Any] = {
     "threshold": int | float | list,
@@ -37,7 +37,7 @@ _PLAIN: dict[str, Any] = {
 
 
 def write_result(report: Report, approximation: Approximation, path: str | PathLike[str]) -> None:
-    """Write to exactly this path, atomically. What is no array goes into the header."""
+    """Write a result to exactly this path, atomically. All but arrays goes into the header."""
     own = approximation.arrays()
     arrays: dict[str, Any] = {
         name: value for name, value in own.items() if isinstance(value, np.ndarray)
@@ -56,7 +56,7 @@ def write_result(report: Report, approximation: Approximation, path: str | PathL
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers, and whatever a user has put in `info`."""
+    """A value as JSON can hold it: for NumPy's numbers, and whatever a user has put in `info`."""
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
@@ -82,7 +82,7 @@ def checkpoint_at(path: Any) -> Path | None:
 
 
 def newer_checkpoint(folder: Path) -> Path | None:
-    """In a folder of `--out`, that of a run which stopped after the result there was written."""
+    """The checkpoint in a folder of `--out` that is newer than the result there, if any."""
     with suppress(OSError):
         written = (folder / "result.npz").stat().st_mtime
         found = (each for each in folder.iterdir() if each.stat().st_mtime > written + _CLOCK_SLACK)

@@ -10,12 +10,13 @@ from numpy.lib import format as npy
 from ..core.memory import memory_limit
 
 _SMALL = 2**20  # bytes that are read without asking how much memory is free
-# Of one array, over the whole file. A result that was compressed stays far below it.
+# An array may be at most so many times the size of the whole file. A result that was compressed
+# stays far below that.
 _LARGEST_RATIO = 100
 
 
 class StoredArrays(Mapping[str, np.ndarray]):
-    """In place of `numpy.load`, which allocates whatever an array's header announces."""
+    """A safe reader of an `.npz`. `numpy.load` would allocate whatever a header announces."""
 
     def __init__(self, archive: ZipFile, prefix: str = "") -> None:
         self._archive = archive
@@ -29,7 +30,7 @@ class StoredArrays(Mapping[str, np.ndarray]):
         self._read: dict[str, np.ndarray] = {}
 
     def under(self, prefix: str) -> "StoredArrays":
-        """Those whose names begin so, without that beginning."""
+        """The arrays whose names have this prefix, without the prefix."""
         return StoredArrays(self._archive, prefix)
 
     def __iter__(self) -> Iterator[str]:

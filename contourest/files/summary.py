@@ -1,4 +1,4 @@
-"""A result's figures as a dictionary, which `summary.json` holds."""
+"""A result's numbers as a dictionary, which `summary.json` holds."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -11,7 +11,7 @@ FORMAT, VERSION = "contourest-summary", 2
 
 
 class Region(Protocol):
-    """What has been measured of one."""
+    """The measures of one region that a summary reports."""
 
     @property
     def error_estimate(self) -> float | None: ...
@@ -33,7 +33,7 @@ class Region(Protocol):
 def summarise(
     report: Report, approximation: Approximation, regions: Mapping[Any, Region]
 ) -> dict[str, Any]:
-    """`regions` are by threshold or label; under None, if there is only one."""
+    """A result's summary. `regions` are keyed by threshold or label, or by None if there is one."""
     plain = "threshold", "degree", "converged", "message", "error_estimate", "work", "evaluations"
     domain, is_study = approximation.domain, "question" in report.info
     measures = {name: _measures(each, domain, is_study) for name, each in regions.items()}

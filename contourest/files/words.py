@@ -38,7 +38,7 @@ def table(history: list[dict[str, Any]], by_level: bool) -> str:
 def text(summary: dict[str, Any], history: bool = False) -> str:
     """The findings; before them the passes, if asked for or if they are the paper's levels."""
     has_table, method = history or summary["method"] == "paper", summary["method"]
-    passes = [table(summary["history"], by_level=method != "kriging"), ""] * has_table
+    passes = [table(summary["history"], by_level=method != "kriging"), ""] if has_table else []
     return "\n".join(passes + lines(facts(summary)))
 
 
@@ -56,7 +56,7 @@ def html_table(facts: dict[str, str]) -> str:
 
 
 def facts(summary: dict[str, Any]) -> dict[str, str]:
-    """Each under its heading."""
+    """The summary's facts as text, each under its heading."""
     get = summary.get
     ranks = _count(get("workers"), "worker") if get("workers") else _count(get("ranks", 1), "rank")
     seed = "" if get("seed") is None else f"seed {get('seed')}, "
@@ -73,8 +73,8 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
         "noise": _noise(get("noise", {}), get("units") or {}),
         "converged" if get("converged") else "not converged": get("message"),
         **_findings(summary),
-        "estimated error": _share(get("error_estimate"), "design_point" in summary),
-        "true mismatch": _share(get("mismatch"), "design_point" in summary),
+        "estimated error": _measure(get("error_estimate"), "design_point" in summary),
+        "true mismatch": _measure(get("mismatch"), "design_point" in summary),
         "reused": get("reused_work")
         and f"{unit} {amount(summary['reused_work'])} from the checkpoint",
         "failures": failures(summary),
@@ -95,7 +95,7 @@ def sentences(summary: dict[str, Any], decades: list[str]) -> str:
     )
     said = []
     for region in summary.get("regions", [summary]):
-        share = region.get("probability", region["volume_fraction"])
+        fraction = region.get("probability", region["volume_fraction"])
         where = _where(summary, region.get("at", summary["threshold"]))
         name = "The region" + (where or (f" of {region['at']}" if "at" in region else ""))
         if is_random:
@@ -103,7 +103,7 @@ def sentences(summary: dict[str, Any], decades: list[str]) -> str:
             if where == _WITHIN_LIMITS:
                 said.append(f"That of breaking a limit is {_chance(region, '', rest=True)}.")
         else:
-            said.append(f"{name} is {_percent(share, 3)} of the ranges below.")
+            said.append(f"{name} is {_percent(fraction, 3)} of the ranges below.")
     if decades:
         said.append(f"Along {' and '.join(decades)}, each factor of ten counts alike.")
     if error is not None:
@@ -121,18 +121,18 @@ def sentences(summary: dict[str, Any], decades: list[str]) -> str:
     return " ".join(said)
 
 
-def _noise(deviations: dict[str, float], units: dict[str, str]) -> str:
-    if len(units) == len(deviations) == 1:  # a lone output is held as f
-        deviations = dict(zip(units, deviations.values(), strict=True))
+def _noise(stds: dict[str, float], units: dict[str, str]) -> str:
+    if len(units) == len(stds) == 1:  # a lone output is held as f
+        stds = dict(zip(units, stds.values(), strict=True))
     return "\n".join(
         f"{name} scatters by about {each:.2g} {units.get(name, '')}".rstrip()
-        for name, each in deviations.items()
+        for name, each in stds.items()
         if units.get(name) != PASS_OR_FAIL
     )
 
 
-def _percent(share: float, digits: int) -> str:
-    text = np.format_float_positional(100 * share, digits, fractional=False, trim="-")
+def _percent(fraction: float, digits: int) -> str:
+    text = np.format_float_positional(100 * fraction, digits, fractional=False, trim="-")
     return f"{text}%"
 
 
@@ -160,7 +160,7 @@ def lone_output(units: Mapping[Any, Any]) -> Any:
 
 
 def _where(summary: dict[str, Any], threshold: Any) -> str:
-    """Words to follow a share. A label has none."""
+    """The words that say which region a number is of. There are none for a label."""
     if described := summary.get("settings", {}).get("regions"):
         question = restore_question(described)
         if question.reads_outputs:
@@ -182,12 +182,16 @@ def _size(region: dict[str, Any], where: str) -> str:
 
 
 def _chance(region: dict[str, Any], where: str, rest: bool = False) -> str:
-    """Of the region or of the `rest`. Near 1 it gets the digits that show the difference."""
+    """The probability of the region, or of the `rest`, as text with its interval.
+
+    Near 1 it gets enough digits to show the difference.
+    """
     values = [region["probability"], *(region["probability_interval"] or ())]
     middle, *ends = [1 - each for each in values] if rest else values
     digits = 3 + int(-math.log10(max(1 - middle, 1e-13)))
     within = " to ".join(f"{end:.{digits}g}" for end in sorted(ends))
-    return f"{middle:.{digits}g}{where}" + f" (95% interval: {within})" * bool(ends)
+    interval = f" (95% interval: {within})" if ends else ""
+    return f"{middle:.{digits}g}{where}{interval}"
 
 
 def failures(summary: dict[str, Any]) -> str | None:
@@ -202,9 +206,9 @@ def failures(summary: dict[str, Any]) -> str | None:
 
 
 def _count(number: Any, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
-def _share(fraction: float | None, is_random: bool) -> str | None:
+def _measure(fraction: float | None, is_random: bool) -> str | None:
     measure = "in probability" if is_random else "of the domain"
     return None if fraction is None else f"{fraction:.3e} {measure}"

@@ -78,18 +78,18 @@ def along_chords(
             break
         a, b = left[cut], right[cut]
         secant = a[:, 1] / (a[:, 1] - b[:, 1] + TINY)
-        share = np.where(a[:, 1] * b[:, 1] < 0, secant, np.abs(a[:, 2]) > np.abs(b[:, 2]))
-        middle = knots(chord[cut], a[:, 0] + np.clip(share, 1 / 16, 15 / 16) * (b - a)[:, 0])
+        place = np.where(a[:, 1] * b[:, 1] < 0, secant, np.abs(a[:, 2]) > np.abs(b[:, 2]))
+        middle = knots(chord[cut], a[:, 0] + np.clip(place, 1 / 16, 15 / 16) * (b - a)[:, 0])
         chord, left, right = np.r_[chord, chord[cut]], np.r_[left, middle], np.r_[right, b]
         right[cut] = middle
     mass = _mean_chance(left[:, 2], right[:, 2]) * (right - left)[:, 0] * np.prod(high - low)
     # The mass goes where the segment crosses, or else to its more uncertain end.
-    share = np.clip(left[:, 2] / (left[:, 2] - right[:, 2] + TINY), 0, 1)
-    return Risk(chords.at(chord, left[:, 0] + share * (right - left)[:, 0]), mass / count)
+    place = np.clip(left[:, 2] / (left[:, 2] - right[:, 2] + TINY), 0, 1)
+    return Risk(chords.at(chord, left[:, 0] + place * (right - left)[:, 0]), mass / count)
 
 
 def _pieces(points: int, dim: int) -> int:
-    """The pieces into which a chord is first cut: enough for any wave that the points can show."""
+    """How many pieces a chord is first cut into: enough for any wave that the points can show."""
     return int(np.clip(1.5 * points ** (1 / dim), 6, 200))
 
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from ..core.arrays import Floats
 
-_KEPT = 0.2  # of the walkers, at each level
-_MOVES = 5  # at each level; enough for the copies of a walker to part
+_KEPT = 0.2  # the fraction of the walkers that each level keeps
+_MOVES = 5  # moves at each level; enough for the copies of a walker to part
 _ACCEPTANCE = 0.4  # near the best for a random walk
 _MOST_LEVELS = 64  # plateaus can keep far more than `_KEPT`
 _FIRST_STEP, _LONGEST_STEP = 0.6, 2.0  # in the walkers' own spread
 _SCOUTS = 16  # wide points for each walker
 _SCOUT_WIDTHS = (1.5, 3.0)  # so that about 1 in 150 lands in a half-space of 1e-9
-_SETTLING = 100  # moves, in which short steps bring a wide point back to the bulk
+_SETTLING = 100  # so many short moves bring a wide point back to the bulk
 
 
 def descend(

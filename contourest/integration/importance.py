@@ -14,17 +14,18 @@ from ..core.magnitude import TINY
 from ..surrogates.tails import log_wrong_side
 from .mixture import fit_mixture, log_normal
 
-# Numbers of points for each walker. So many start that every separate part of the region gets some.
+# The numbers of points, for each walker, that start the climb and that a mixture is fitted to. So
+# many start that every separate part of the region gets some.
 _FIRST_POINTS, _FITTED_POINTS = 16, 8
 _DRAWN_POINTS = 16, 16, 48  # in turn, each from a mixture that is fitted to all before
 _KEPT = 0.25  # the fraction of the steps that each level keeps
-_MOVES = 4  # that each walker makes at each level
-_MOST_LEVELS = 32  # down to a share of 1e-19
+_MOVES = 4  # the moves that each walker makes at each level
+_MOST_LEVELS = 32  # down to a fraction of 1e-19
 _ACCEPTANCE = 0.35
-_STEP_RANGE = 1.5  # in logarithms, between walkers: separate parts differ in size
-# Walkers start with the variance 1 + this / d, which suits a half-space 4 deviations away.
+_STEP_RANGE = 1.5  # walkers' log step sizes vary by this much, since separate parts differ in size
+# Walkers start with the variance 1 + this / d, which suits a half-space 4 standard deviations away.
 _WIDENING = 16.0
-_LAST_SHARE = 0.5  # the climb ends when at most this fraction of the integral is above its level
+_LAST_FRACTION = 0.5  # the climb ends when less than this of the integral is above its level
 _STEP_WORTH = 0.1  # one step of the climb is worth this fraction of an independent point
 _ERROR_WEIGHT = 3.0  # the error counts this many times the region, as it is smaller and wanted
 
@@ -54,7 +55,7 @@ def importance_sample(
     samples = [_Climb(scores, side, dim, walkers, rng).sample()]
     for count in _DRAWN_POINTS:
         aims = [_aim(sample, side) for sample in samples]
-        # Each counts by the number of equal points that it is worth. The climb's steps are alike.
+        # Each sample counts by its effective number of points. The climb's steps are correlated.
         aim = np.concatenate([each / (each @ each or 1) for each in aims])
         aim[: len(aims[0])] *= _STEP_WORTH
         if not aim.any():
@@ -71,7 +72,10 @@ def importance_sample(
 
 
 def _aim(sample: Sample, side: int) -> Floats:
-    """Weights that sum to 1. None may be so large that the mixture collapses on its point."""
+    """Weights for fitting a mixture, capped so that it cannot collapse on one point.
+
+    They sum to 1.
+    """
     aim = sample.measure(side) + _ERROR_WEIGHT * sample.weight * np.exp(log_wrong_side(sample.z))
     aim = np.minimum(aim, aim.sum() / np.sqrt(len(aim)))
     return aim / (aim.sum() or 1)
@@ -100,7 +104,7 @@ class _Climb:
     def sample(self) -> Sample:
         walkers, dim = self._shape
         rows = self._at(self._width * self._rng.standard_normal((_FIRST_POINTS * walkers, dim)))
-        steps, levels, counts, share, below = [rows], [-np.inf], [float(len(rows))], 1.0, 0.0
+        steps, levels, counts, left, below = [rows], [-np.inf], [float(len(rows))], 1.0, 0.0
         for _ in range(_MOST_LEVELS):
             height = rows[:, 0]
             # Above the lowest, or a plateau would keep them all.
@@ -108,15 +112,15 @@ class _Climb:
                 np.quantile(height, 1 - _KEPT, method="lower"), np.nextafter(height.min(), 1e300)
             )
             level = float(level)
-            kept, parts = height >= level, share * np.exp(height) / len(height)
+            kept, parts = height >= level, left * np.exp(height) / len(height)
             below += parts[~kept].sum()
-            if not kept.any() or parts[kept].sum() < _LAST_SHARE * (parts[kept].sum() + below):
+            if not kept.any() or parts[kept].sum() < _LAST_FRACTION * (parts[kept].sum() + below):
                 break
-            share *= kept.mean()
+            left *= kept.mean()
             rows = self._roam(
                 np.resize(self._rng.permutation(rows[kept]), (walkers, 3 + dim)), level
             )
-            steps, levels, counts = [*steps, rows], [*levels, level], [*counts, len(rows) / share]
+            steps, levels, counts = [*steps, rows], [*levels, level], [*counts, len(rows) / left]
         rows = np.concatenate(steps)
         crowding = np.cumsum(counts)[np.searchsorted(levels, rows[:, 0], side="right") - 1]
         u = rows[:, 3:]

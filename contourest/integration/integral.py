@@ -10,7 +10,7 @@ ACCURACY = 1e-2  # relative; a result that misses it comes with a warning
 AIM = 1e-3  # relative; sought as long as that takes little work
 # Work goes on a little beyond `ACCURACY`, because the error is itself an estimate.
 REQUIRED = 0.75 * ACCURACY
-NEGLIGIBLE = 1e-14  # of the whole: some fifty roundings of a number near 1
+NEGLIGIBLE = 1e-14  # a negligible fraction of the whole: some fifty roundings of a number near 1
 DEVIATIONS = 3.0  # standard errors in an `Integral.error`
 
 
@@ -24,14 +24,17 @@ class Integral:
 
     @property
     def smaller_side(self) -> float:
-        """The region or its complement: users subtract a reliability from 1."""
+        """The measure of the region or its complement, whichever is smaller.
+
+        The complement matters too, since users subtract a reliability from 1.
+        """
         return max(min(self.value, self.whole - self.value), 0.0)
 
     def meets(self, rtol: float) -> bool:
         return self.error <= max(rtol * self.smaller_side, NEGLIGIBLE * self.whole)
 
     def widened(self, error: float) -> "Integral":
-        """With another, independent error."""
+        """The same integral, with another independent error added."""
         return Integral(self.value, float(np.hypot(self.error, error)), self.whole)
 
     def scaled(self, factor: float) -> "Integral":
@@ -42,5 +45,5 @@ class Integral:
 
 
 def variance_of_mean(replicates: Floats) -> Floats:
-    """Over the last axis."""
+    """The variance of the mean of replicates, which lie along the last axis."""
     return np.var(replicates, axis=-1, ddof=1) / replicates.shape[-1]

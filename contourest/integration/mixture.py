@@ -12,14 +12,18 @@ _EM_STEPS = 6
 _MOST_FITTED = 2**12  # points; a fit to more is slower and hardly better
 _DOUBLING_COST = 0.1  # in mean log density: twice the components take nearly twice the time
 _LEAST_VARIANCE = 1e-24
-# Shares of the points that guard against a poor fit: those of twins that are nowhere narrower than
-# the normal itself, which bounds the weights, and of one wide component, which finds other parts.
+# The fractions of the points that guard against a poor fit. The first goes to twins of the
+# components that are nowhere narrower than the normal itself, which bounds the weights. The second
+# goes to one wide component, which finds other parts of the region.
 _TWINS, _WIDE = 0.2, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Shares (k,) and means (k, d), with variances (k, d) along the columns of `axes` (k, d, d)."""
+    """A Gaussian mixture whose components have the probabilities `shares` (k,).
+
+    They have `means` (k, d), and `variances` (k, d) along the columns of `axes` (k, d, d).
+    """
 
     shares: Floats
     means: Floats
@@ -27,7 +31,10 @@ class Mixture:
     axes: Floats
 
     def draw(self, unit: Floats) -> Floats:
-        """Points (n, d) from even ones (n, d + 1). The best spread goes to the narrowest axes."""
+        """Map uniform points (n, d + 1) to points (n, d) of the mixture.
+
+        The first coordinates, which are the best spread, go to the narrowest axes.
+        """
         from scipy.special import ndtri
 
         which = np.searchsorted(np.cumsum(self.shares)[:-1], unit[:, 0])
@@ -38,7 +45,7 @@ class Mixture:
         return z
 
     def _whitened(self, k: int, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """For a component: the map to white points, those points, and its log density there."""
+        """A component's whitening matrix, the whitened points, and its log density at them."""
         matrix = self.axes[k] / np.sqrt(self.variances[k])
         white = (z - self.means[k]) @ matrix
         height = np.log(self.shares[k]) - np.log(self.variances[k]).sum() / 2
@@ -67,7 +74,7 @@ class Mixture:
         return _log_sum(np.array(parts))
 
     def guarded(self) -> "Mixture":
-        """With the twins and the wide component."""
+        """The mixture with the twins and the wide component added, to guard against a poor fit."""
         dim = self.means.shape[1]
         reach = max(self.shares @ (self.means**2 + self.variances).mean(axis=1), 1.0)
         return Mixture(
@@ -89,7 +96,10 @@ def _log_sum(parts: Floats) -> Floats:
 
 
 def fit_mixture(z: Floats, weight: Floats, most: int = _MOST_FITTED) -> Mixture:
-    """Fitted to `most` weighted points, with the size that best predicts half from the rest."""
+    """Fit a mixture to at most `most` weighted points.
+
+    Its size is the one that best predicts half of the points from the rest.
+    """
     rng = np.random.default_rng(0)
     if len(z) > most:  # systematic resampling, which keeps every heavy point
         marks = (np.arange(most) + 0.5) / most * weight.sum()
@@ -108,20 +118,20 @@ def fit_mixture(z: Floats, weight: Floats, most: int = _MOST_FITTED) -> Mixture:
 
 
 def _fitted(z: Floats, weight: Floats, size: int, rng: np.random.Generator) -> Mixture:
-    """By expectation-maximization, from centres that are drawn far apart."""
+    """Fit a mixture by expectation-maximization, from centres that are drawn far apart."""
     distance = np.empty((size, len(z)))
     for k in range(size):
         chance = weight * (distance[:k].min(axis=0) ** 2 + 1e-100 if k else 1)
         distance[k] = ((z - z[rng.choice(len(z), p=chance / chance.sum())]) ** 2).sum(axis=1)
     mixture = _moments(z, weight * (distance.argmin(axis=0) == np.arange(size)[:, None]))
-    for _ in range(_EM_STEPS * (size > 1)):
+    for _ in range(_EM_STEPS if size > 1 else 0):
         parts = mixture.log_parts(z)
         mixture = _moments(z, weight * np.exp(np.maximum(parts - _log_sum(parts), -100)))
     return mixture
 
 
 def _moments(z: Floats, weights: Floats) -> Mixture:
-    """One component for each row of weights (k, n) that has any."""
+    """The mixture with one component for each row of weights (k, n) that has any weight."""
     weights, dim = weights[weights.sum(axis=1) > 1e-9 * weights.sum()], z.shape[1]
     shares = weights.sum(axis=1)
     weights = weights / shares[:, None]

@@ -1,4 +1,4 @@
-"""The share of the unit cube where a cheap function is at most 0, however small it is.
+"""The fraction of the unit cube where a cheap function is at most 0, however small it is.
 
 A common region is counted on Sobol' points. A rare one is found by subset simulation, then
 measured by importance sampling from a mixture that is fitted to it, one component or more for each
@@ -18,10 +18,10 @@ from .mixture import Mixture, fit_mixture, log_normal
 
 _BLOCK = 2**14  # points at once; a run of so many Sobol' points is even, and serves as a replicate
 _QUICK_BLOCKS, _MOST_BLOCKS = 16, 128  # about a second's worth, and ten
-_FEWEST_BLOCKS = 8  # whose spread is trusted
-_COMMON = 0.05  # a smaller share is not counted well enough in the quick blocks
-_FEWEST_REFITS, _MOST_REFITS = 2, 8  # of the mixture, each to one more block
-_ENOUGH_TO_FIT = 4000  # equal points; a fit takes no more
+_FEWEST_BLOCKS = 8  # the spread of fewer blocks is not trusted
+_COMMON = 0.05  # a smaller fraction is not counted well enough in the quick blocks
+_FEWEST_REFITS, _MOST_REFITS = 2, 8  # the mixture is refitted so often, each time to one more block
+_ENOUGH_TO_FIT = 4000  # an effective number of points; a fit takes no more
 _WALKERS, _SCOUTING_WALKERS = 2048, 1024
 _ROUGH_WALKERS = 1024  # good to some 10% for each factor of a thousand
 _EDGE = 2.0**-53  # points keep this far from the faces, where a quantile may be infinite
@@ -56,17 +56,17 @@ def integrate_sampled(
 
     Args:
         margin: from points (n, dim) to values (n,). NaN counts as outside.
-        rtol: the error to reach, as a share of the region or its complement, whichever is smaller.
+        rtol: the error to reach, as a fraction of the smaller of the region and its complement.
             It is missed if two million points are too few.
         chords: exact integrals along lines, if there are any. They find the thinnest regions.
     """
     sobol = _sobol(dim)
-    shares = [np.mean(margin(_next(sobol)) <= 0)]
-    if _COMMON < shares[0] < 1 - _COMMON:
-        shares += [np.mean(margin(_next(sobol)) <= 0) for _ in range(_QUICK_BLOCKS - 1)]
-        if (counted := _mean(shares)).meets(rtol):
+    fractions = [np.mean(margin(_next(sobol)) <= 0)]
+    if _COMMON < fractions[0] < 1 - _COMMON:
+        fractions += [np.mean(margin(_next(sobol)) <= 0) for _ in range(_QUICK_BLOCKS - 1)]
+        if (counted := _mean(fractions)).meets(rtol):
             return counted
-    if shares[0] <= 0.5:
+    if fractions[0] <= 0.5:
         return _rare(_Side(margin, chords, outer=False), dim, rtol)
     return _rare(_Side(margin, chords, outer=True), dim, rtol).complement()
 
@@ -91,7 +91,7 @@ class _Side:
         return value
 
     def weights(self, z: Floats, mixture: Mixture) -> Floats:
-        """An estimate of its measure from each point that the mixture drew."""
+        """An estimate of this side's measure from each point that the mixture drew."""
         from scipy.special import ndtri
 
         weight = np.zeros(len(z))
@@ -123,9 +123,9 @@ def _rare(side: _Side, dim: int, rtol: float) -> Integral:
         z = mixture.draw(_next(sobol))
         weight = side.weights(z, mixture)
         if (hit := weight > 0).any():
-            # Blocks are pooled by the number of equal points that they are worth.
-            share = weight[hit] / weight.sum()
-            points, weights = np.vstack([points, z[hit]]), np.r_[weights, share / (share @ share)]
+            # Each block is weighted by its effective number of points.
+            part = weight[hit] / weight.sum()
+            points, weights = np.vstack([points, z[hit]]), np.r_[weights, part / (part @ part)]
             mixture = fit_mixture(points, weights).guarded()
         if refit >= _FEWEST_REFITS and weights.sum() > _ENOUGH_TO_FIT:
             break

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -26,20 +27,20 @@ from .solid import draw_solid_grid, draw_surface
 from .style import printable
 
 KINDS = ("region", "grid", "slices", "convergence")
-_FEW_POINTS = 500  # more would hide the contour, on which most of them lie
-_SIDE = 5.6  # inches, of a figure with one panel
-_CHARACTERS_AN_INCH = 14  # of a legend's or a title's type
+_FEW_POINTS = 500  # evaluated points are drawn up to this many; more would hide the contour
+_SIDE = 5.6  # the side of a figure with one panel, in inches
+_CHARACTERS_AN_INCH = 14  # in the type of a legend or a title
 
-_drawn: "WeakKeyDictionary[Any, int]" = WeakKeyDictionary()  # the colours that each panel has used
+_drawn: "WeakKeyDictionary[Any, int]" = WeakKeyDictionary()  # how many colours each panel has used
 
 
 class _Figure(Figure):
-    """`entries` are those of its legend, by their labels."""
+    """A figure that shows in a notebook, and keeps its legend's `entries` by label."""
 
     entries: dict[str, Any]
 
     def _repr_png_(self) -> bytes:
-        """A notebook shows a plain figure only once pyplot has been used."""
+        """The figure as a PNG, since a notebook shows a plain one only once pyplot is used."""
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
@@ -134,18 +135,20 @@ def _add_legend(figure: Figure, panel: Any, scenes: list[Scene], is_new: bool) -
     figure.entries, figure.legends = known, []
     if known:
         room = _CHARACTERS_AN_INCH * figure.get_figwidth() // (max(map(len, known)) + 6)
-        rows = -(-len(known) // max(int(room), 1))
+        rows = math.ceil(len(known) / max(int(room), 1))
         style: Any = {"loc": "outside lower center", "frameon": False, "fontsize": 9}
-        figure.legend(list(known.values()), list(known), ncols=-(-len(known) // rows), **style)
+        figure.legend(
+            list(known.values()), list(known), ncols=math.ceil(len(known) / rows), **style
+        )
 
 
 def _add_entry(panel: Any, name: str, handle: Any) -> None:
-    """An empty artist in the user's own axes, for the user's own call of `legend`."""
+    """Add an empty artist to the user's axes, so that the user's call of `legend` shows it."""
     entry: Any
     if isinstance(handle, Patch) and panel.name != "3d":
         entry = panel.add_artist(PathPatch(Path(np.empty((0, 2)))))
     else:
-        (entry,) = panel.plot(*[[]] * (3 if panel.name == "3d" else 2))
+        (entry,) = panel.plot([], [], []) if panel.name == "3d" else panel.plot([], [])
         if isinstance(handle, Patch):  # a solid takes no flat patch
             style: Any = {"mfc": handle.get_facecolor(), "mec": handle.get_edgecolor(), "ms": 10}
             handle = Line2D([], [], linestyle="", marker="s", **style)
@@ -155,7 +158,7 @@ def _add_entry(panel: Any, name: str, handle: Any) -> None:
 
 def _layout(count: int, solid: bool, is_graph: bool) -> tuple[Figure, list[Any]]:
     columns = min(count, 3 if count < 10 else 5)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     size = (_SIDE, 4.2 if is_graph else _SIDE) if count == 1 else (3.2 * columns, 3.2 * rows + 0.7)
     figure = _Figure(figsize=size, layout=ConstrainedLayoutEngine(hspace=0.06))
     projection = "3d" if solid else None
@@ -167,7 +170,7 @@ def _layout(count: int, solid: bool, is_graph: bool) -> tuple[Figure, list[Any]]
 def _given(ax: Any, count: int, solid: bool) -> tuple[Figure, list[Any]]:
     panels = list(np.ravel(ax))
     if len(panels) != count or not all(hasattr(panel, "add_collection") for panel in panels):
-        hint = "; choose one slice with `at`" * (count > 1)
+        hint = "; choose one slice with `at`" if count > 1 else ""
         raise InputError(f"ax must be {count} Matplotlib axes for this picture{hint}")
     if any((panel.name == "3d") != solid for panel in panels):
         raise InputError(

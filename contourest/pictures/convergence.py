@@ -1,4 +1,4 @@
-"""How a run went."""
+"""The picture of how a run converged."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +11,12 @@ from ..methods.protocols import Report
 from .style import GRID
 from .ticks import label_log_axis
 
-_LONGEST_COUNT = 1e7  # longer ones would meet along an axis
+_LONGEST_COUNT = 1e7  # larger counts, written in full, would overlap along an axis
 
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """The estimated error after each pass against the work so far; without one, the cells."""
+    """A run's estimated error after each pass, or else its cells, against the work so far."""
 
     work: Floats
     height: Floats

@@ -1,5 +1,6 @@
 """Pictures on flat axes: a region, a slice, a grid."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -31,7 +32,7 @@ from .style import (
 from .ticks import label_log_axis
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
-_FINE_GRID = 20_000  # cells, of which a bold contour would hide the finest
+_FINE_GRID = 20_000  # with more cells than this, a bold contour would hide the finest
 _MOST_MARKS = 2_000
 _TITLE_WIDTH = 40  # characters
 MARKED = {"linestyle": "", "marker": "*", "ms": 11, "mfc": "white", "mec": "k", "zorder": 6}
@@ -83,7 +84,10 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
 
 
 def _band_ratio(offset: Floats, width: Floats) -> Floats:
-    """Between -1 and 1 in the band. Its contours show even a band that is thinner than a dot."""
+    """The offset over the band's width, which lies between -1 and 1 in the band.
+
+    Its contours show even a band that is thinner than a dot.
+    """
     sizes = np.abs(offset[np.isfinite(offset)])
     least = 1e-6 * np.median(sizes) if len(sizes) else 0
     with np.errstate(all="ignore"):
@@ -92,7 +96,7 @@ def _band_ratio(offset: Floats, width: Floats) -> Floats:
 
 
 def _name_region(ax: Any, scene: Scene, u: Floats, v: Floats, inside: Bools) -> None:
-    """In its widest part, so that a label needs no colour."""
+    """Write the region's name in its widest part, so that a label needs no colour."""
     from scipy.ndimage import distance_transform_edt
 
     depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
@@ -111,14 +115,14 @@ def _name_region(ax: Any, scene: Scene, u: Floats, v: Floats, inside: Bools) -> 
 
 
 def mark_points(ax: Any, scene: Scene, plane: Plane) -> None:
-    """The evaluated ones, projected along any other axes; and the `marked` one, if it lies here."""
+    """Mark the evaluated points, projected onto the plane, and the `marked` one if it is here."""
     axes, count = plane.axes, len(scene.evaluated)
     for name, (x, filled) in (
         scene.evaluated_by_side().items() if scene.has_points and count else ()
     ):
-        shown = scene.shown(x[:: -(-count // _MOST_MARKS), axes], axes)
+        shown = scene.shown(x[:: math.ceil(count / _MOST_MARKS), axes], axes)
         marks = ax.plot(*shown.T, clip_on=False, **point_style(count, filled))
-        scene.legend[name + ", projected" * (scene.dim > 2)] = marks[0]
+        scene.legend[f"{name}, projected" if scene.dim > 2 else name] = marks[0]
     if scene.marked is not None:
         name, point = scene.marked
         if np.allclose(np.delete(point, axes), np.delete(plane.through, axes), atol=1e-2):
@@ -131,7 +135,7 @@ def level_range(levels: Ints) -> tuple[int, int]:
 
 
 def name_levels(scene: Scene, shown: Ints, limits: tuple[int, int]) -> None:
-    """Each level among these in the legend, with its colour between the `limits`."""
+    """Add the `shown` levels to the legend, with their colours on the scale between `limits`."""
     names = {name: handle for name, handle in scene.legend.items() if name.startswith("level ")}
     for depth in np.unique(shown).tolist():
         colour = LEVELS((depth - limits[0]) / (limits[1] - limits[0]))
@@ -175,15 +179,14 @@ def draw_grid(ax: Any, scene: Scene, plane: Plane) -> None:
         ax.add_collection(polygons)
     name_levels(scene, cells.level if scene.dim == 2 else cells.level[leaf[leaf >= 0]], limits)
     line, is_fine = ("contour", PALETTE[1]), len(cells) > _FINE_GRID
-    _draw_contours(
-        ax, scene, plane, x, scene.values(x) - scene.threshold, [line], 0.9 - is_fine / 2
-    )
+    width = 0.4 if is_fine else 0.9
+    _draw_contours(ax, scene, plane, x, scene.values(x) - scene.threshold, [line], width)
 
 
 def mark_failures(ax: Any, scene: Scene, points: Floats) -> None:
     """Crosses on the points at which the model failed; on a sample of them, if there are many."""
     if len(points):
-        shown = points[:: -(-len(points) // _MOST_MARKS)]
+        shown = points[:: math.ceil(len(points) / _MOST_MARKS)]
         scene.legend["failed points"] = ax.plot(*shown.T, "x", color=FAILED, ms=3, mew=0.5)[0]
 
 
@@ -207,11 +210,13 @@ def _frame(ax: Any, scene: Scene, plane: Plane) -> tuple[Floats, Floats, Floats]
 
 
 def _lines(settings: list[str]) -> str:
-    """As wide as a panel."""
+    """Join the settings into lines that are as wide as a panel."""
     text, width = "", 0
     for each in settings:
         width += len(each) + 2
-        text += (",\n" if width > _TITLE_WIDTH else ", ") * bool(text) + each
+        if text:
+            text += ",\n" if width > _TITLE_WIDTH else ", "
+        text += each
         width = len(each) if width > _TITLE_WIDTH else width
     return text
 
@@ -256,7 +261,10 @@ def _draw_contours(
     styles: list[tuple[str, str]],
     width: float,
 ) -> None:
-    """`styles` are a name and a colour for each limit, or one for the whole contour."""
+    """Draw the contour, the true contour, the domain's walls and the failed points.
+
+    `styles` are a name and a colour for each limit, or one for the whole contour.
+    """
     if scene.dim == 2 and len(walls := scene.domain.outline()):
         ax.add_collection(LineCollection(list(walls), colors=GRID, linewidths=0.8))
     if scene.dim == 2 and scene.can_trace and len(scene.grid.cells) <= _MOST_CELLS:
@@ -273,7 +281,8 @@ def _draw_contours(
             stretches[limit[start]].append(scene.shown(curve[start : end + 1], plane.axes))
     for (name, colour), lines in zip(styles, stretches, strict=True):
         ax.add_collection(LineCollection(lines, colors=colour, linewidths=width), autolim=False)
-        scene.legend.update({name: Line2D([], [], color=colour)} if name and lines else {})
+        if name and lines:
+            scene.legend[name] = Line2D([], [], color=colour)
     if scene.truth is not None:
         curves = _curves(x[..., plane.axes], scene.true_values(x) - scene.threshold)
         if lines := [scene.shown(curve, plane.axes) for curve in curves]:

@@ -64,7 +64,8 @@ def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
     for number, (name, colour) in enumerate(scene.limits or [("", scene.colour)]):
         own = scene.along(0, roots[binding == number])
         marks = ax.plot(own, np.full(len(own), scene.threshold), "D", color=colour, ms=5, zorder=4)
-        scene.legend.update({name or "crossings": marks[0]} if len(own) else {})
+        if len(own):
+            scene.legend[name or "crossings"] = marks[0]
     if scene.has_points:
         table = scene.approximation.measurements()
         heights = scene.values(table.x) if scene.is_margin else table.value

@@ -3,6 +3,7 @@
 import base64
 import html
 import json
+import math
 from collections.abc import Callable
 from importlib import resources
 from os import PathLike
@@ -26,10 +27,10 @@ from .ticks import round_numbers
 
 # The slices come from one table of values on at most so many axes, which takes seconds to fill.
 _MOST_AXES, _MOST_VALUES, _MOST_DOTS = 5, 600_000, 240
-_SHOWN_DOTS = 120  # to which a slice of a coarser table is interpolated
+_SHOWN_DOTS = 120  # a slice of a coarser table is interpolated to so many dots along a side
 _CAMERA = {"eye": {"x": 1.2, "y": -1.8, "z": 0.8}, "center": {"z": -0.2}}  # about as in the figures
 _MOST_POINTS = 2_000
-_LARGEST_CODE = 30_000  # of a value in 16 bits; one less than the least stands for none
+_LARGEST_CODE = 30_000  # the largest code of a value in 16 bits; its negative, less 1, means none
 
 Trace = dict[str, Any]
 
@@ -73,7 +74,7 @@ def write_page(
 
 
 def _question(scenes: list[Scene]) -> dict[str, str]:
-    """A study file's own words have the same headings, and replace these."""
+    """The run's parameters and limits, by heading. A study file's own words replace these."""
     first, limits = scenes[0], [name for name, _ in scenes[0].limits]
     ranges = [
         f"{label} from {axis.low:g} to {axis.high:g}"
@@ -89,12 +90,12 @@ def _question(scenes: list[Scene]) -> dict[str, str]:
 
 
 def _listed(array: Any) -> Any:
-    """To the digits that a picture needs. JSON has no NaN."""
+    """An array as a list for JSON, to the digits that a picture needs, with None for NaN."""
     return [float(f"{v:.9g}") if np.isfinite(v) else None for v in np.ravel(array).tolist()]
 
 
 def _text(text: str) -> str:
-    """Plotly reads some HTML in its labels."""
+    """Escape a label, since Plotly reads some HTML in them."""
     return html.escape(text, quote=False)
 
 
@@ -105,7 +106,7 @@ def _axis(scene: Scene, axis: int) -> dict[str, Any]:
 
 
 def _log_axis(low: float, high: float) -> dict[str, Any]:
-    """Plotly's own ticks would write both 0.3 and 30 as 3."""
+    """The layout of a log axis, with our ticks: Plotly's would write both 0.3 and 30 as 3."""
     values = round_numbers(low, high, log=True)
     return {"type": "log", "tickvals": values, "ticktext": [f"{each:.10g}" for each in values]}
 
@@ -186,7 +187,8 @@ def _surface(scenes: list[Scene]) -> dict[str, Any]:
             mesh |= dict(zip("ijk", corners.reshape(-1, 3).T.tolist(), strict=True))
             style: Trace = {"color": colour, "opacity": 0.7, "name": _text(f"edge of {name}")}
             style["showlegend"] = True
-            traces += [{"type": "mesh3d"} | mesh | style] * bool(len(used))
+            if len(used):
+                traces.append({"type": "mesh3d"} | mesh | style)
     scene = scenes[0]
     if len(scenes) == 1:  # dots fill the region, so that its side shows from any angle
         x = np.random.default_rng(0).uniform(scene.bounds[:, 0], scene.bounds[:, 1], (3000, 3))
@@ -228,7 +230,7 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
         ]
         region = {"name": _text(each.caption), "fill": tint(each.colour), "limits": limits}
         regions.append(region | {"band": _band(value - each.threshold, width)})
-    fails, finer = scene.failing(x), -(-_SHOWN_DOTS // dots)
+    fails, finer = scene.failing(x), math.ceil(_SHOWN_DOTS / dots)
     fine = [np.linspace(line[0], line[-1], (dots - 1) * finer + 1) for line in lines]
     held = (k for k in range(scene.dim) if k not in free)
     return {
@@ -248,7 +250,10 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
 
 
 def _packed(offset: Floats, like: Floats | None = None) -> str:
-    """In 16 bits each, with their signs, on the scale of `like`. Large ones are cut off."""
+    """The offsets as 16-bit codes in base64, on the scale of `like`.
+
+    Signs are kept, and large values are cut off.
+    """
     like = offset if like is None else like
     sizes = np.abs(like[np.isfinite(like) & (like != 0)])
     reach = 4 * np.median(sizes) if len(sizes) else 1.0
@@ -260,7 +265,7 @@ def _packed(offset: Floats, like: Floats | None = None) -> str:
 
 
 def _band(offset: Floats, width: Floats | None) -> list[str] | None:
-    """Its inner and its outer edge are where these are 0. None if it is too thin to see."""
+    """Two packed tables that are 0 at the band's inner and outer edge; None if it is too thin."""
     if width is None or np.mean(np.abs(offset) < width) < VISIBLE_BAND / _MOST_DOTS:
         return None
     return [_packed(offset + width, offset), _packed(offset - width, offset)]

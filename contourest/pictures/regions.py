@@ -19,10 +19,11 @@ def scenes_of(
     earlier: int = 0,
     band: bool | None = None,
 ) -> list[Scene]:
-    """One for each region, the largest threshold first, after so many `earlier` in the picture.
+    """A scene for each region, the largest threshold first.
 
-    They share their legend and their frame. Labels get a band only on request: it covers most of
-    the domain, since a label does not say how near another is.
+    The picture already holds `earlier` regions. The scenes share their legend and their frame.
+    Labels get a band only on request: it covers most of the domain, since a label does not say how
+    near another is.
     """
     units = report.info.get("units")
     units = units if isinstance(units, Mapping) else {}

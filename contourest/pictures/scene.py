@@ -22,13 +22,17 @@ from ..space.axes import axis_names
 from ..space.domain import axis_labels
 from .style import PALETTE, printable
 
-# A distribution is shown to so many deviations beyond the nearest failure, within these limits.
+# A distribution is shown to so many standard deviations beyond the nearest failure, within these
+# limits.
 _BEYOND, _REACHES = 1.5, (4, 8)
-VISIBLE_BAND = 1.0  # dots in it for each one along a side: a thinner band hides under the contour
-_NEAR = 0.01  # of a side: more than a drawn contour strays at a jump
-_SKEW = 5  # from either end of a distribution to its median
-_LIKELIEST = 20_000  # points among which that is sought
-_MOST_FREE_AXES, _VARIED_AXES = 6, 4  # with more than 15 slices, 6 telling ones are drawn
+# A band is drawn if it holds so many dots for each dot along a side. A thinner one would hide under
+# the contour.
+VISIBLE_BAND = 1.0
+_NEAR = 0.01  # a drawn contour strays by less than this fraction of a side at a jump
+# A distribution gets a log scale if both of its ends differ from its median by this factor.
+_SKEW = 5
+_LIKELIEST = 20_000  # the nearest failure is sought among so many of the likeliest evaluated points
+_MOST_FREE_AXES, _VARIED_AXES = 6, 4  # with more than 15 slices, the 6 most telling are drawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +50,13 @@ class Plane:
 
 
 class Scene:
-    """One region. Its points are *scaled* (see `Space`), and `shown` gives the user's coordinates.
+    """One region as pictures see it.
+
+    Its points are *scaled* (see `Space`), and `shown` gives the user's coordinates.
 
     Attributes:
-        caption, colour: of the region. `output` names f.
-        limits: the name and the colour of each, if the region has several.
+        caption, colour: those of the region. `output` names f.
+        limits: the name and the colour of each limit, if the region has several.
         labels: the axes' names. `names` are the same for Matplotlib.
         legend: collects a handle for each thing drawn.
         held: the axes that are the same in all slices.
@@ -91,7 +97,10 @@ class Scene:
 
     @cached_property
     def _nearest(self) -> Floats:
-        """On distributions, the likeliest point on the other side from the likeliest of all."""
+        """The likeliest evaluated point across the contour from the likeliest of all.
+
+        With no distributions, it is the domain's centre.
+        """
         if not self.space.normal.any():
             return self.domain.bounds.mean(axis=1)
         x = self.approximation.measurements().x
@@ -121,9 +130,9 @@ class Scene:
         return table[within & np.isfinite(table.value)]
 
     def evaluated_by_side(self) -> dict[str, tuple[Floats, bool]]:
-        """By their name in a legend, points and whether their marks are filled.
+        """The evaluated points by their name in a legend, and whether their marks are filled.
 
-        On two axes, those of an exact model show their side by where they lie.
+        On two axes an exact model's points form one group, since their place shows their side.
         """
         x, table, question = self.evaluated, self._table, self.question
         is_noisy = any(question.column(table, each).stderr.any() for each in question.boundaries)
@@ -135,20 +144,20 @@ class Scene:
         return {name: side for name, side in sides.items() if len(side[0])}
 
     def failing(self, x: Floats) -> Bools:
-        """Where, of points (..., d), the model is taken to fail."""
+        """Whether the model is taken to fail at each of points (..., d)."""
         if not len(self.failures):
             return np.zeros(x.shape[:-1], bool)
         return failing(self.approximation, self.working(x)).reshape(x.shape[:-1])
 
     def edge_kinds(self, x: Floats) -> Ints:
-        """As `binding`, but one past the last limit where the contour is the failures' edge."""
+        """The `binding` limit at contour points, or one past the last at the edge of failures."""
         kinds, steps = self.binding(x), _NEAR * np.diag(np.diff(self.bounds)[:, 0])
         if self.limits:
             kinds[self.failing(x[:, None] + np.r_[steps, -steps]).any(axis=1)] = len(self.limits)
         return kinds
 
     def margins(self, x: Floats) -> Floats:
-        """(limits, n) how far points (..., d) lie outside each, on comparable scales."""
+        """How far (limits, n) points (..., d) lie outside each limit, on comparable scales."""
         margins = fitted_margins(self.approximation.parts, self.question, self.working(x))[0]
         with np.errstate(over="ignore"):
             return margins / self._scales
@@ -164,7 +173,7 @@ class Scene:
         return np.nan_to_num(self.margins(x), nan=-np.inf).argmax(axis=0)
 
     def is_logarithmic(self, axis: int) -> bool:
-        """A distribution that spans decades gets a log scale, as a log axis does."""
+        """Whether an axis gets a log scale: a log axis, or a distribution that spans decades."""
         low, high = self.along(axis, self.bounds[axis])
         median = float(self.along(axis, 0.0)) if self.space.normal[axis] else 0
         return bool(self.space.free_axes[axis].log or 0 < _SKEW * low < median < high / _SKEW)
@@ -186,7 +195,7 @@ class Scene:
         name = axis_names(self.domain.names, self.space.dim)[self.space.free[axis]]
         value, unit = float(self.along(axis, scaled)), self.space.free_axes[axis].unit or ""
         span = float(np.ptp(self.along(axis, self.bounds[axis])))
-        # A narrow range far from 0 needs more.
+        # A narrow range far from 0 needs more digits.
         digits = 4 + int(np.log10(max(abs(value) / span, 1)))
         return f"{printable(name)} = {value:.{digits}g} {printable(unit)}".rstrip()
 
@@ -197,7 +206,7 @@ class Scene:
         return is_linear and len({each.unit for each in own}) == 1
 
     def working(self, x: Floats) -> Floats:
-        """Points (..., d) as rows."""
+        """Scaled points (..., d) as rows of working coordinates."""
         return self.space.independent(x.reshape(-1, self.dim))
 
     def values(self, x: Floats) -> Floats:
@@ -205,7 +214,7 @@ class Scene:
         return self.approximation.evaluate(self.working(x), self.threshold)[0].reshape(x.shape[:-1])
 
     def values_and_band(self, x: Floats) -> tuple[Floats, Floats | None]:
-        """Also the half-width of the 95% band, if there is one."""
+        """The approximation at points (..., d), and its 95% band's half-width if it has one."""
         if not self.has_band:
             return self.values(x), None
         value, width = self.approximation.evaluate(self.working(x), self.threshold, 0.95)
@@ -238,7 +247,7 @@ class Scene:
         return [Plane(list(pair), through) for pair in combinations(free, 2)]
 
     def most_varied(self, through: Floats, free: list[int], count: int) -> list[int]:
-        """So many of these axes along which f changes most."""
+        """The `count` axes among the `free` ones along which f changes most."""
         lines = np.tile(through, (len(free), 16, 1))
         lines[range(len(free)), :, free] = np.linspace(
             self.bounds[free, 0], self.bounds[free, 1], 16
@@ -266,7 +275,11 @@ class Scene:
         return through, free or list(range(self.dim))
 
     def focus(self) -> Floats:
-        """The centre, unless slices through the lowest or highest point show much more."""
+        """The point through which slices pass.
+
+        On distributions it is the design point, or the nearest failure. Otherwise it is the centre,
+        unless slices through the lowest or highest point show much more.
+        """
         centre = self.bounds.mean(axis=1)
         if self.dim <= 2:
             return centre

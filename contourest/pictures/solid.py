@@ -13,6 +13,7 @@ from ..analysis.contours.contour import Contour
 from ..analysis.contours.marching import trace
 from ..core.arrays import Floats
 from ..core.errors import InputError
+from ..core.magnitude import TINY
 from ..methods.piecewise import Piecewise
 from ..space.basis import node_offsets
 from ..space.box import Box
@@ -22,15 +23,17 @@ from .scene import Plane, Scene
 from .style import FAILED, GRID, TINT, TRUTH, tint
 from .ticks import round_numbers, tick_label
 
-_INSIDE = "#e8cf8f"  # unlike every colour of the palette in lightness too
+_INSIDE = "#e8cf8f"  # the colour of a surface's inner side; unlike the palette's in lightness too
 _OUTSIDE_TINT, _INSIDE_TINT = 0.7, 0.3
-_HIDING_AREA = 0.3  # in the unit cube: another view must show so much less of the outside
-_VISIBLE_SHARE = 0.02  # of the triangles: fewer are specks along an edge, and get no legend
+# The view turns only if another shows so much less of the outer side, as an area in the unit cube.
+_HIDING_AREA = 0.3
+# A side with less than this fraction of the triangles shows only as specks, and gets no legend.
+_VISIBLE_FRACTION = 0.02
 _MOST_CELLS, _MOST_TRIANGLES, _MOST_FACES = 20_000, 80_000, 60_000  # Matplotlib sorts each
 
 
 def surface_of(scene: Scene) -> Contour:
-    """In scaled coordinates, and as fine as a picture shows."""
+    """The contour in scaled coordinates, as fine as a picture shows."""
     # Polynomials would be ragged at the crease where two limits meet.
     few = scene.can_trace and not scene.limits and len(scene.grid.cells) <= _MOST_CELLS
     contour = trace(scene.grid, scene.threshold, 1e-3, most=8000) if few else None
@@ -72,7 +75,7 @@ def draw_surface(ax: Any, scene: Scene, may_turn: bool) -> None:
 
 
 def _turn(ax: Any, scene: Scene, triangles: Floats) -> None:
-    """Look from the region's side at a sheet that would hide it."""
+    """Turn the view to the region's side of a sheet that would otherwise hide it."""
     areas, views, hiding = _areas(scene, triangles), ax.azim + 90 * np.arange(4), []
     for view in views:
         ax.view_init(ax.elev, view)
@@ -81,7 +84,7 @@ def _turn(ax: Any, scene: Scene, triangles: Floats) -> None:
 
 
 def _sides(ax: Any, scene: Scene, triangles: Floats) -> Floats:
-    """Their colours (n, 3): by their limit, and by the side that faces the viewer."""
+    """The triangles' colours (n, 3), by their limit and by the side that faces the viewer."""
     from_inside = _normals(scene, triangles) @ _eye(ax) < 0  # a normal points out of the region
     limit, colours = scene.edge_kinds(triangles.mean(axis=1)), np.empty((len(triangles), 3))
     styles = [*(scene.limits or [("contour", scene.colour)]), ("edge of the failures", FAILED)]
@@ -90,7 +93,7 @@ def _sides(ax: Any, scene: Scene, triangles: Floats) -> Floats:
         for side, shade in (("outside", tint(colour, _OUTSIDE_TINT)), ("inside", pale)):
             if (own := (limit == number) & (from_inside == (side == "inside"))).any():
                 colours[own] = to_rgb(shade)
-                if own.mean() > _VISIBLE_SHARE:
+                if own.mean() > _VISIBLE_FRACTION:
                     scene.legend[f"{name}, seen from {side}"] = Patch(color=shade)
     return colours
 
@@ -172,15 +175,15 @@ def _eye(ax: Any) -> Floats:
 
 
 def _areas(scene: Scene, triangles: Floats) -> Floats:
-    """As vectors along their normals, in the unit cube."""
+    """The triangles' areas in the unit cube, as vectors along their normals."""
     edges = (triangles[:, 1:3] - triangles[:, :1]) / np.diff(scene.bounds)[:, 0]
     return np.cross(edges[:, 0], edges[:, 1]) / 2
 
 
 def _normals(scene: Scene, polygons: Floats) -> Floats:
-    """Of unit length in the unit cube."""
+    """The polygons' unit normals, in the unit cube."""
     normal = _areas(scene, polygons)
-    return normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1e-300)
+    return normal / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), TINY)
 
 
 def _light(scene: Scene, polygons: Floats) -> Floats:

@@ -9,21 +9,21 @@ from matplotlib.colors import is_color_like, to_hex, to_rgb
 
 from ..core.errors import InputError
 
-# Okabe and Ito's, without black and the yellow that a line on white would lose.
+# Okabe and Ito's palette, without black, and without the yellow that would not show on white.
 PALETTE = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 TRUTH, POINTS, GRID, SKIPPED, FAILED = "#000000", "#333333", "#555555", "#d0d0d0", "#b2182b"
-TINT = 0.25  # of a region's colour in its fill, so that lines and points show on it
+TINT = 0.25  # a fill has this fraction of its region's colour, so that lines and points show on it
 FAILED_TINT, FAILING = 0.18, "the model likely fails"
 # As in Pandoc: a formula touches its dollars, and a price's dollar does not close one.
 _FORMULA = re.compile(r"\$[^\s$)\]/](?:[^$]*[^\s$(\[/])?\$(?!\d)")
 
 
-def tint(colour: str, share: float = TINT) -> str:
-    return to_hex(tuple(1 - share * (1 - np.array(to_rgb(colour)))))
+def tint(colour: str, strength: float = TINT) -> str:
+    return to_hex(tuple(1 - strength * (1 - np.array(to_rgb(colour)))))
 
 
 def colours(count: int, given: Any, ordered: bool = False, first: int = 0) -> list[str]:
-    """For so many regions: the user's `color`, or else ours from the `first` on."""
+    """The colours of `count` regions: the user's `color`, or else ours from the `first` on."""
     if given is not None:
         chosen = [given] * count if is_color_like(given) else given
         if (
@@ -31,7 +31,7 @@ def colours(count: int, given: Any, ordered: bool = False, first: int = 0) -> li
             or len(chosen) != count
             or not all(map(is_color_like, chosen))
         ):
-            several = f", or a list of {count}" * (count > 1)
+            several = f", or a list of {count}" if count > 1 else ""
             raise InputError(f"color must be a Matplotlib colour{several}, not {given!r}")
         return [to_hex(each) for each in chosen]
     if ordered or count + min(first, 1) > len(PALETTE):
@@ -40,7 +40,10 @@ def colours(count: int, given: Any, ordered: bool = False, first: int = 0) -> li
 
 
 def printable(text: str) -> str:
-    """A formula such as $r$ is left to Mathtext, if that can read it. All else stays text."""
+    """Escape text for Matplotlib.
+
+    A formula such as $r$ is left to Mathtext, if that can read it.
+    """
     if "$" in text and "$" not in _FORMULA.sub("", text):
         from matplotlib.mathtext import MathTextParser
 

@@ -1,5 +1,6 @@
 """Round numbers along an axis, few enough that their labels never meet."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,12 @@ def round_numbers(low: float, high: float, log: bool) -> Floats:
         for steps in ((1, 2, 5), (1, 3), (1,)):
             if len(found := within(np.outer(10**powers, steps).ravel())) <= _MOST_TICKS:
                 return found
-        return found[:: -(-len(found) // _MOST_TICKS)]
+        return found[:: math.ceil(len(found) / _MOST_TICKS)]
     return within(np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)))
 
 
 def tick_label(value: float, low: float, high: float) -> str:
-    """On a log axis between these ends."""
+    """The label of a tick on a log axis between these ends."""
     if _PLAIN[0] <= low and high <= _PLAIN[1]:
         return f"{value:,.10g}"
     digits, power = f"{value:.9e}".split("e")
@@ -49,7 +50,7 @@ class _Labels(Formatter):
 
 
 def label_log_axis(axis: Any) -> None:
-    """By itself, Matplotlib labels the minor ticks of a short one, on top of each other."""
+    """Give a log axis round ticks. Matplotlib's own labels would overlap on a short one."""
     axis.set_major_locator(_RoundNumbers())
     axis.set_major_formatter(_Labels())
     axis.set_minor_formatter(NullFormatter())

@@ -45,10 +45,10 @@ class Sites:
         x: in working coordinates. `unit` has them in the unit cube.
         asked: the cost asked so far. `pending` is the part that has no answer yet.
         precision: the sum of cost**(2 beta) over the answers, by which the variance is divided.
-        spread: over `freedom`, the variance of a value of cost 1.
-        noise_unit: in which values are measured for `spread` and all variances.
+        spread: a sum of squares. Divided by `freedom`, it is the variance of a value of cost 1.
+        noise_unit: the unit in which values are measured for `spread` and all variances.
         given: whether it is a measurement that the user brought, and not an answer.
-        shift: from a coarse mesh's `value` to the finest's. Its standard error has two parts:
+        shift: the change from a coarse mesh's `value` to the finest's. Its error has two parts:
             the `bias` that neighbours share, and the site's own `scatter`.
     """
 
@@ -71,7 +71,7 @@ class Sites:
         return to_unit(self._bounds, self.x)
 
     def located(self, unit: Floats) -> Floats:
-        """Points of the unit cube in the domain; a site's own to the last bit."""
+        """Map points of the unit cube to the domain. A site's point is returned to the last bit."""
         low, high = self._bounds.T
         x, keys = np.clip(low + unit * (high - low), low, high), point_keys(unit)
         _, new, old = np.intersect1d(keys, point_keys(self.unit), return_indices=True)
@@ -136,7 +136,7 @@ class Sites:
             self.expect(request)
 
     def expect(self, request: Request) -> None:
-        """Hear that these rows have been asked."""
+        """Record that these rows have been asked."""
         rows = self._rows_of(request)
         first = self.repeats[rows] == 0
         self.key[rows[first]] = request.key[first]
@@ -212,7 +212,7 @@ class Sites:
         return np.unique(rows)
 
     def _forgive_failures(self) -> None:
-        """A given failure does not count once a repeat at the same point has succeeded."""
+        """Clear a given failure once a repeat at the same point has succeeded."""
         measured = {point.tobytes() for point in self.x[self.given & (self.precision > 0)]}
         for row in np.flatnonzero(self.given & self.failed):
             self.failed[row] = self.x[row].tobytes() not in measured
@@ -222,13 +222,13 @@ class Sites:
         return not self.accuracy.noisy and row is not None and bool(self.precision[row])
 
     def _drop_given(self, x: Floats) -> None:
-        """Data at a point that was asked are that very answer, as from the run's own result."""
+        """Drop given data at asked points: they are that very answer, as from a saved result."""
         names = (_given_name(point, known) for point in x for known in (False, True))
         rows = [self._rows[name] for name in names if name in self._rows]
         self.precision[rows], self.failed[rows] = 0, False
 
     def unit_variance(self) -> Floats:
-        """For each site, the variance of a value of cost 1; NaN where nothing tells."""
+        """For each site, the variance of a value of cost 1; NaN where it is unknown."""
         told = self.freedom > 0
         own = np.where(told, self.spread / np.maximum(self.freedom, 1), np.nan)
         if not self.accuracy.noisy:
@@ -244,7 +244,7 @@ class Sites:
 
         unit, freedom = self.unit[rows], self.freedom[rows]
         told = np.flatnonzero(freedom)
-        # Few samples a site call for more neighbours.
+        # With few samples at each site, more neighbours are needed.
         count = min(max(_NEIGHBOURS, int(_NEIGHBOURS**2 / np.median(freedom[told]))), len(told))
         near = told[KDTree(unit[told]).query(unit, np.arange(1, count + 1))[1]]
         trust = np.minimum(freedom, _NEIGHBOUR_SAMPLES)[near]

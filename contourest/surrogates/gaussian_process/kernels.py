@@ -145,9 +145,9 @@ class Additive(Kernel):
         product, total = (1 + coupling * terms) / terms[0, 0], np.zeros(terms.shape)
         for column in u.T:
             square, own = self._along(column, column)
-            share = product * own / (1 + coupling * own)
-            total += share
-            square *= share
+            part = product * own / (1 + coupling * own)
+            total += part
+            square *= part
             moved.append(square @ weights)
             traces.append(np.vdot(square, inverse))
         total -= terms * (total[0, 0] / terms[0, 0])

@@ -8,7 +8,8 @@ from .kernels import Matern
 _FEWEST, _MOST = 10, 1000  # fewer results say too little, and among more a typo does little harm
 # The parameters of a smooth fit. They are fixed, so that a typo cannot sway them.
 _LENGTH, _NUGGET = 0.5, 0.02
-# A typo is this many times the others' error. That trades false alarms at peaks against misses.
+# A typo misses by this many times the others' error. Less gives more false alarms at peaks, and
+# more lets more typos pass.
 _FAR = 8.0
 # The least or greatest result may well be so many times what the others suggest. A slipped decimal
 # point makes it ten.

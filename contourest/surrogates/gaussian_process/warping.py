@@ -56,7 +56,10 @@ class OutputWarp:
         return np.divide(value, margin, np.full(len(value), 1 / self.unit), where=margin != 0)
 
     def log_slope(self, margin: Floats) -> Floats:
-        """The logarithm of its derivative. Halves keep the largest floats from overflowing."""
+        """The logarithm of the map's derivative.
+
+        Halving keeps the largest floats from overflowing.
+        """
         if self.shape == LINEAR:
             return np.full(len(margin), -np.log(self.unit))
         if self.shape == ARCSINH:

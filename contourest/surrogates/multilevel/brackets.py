@@ -10,7 +10,7 @@ _LARGE = 0.9  # the quantile of the margins' sizes that counts as a large value
 
 
 def bracketing_sites(data: TrainingData) -> Ints:
-    """The pairs that are each other's nearest on the other side, with a steep rise between."""
+    """The sites in pairs that are each other's nearest across the contour, with a steep rise."""
     from scipy.spatial import KDTree
 
     x, margin = data.x, data.margin

@@ -13,25 +13,29 @@ from ...core.arrays import Floats
 from ...core.magnitude import TINY
 from ..gaussian_process.kernels import Gaussian, Kernel, Matern, squared_distances
 
-# The multiple's prior: a half for a solver of first order, a quarter for one of second, or far off.
+# The prior mean and standard deviation of the multiple. It is a half for a solver of first order
+# and a quarter for one of second, but may be far from both.
 _RATIO, _RATIO_SPREAD = 0.3, 0.4
-# The process's size, divided by that of the change before, in logarithms: its prior, and the
-# values tried. It is far less once the meshes converge steadily.
+# The prior of the process's size over that of the change before, in logarithms, and the values that
+# are tried. The size is far less once the meshes converge steadily.
 _USUAL_SIZE, _SIZE_SPREAD = np.log(0.1), 2.0
 _LOG_SIZES = _USUAL_SIZE + np.arange(-12, 6, 0.75)
 _KERNELS = Gaussian(), Matern(1)
 _LENGTHS = 0.07, 0.14, 0.28, 0.56, 1.12  # times the cube's diagonal
-# The variance that no two points share, over that of the rest, with its prior chance. It is large
-# if each point has a mesh of its own.
+# Candidates for the variance that no two points share, over that of the rest, with their prior
+# probabilities. It is large if each point has a mesh of its own.
 _SCATTERS = {0.0: 0.8, 0.003: 0.1, 3.0: 0.1}
-_MEMBERS = 16  # of the average, drawn by their evidence
+_MEMBERS = 16  # the average has so many members, drawn by their evidence
 _JITTER = 1e-11
-_MOST_VALUES = 200  # the latest; each of 60 kernels decomposes a matrix of this size
+_MOST_VALUES = 200  # only the latest values are fitted: each of 60 kernels decomposes such a matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """At points (n, d) of the unit cube: the `change`, its noise `variance`, the one `before`."""
+    """The data for one level's change, at points (n, d) of the unit cube.
+
+    They are the `change`, its noise `variance`, and the change `before` it.
+    """
 
     x: Floats
     change: Floats
@@ -46,7 +50,10 @@ class _Shape:
     scatter: float
 
     def covariance(self, a: Floats, b: Floats, smooth: bool = False) -> Floats:
-        """With an unknown constant as large as the process; and unless `smooth`, the scatter."""
+        """The covariance between two sets of points.
+
+        It includes an unknown constant as large as the process, and the scatter unless `smooth`.
+        """
         found = 1 + self.kernel.correlation(a / self.lengths, b / self.lengths, 0.0)
         if self.scatter and not smooth:
             found += self.scatter * (squared_distances(a, b) == 0)
@@ -55,7 +62,7 @@ class _Shape:
 
 @dataclass(frozen=True, eq=False)
 class _Member:
-    """One shape and size. The columns of `basis` make the values independent."""
+    """One shape and size in the average. The columns of `basis` make the values independent."""
 
     weight: float
     shape: _Shape
@@ -68,12 +75,12 @@ class _Member:
 
 
 class Change:
-    """Its values are measured in units of `size`, that of the change before.
+    """A model of the change to one level, in units of `size`, that of the change before.
 
     Attributes:
         ratio: the likely multiple.
         scatter: the standard deviation that no two points share, or 0 if there is likely none.
-        belief: in each shape, which the next level's change starts from.
+        belief: the probability of each shape, which the next level's change starts from.
     """
 
     def __init__(self, values: Values, size: float, stretch: Floats, belief: Floats | None) -> None:
@@ -103,7 +110,7 @@ class Change:
         self.scatter = size * float(weights @ np.sqrt(scatters)) * is_likely
 
     def predict(self, x: Floats, before: Floats, joint: bool = False) -> tuple[Floats, Floats]:
-        """At points (q, d): the mean, and the variances or `joint` covariance besides `scatter`."""
+        """The mean at points (q, d), and the variances or `joint` covariance without `scatter`."""
         means, covariances, before = [], [], before / self._size
         for m in self._members:
             explained = m.basis.T @ (m.variance * m.shape.covariance(self._x, x, smooth=True))
@@ -128,7 +135,10 @@ class Change:
 
 
 class _Fits:
-    """One shape at every size. `evidence` has the logarithms, with the size's prior."""
+    """The fits of one shape at every size.
+
+    `evidence` is their log evidence, with the size's prior.
+    """
 
     def __init__(
         self, shape: _Shape, x: Floats, change: Floats, noise: Floats, before: Floats

@@ -1,4 +1,4 @@
-"""From one output's values on coarse meshes to those on the finest."""
+"""The correction from one output's values on coarse meshes to those on the finest."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,14 +9,14 @@ from ...core.outputs import Name
 from .change import Change, Values
 from .solves import Solves
 
-_SCATTER_DECAY = 1 / 4  # from one level to the next, at the most
+_SCATTER_DECAY = 1 / 4  # the scatter falls to no less than this fraction from one level to the next
 
 
 class Correction:
     """The changes to all levels but the first, as they were known when it was made.
 
     Attributes:
-        unit: of `scatters`, and of all variances.
+        unit: the unit of `scatters`, and of all variances.
         scatters: (levels - 1,) the standard deviation of each change that no two points share.
     """
 
@@ -50,7 +50,10 @@ class Correction:
             self.scatters[k] = max(self.scatters[k], _SCATTER_DECAY * self.scatters[k - 1])
 
     def _each(self, x: Floats, joint: bool) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each level's change: where no solve has shown it, its mean, and its variance."""
+        """Yield each level's change at points: its error's weight, its mean, and its variance.
+
+        The weight is 0 where a solve has shown the change.
+        """
         solves, unit = self._solves, self._to_unit(x)
         before: Floats = np.zeros(len(x))
         rows = solves.rows_of(x)
@@ -70,16 +73,16 @@ class Correction:
         return self.unit * shift, self.unit * np.sqrt(variance), self.unit * np.sqrt(scatter)
 
     def covariances(self, x: Floats) -> Floats:
-        """(levels - 1, q, q) of what each level's change adds to the error."""
+        """The covariance (levels - 1, q, q) that each level's change adds to the error."""
         return np.array([spread for _, _, spread in self._each(x, True)])
 
     def sample_variances(self) -> Floats:
-        """(levels - 1,) of one sample or solve, on the scale of `covariances`."""
+        """The variance (levels - 1,) of one sample or solve, on the scale of `covariances`."""
         own = [self._solves.variance(self.output, k) for k in range(1, self._solves.depth)]
         return self._weights**2 * (own + self.scatters**2)
 
 
 def _size(values: Floats) -> float:
-    """Their root mean square."""
+    """The root mean square of the finite values."""
     values = values[np.isfinite(values)]
     return float(np.hypot.reduce(values, initial=0) / np.sqrt(max(len(values), 1)))

@@ -10,19 +10,21 @@ from ...core.magnitude import measured_in, squares_in, without_sentinels, workin
 from ...core.outputs import Name
 from ...core.request import Reply, Request
 
-_POOLED_SAMPLES = 20  # that a level's variance counts as, beside the samples at one point
-# Before a level has samples, its variance is taken as this share of the last one's, and as so many.
+# A level's pooled variance counts as so many samples, beside those at one point.
+_POOLED_SAMPLES = 20
+# The prior guess of a level's variance is this fraction of the previous level's, and counts as so
+# many samples.
 _VARIANCE_DECAY, _GUESSED_SAMPLES = 1 / 4, 2
 
 
 class Solves:
-    """A growing table, with a row for each point and a column for each level.
+    """A growing table of solves, with a row for each point and a column for each level.
 
     Attributes:
         asked, count: the solves or samples that were asked, and that have a value.
         waiting: those of `asked` that have no answer yet.
-        mean: by output; with samples, of the change from the level before.
-        unit: by output, that of its changes and variances.
+        mean: each output's values; with samples, their mean change from the level before.
+        unit: the unit of each output's changes and variances.
     """
 
     def __init__(self, dim: int, levels: Levels) -> None:
@@ -51,7 +53,7 @@ class Solves:
         return not any(changed[compared].any() for changed in changes)
 
     def rows_of(self, x: Floats) -> Ints:
-        """-1 for a point that was never asked."""
+        """The row of each point; -1 for one that was never asked."""
         return np.array([self._rows.get(point.tobytes(), -1) for point in x], int)
 
     def expect(self, counted: Request, level: Ints) -> None:
@@ -104,11 +106,14 @@ class Solves:
 
     @property
     def finest(self) -> Ints:
-        """By row, the finest level that has a value; -1 if none has."""
+        """The finest level that has a value in each row; -1 if none has."""
         return np.where(self.count > 0, np.arange(self.depth), -1).max(axis=1)
 
     def reached(self, counts: Floats) -> Ints:
-        """By level, the sound points that these counts cover. A solve outdoes coarser ones."""
+        """For each level, the number of points that these counts cover and that have not failed.
+
+        Without samples, a solve also covers the coarser levels.
+        """
         if self.levels.random:
             return ((counts > 0) & ~self.failed.any(axis=1, keepdims=True)).sum(axis=0)
         has = (counts > 0) & ~self.failed & ~self.failed[:, -1:]
@@ -128,7 +133,7 @@ class Solves:
         return rows, mean[rows, level], squares / (count[rows] - 1 + _POOLED_SAMPLES) / count[rows]
 
     def variance(self, output: Name, level: int) -> float:
-        """Of one sample on this level, over all points."""
+        """The variance of one sample on this level, pooled over all points."""
         if not self.levels.random:
             return 0.0
         squares = float(np.nansum(self._squares[output][:, level]))
