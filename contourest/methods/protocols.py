@@ -42,7 +42,7 @@ class Goal:
 
     @property
     def sought(self) -> Question:
-        """Its `question`, or its one threshold as a question."""
+        """What is sought: its `question`, or its one threshold as a question."""
         return self.question or Threshold.at(self.threshold)
 
     def of(self, boundary: Boundary) -> "Goal":
@@ -190,7 +190,7 @@ class Journal(Protocol):
 
 
 class NoJournal:
-    """For a run without a checkpoint."""
+    """The empty journal of a run without a checkpoint."""
 
     predates_checks = False
 

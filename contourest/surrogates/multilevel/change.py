@@ -84,7 +84,7 @@ class Change:
     """
 
     def __init__(self, values: Values, size: float, stretch: Floats, belief: Floats | None) -> None:
-        """`stretch` (d,) are the relative lengths along the axes that f itself has."""
+        """Fit the values. `stretch` (d,) holds the relative length scales of f itself."""
         latest, dim = slice(-_MOST_VALUES, None), values.x.shape[1]
         self._x, self._size = values.x[latest], size
         choices = list(product(_KERNELS, _LENGTHS, (np.ones(dim), stretch), _SCATTERS))
