@@ -21,7 +21,7 @@ dependencies:
   - numpy>=2.4.1
   - scipy>=1.15
   - numba>=0.61
-  - matplotlib-base>=3.10
+  - matplotlib-base>=3.10.7
   - contourpy>=1.3
   - meshio>=5.3.5
   - psutil>=5.9

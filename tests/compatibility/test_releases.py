@@ -49,7 +49,8 @@ def assert_reads_as(result, expected):
     found = release.readings(result)
     for name, value in expected.items():
         if name in ("values", "volume", "error_estimate") and value is not None:
-            rtol = 1e-4 if name == "volume" else 1e-9  # not stored, but integrated anew
+            # A volume is integrated anew, and a fit is solved anew with this machine's BLAS.
+            rtol = {"volume": 1e-4, "values": 1e-6}.get(name, 1e-9)
             np.testing.assert_allclose(found[name], value, rtol=rtol, err_msg=name)
         else:
             assert found[name] == value, name
