@@ -143,3 +143,15 @@ def test_a_checkpoint_notices_a_file_in_a_linked_subfolder():
     script("mesh/points", "2")
     with pytest.raises(ce.ContourestError, match="case/constant/points has changed"):
         run(program, budget=1, checkpoint="c")
+
+
+def test_a_checkpoint_with_no_digests_resumes_and_then_gets_them():
+    script("solver.sh", "#!/bin/sh\necho $1\n")
+    program = ce.Program("./solver.sh {{x}}")
+    with pytest.MonkeyPatch.context() as as_released:
+        as_released.setattr(ce.Program, "file_digests", {})
+        run(program, budget=2, checkpoint="c")
+    assert run(program, budget=3, checkpoint="c").info["reused_work"] == 2
+    script("solver.sh", "#!/bin/sh\necho -$1\n")
+    with pytest.raises(ce.ContourestError, match=r"solver\.sh has changed"):
+        run(program, checkpoint="c")
