@@ -105,7 +105,13 @@ class Outcome:
 
 def run(case: Case, seed: int) -> ce.Result:
     settings: dict[str, Any] = {"domain": [(0, 1)] * case.dim, "seed": seed} | case.settings
-    return ce.estimate(case.model, **settings, criterion=ce.Kriging(), engine="lattice")
+    settings |= {"criterion": ce.Kriging(), "engine": "lattice"}
+    if case.table is None or case.f is None:
+        return ce.estimate(case.model, **settings)
+    study = ce.AskTell(**settings)
+    for x in np.array_split(case.table, 2):
+        study.add(x, case.f(x), 0)
+    return study.result()
 
 
 def judged(case: Case, result: ce.Result) -> Outcome:
@@ -120,7 +126,7 @@ def judged(case: Case, result: ce.Result) -> Outcome:
     inside = case.f(x) <= 0
     tol = case.settings.get("tol") or case.settings["rtol"] * inside.mean()
     error = np.mean(result.contains(x) != inside) / tol
-    if len(result.failures) == result.evaluations:  # there is no answer at all
+    if len(result.failures) == len(result.points):  # there is no answer at all
         error = np.inf
     return Outcome(
         case.name, result.work, result.converged, float(error), band_holds(result, case.f, x[:2048])
@@ -166,7 +172,9 @@ def row(part: str, times: int, folder: Path) -> str:
     def counts(has: Callable[[Outcome], bool]) -> str:
         return " | ".join(str(sum(map(has, runs))) for runs in zip(*pairs, strict=True))
 
-    calls = np.exp(np.mean([np.log(whole.work / without.work) for whole, without in pairs]))
+    calls = np.exp(
+        np.mean([np.log(max(whole.work, 1) / max(without.work, 1)) for whole, without in pairs])
+    )
     lost = Counter(
         without.name.removesuffix("-D").rstrip(" 123")
         for whole, without in pairs

@@ -30,6 +30,7 @@ class Case:
     settings: dict[str, Any] = field(default_factory=dict)
     f: Function | None = None
     probability: float | None = None
+    table: Floats | None = None  # the points that were measured, if there is no model
 
 
 def _family(number: int, names: list[str], dims: list[int]) -> tuple[str, int, Function]:
@@ -51,18 +52,25 @@ def noisy(number: int) -> Case:
 
 
 def faint(number: int) -> Case:
-    """A dip below a level that is within the noise of the threshold; or the same in rare events."""
-    rng, dim = np.random.default_rng(FIRST_SEED + number), 1 + number // 2 % 2
-    centre, width = rng.uniform(0.2, 0.8, dim), rng.uniform(0.08, 0.2) * dim**0.5
+    """Regions that few samples cannot show: a narrow dip, rare events, and fine waves."""
+    rng, dim = np.random.default_rng(FIRST_SEED + number), 1 + number // 3 % 2
+    centre, width = rng.uniform(0.2, 0.8, dim), (0.04, 0.17)[dim - 1] * rng.uniform(1, 1.5)
 
-    def f(x: Floats) -> Floats:
-        return 0.3 - np.exp(-(((x - centre) / width) ** 2).sum(axis=-1))
+    def dip(x: Floats) -> Floats:
+        return 1 - 2 * np.exp(-(((x - centre) / width) ** 2).sum(axis=-1))
+
+    def waves(x: Floats) -> Floats:
+        return 0.5 + np.sin(1.5 / width * x + 6 * centre).prod(axis=-1)
 
     def events(x: Floats, n: int, rng: np.random.Generator) -> Floats:
-        return 0.1 - (rng.random(n) < 0.1 - 0.3 * f(x))
+        return 0.1 - (rng.random(n) < 0.1 - 0.1 * dip(x))
 
-    model = ce.MonteCarlo(events) if number % 2 else ce.Estimator(GaussianNoise(f, 4.0))
-    return Case(f"{'events' if number % 2 else 'faint dip'} {dim}-D", model, dim, {"tol": 0.03}, f)
+    def blurred(f: Function) -> Callable[..., Floats]:
+        return lambda x, n, rng: f(x) + 2 * rng.standard_normal(n)
+
+    kinds = [("dip", dip, blurred(dip)), ("events", dip, events), ("waves", waves, blurred(waves))]
+    name, f, sample = kinds[number % 3]
+    return Case(f"faint {name} {dim}-D", ce.MonteCarlo(sample), dim, {"tol": 0.04}, f)
 
 
 def rare(number: int) -> Case:
@@ -74,7 +82,7 @@ def rare(number: int) -> Case:
 
 
 def data(number: int) -> Case:
-    """Given values everywhere but in a hole, which holds an island with a sharp edge."""
+    """A table of measurements and no model. It has a hole, in which an island lies."""
     rng = np.random.default_rng(FIRST_SEED + number)
     centre, x = rng.uniform(0.4, 0.7, 2), rng.random((200, 2))
 
@@ -82,20 +90,19 @@ def data(number: int) -> Case:
         return x[:, 0] - 0.1 - 40 * np.maximum(0.2**2 - ((x - centre) ** 2).sum(axis=1), 0)
 
     x = x[np.linalg.norm(x - centre, axis=1) > 0.3]
-    return Case(
-        "a hole in the data", f, 2, {"tol": 0.02, "budget": BUDGET, "data": (x, f(x), 0)}, f
-    )
+    return Case("a hole in a table", None, 2, {"tol": 0.02}, f, table=x)
 
 
 def meshes(number: int) -> Case:
-    """Hierarchies whose finest mesh differs from the others, as their changes do not foretell."""
-    solver, last = hierarchies.draw("steady", 2, FIRST_SEED + number), len(hierarchies.COSTS) - 1
+    """Hierarchies whose finest mesh differs from the others, and costs more than the budget."""
+    solver, costs = hierarchies.draw("steady", 2, FIRST_SEED + number), [1, 2, 3, 4, 200]
+    last = len(costs) - 1
 
     def solve(x: Floats, level: int) -> Floats:
         return solver.solve(x, level) + (0.2 if level == last else 0)
 
-    model = ce.Hierarchy(solve, hierarchies.COSTS)
-    settings = {"tol": 0.03, "budget": 50 * hierarchies.COSTS[-1]}
+    model = ce.Hierarchy(solve, costs)
+    settings = {"tol": 0.03, "budget": costs[-1] - 1}
     return Case("an odd finest mesh", model, 2, settings, lambda x: solve(x, last))
 
 
