@@ -43,7 +43,7 @@ class Quadrature(Protocol):
 
 
 @dataclass(frozen=True)
-class Chords:
+class AlongChords:
     """Integration by volume, along `count` random chords of the patch."""
 
     count: int

@@ -11,9 +11,14 @@ _LEVELS = 8  # the values nearest the threshold; so many never lie whole steps a
 _SLACK = 1e-3  # the error allowed for arithmetic after the rounding, as a fraction of a step
 # The work may grow by this factor at one step: enough to finish a run that is nearly there.
 _PATIENCE = 4
-# A run with a budget may go on for so many calls, or 1% of the budget if that is more. That serves
-# a count whose steps are real.
-_GRANTED_CALLS, _BUDGET_RATIO = 10_000, 100
+# A run with a budget may go on for this many calls at least. That serves a count with real steps.
+_GRANTED_CALLS = 10_000
+_BUDGET_RATIO = 100  # no run gives up before 1% of its budget, so that a user can ask for patience
+
+
+def granted_work(budget: float) -> float:
+    """The work before which a run with this budget does not give up."""
+    return 0 if budget == math.inf else budget / _BUDGET_RATIO
 
 
 def rounding_step(offset: Floats) -> float:
@@ -35,7 +40,7 @@ class Resolution:
     """
 
     def __init__(self, budget: float) -> None:
-        self._granted = 0 if budget == math.inf else max(budget / _BUDGET_RATIO, _GRANTED_CALLS)
+        self._granted = 0 if budget == math.inf else max(granted_work(budget), _GRANTED_CALLS)
         self.step, self._since = 0.0, 0.0
 
     def limit(self, offset: Floats, work: float) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.magnitude import RAREST
 from ..integration.importance import importance_sample
-from ..integration.mismatch import Chords, WeightedPoints
+from ..integration.mismatch import AlongChords, WeightedPoints
 from ..space.domain import Domain
 from ..space.unit_cube import domain_density, from_normal
 from ..surrogates.tails import log_wrong_side
@@ -79,7 +79,7 @@ class Assessor:
             count = max(_LEAST_CHORDS, int(_CHORDS / np.sqrt(len(state.partition.patches))))
             others = scorers[:k] + scorers[k + 1 :]
             relevance = partial(_relevance, question, others, partial(domain_density, self.domain))
-            state.integrate(state.refitted | has_others, Chords(care * count), relevance, rng)
+            state.integrate(state.refitted | has_others, AlongChords(care * count), relevance, rng)
         return 1.0
 
     def _by_probability(

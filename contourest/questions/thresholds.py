@@ -8,7 +8,10 @@ from .question import Question
 
 
 class Threshold(Question):
-    """The region in which f is at most one threshold."""
+    """The region in which f is at most one threshold.
+
+    Files store that threshold as a number and not as a question, so `QUESTIONS` does not list it.
+    """
 
     kind = "thresholds"
 

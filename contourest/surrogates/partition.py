@@ -65,7 +65,7 @@ class Partition:
         x, arrived, touched = data.x[rows], arrived[rows], set(self.owner[rows].tolist())
         for number, patch in enumerate(self.patches):
             nearby = np.inf if number in touched else float(arrived @ patch.is_near(x))
-            self.patches[number] = replace(patch, unseen=patch.unseen + nearby)
+            self.patches[number] = replace(patch, unfitted_work=patch.unfitted_work + nearby)
         self._halve_full(data)
         return self._refit(data, _STALE_GROWTH)
 
@@ -75,7 +75,7 @@ class Partition:
 
     def outdate(self) -> None:
         """Have every patch fitted again, because values that it has seen have changed."""
-        self.patches = [replace(patch, unseen=np.inf) for patch in self.patches]
+        self.patches = [replace(patch, unfitted_work=np.inf) for patch in self.patches]
 
     def _halve_full(self, data: TrainingData) -> None:
         answered = data.good | data.failed
@@ -94,7 +94,7 @@ class Partition:
             counts[number] -= counts[-1]
 
     def _refit(self, data: TrainingData, growth: float) -> Bools:
-        stale = np.array([patch.unseen > growth * patch.work for patch in self.patches])
+        stale = np.array([patch.unfitted_work > growth * patch.work for patch in self.patches])
         for number in np.flatnonzero(stale):
             self.patches[number] = self.patches[number].refitted(data, self.recipe)
             superseded = self.patches[number].superseded(data)

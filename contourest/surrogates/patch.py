@@ -50,7 +50,7 @@ class Patch:
         caution: the factor on the surrogate's standard deviation; see `corrections.caution`.
         work: of the sites that the surrogate was fitted to.
         searched: that work when other kernels were last tried.
-        unseen: the work that has arrived in and around the box since it was fitted.
+        unfitted_work: the work that has arrived in and around the box since it was fitted.
     """
 
     low: Floats
@@ -60,7 +60,7 @@ class Patch:
     caution: float = 1.0
     work: float = 0.0
     searched: float = 0.0
-    unseen: float = np.inf
+    unfitted_work: float = np.inf
 
     @property
     def sides(self) -> Floats:
@@ -100,7 +100,7 @@ class Patch:
         if self.surrogate is not None:
             variation = variation / self.surrogate.diagnostics.length_scales
         axis = np.arange(len(variation)) == np.argmax(variation * (self.sides > _LEAST_SIDE))
-        middle, new = (self.low + self.high) / 2, replace(self, searched=0.0, unseen=np.inf)
+        middle, new = (self.low + self.high) / 2, replace(self, searched=0.0, unfitted_work=np.inf)
         lower = replace(new, high=np.where(axis, middle, self.high))
         return lower, replace(new, low=np.where(axis, middle, self.low))
 
@@ -132,7 +132,7 @@ class Patch:
             classifier=self._classifier(data, recipe, search),
             work=work,
             searched=work if search else self.searched,
-            unseen=0.0,
+            unfitted_work=0.0,
         )
 
     def _classifier(self, data: TrainingData, recipe: Recipe, search: bool) -> Surrogate | None:

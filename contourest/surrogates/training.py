@@ -1,4 +1,4 @@
-"""The one form in which surrogates, questions, checks and acquisitions see the evaluations."""
+"""The evaluations of one margin, in the one form in which they are fitted and judged."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any

@@ -66,6 +66,7 @@ class Verdict:
     message: str | None = None
     converged: bool = False
     lacks_budget: bool = False
+    lacks_memory: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ class Experiment:
         if not len(learner.state.x):
             raise InputError("the table has no result yet in or near the domain")
         report, found = outcome_of(learner, _MORE, self._method.info)
-        if not (learner.ending or learner.state.is_searching) and learner.state.has_value:
+        if not (learner.ending or learner.state.seeks_rare_region) and learner.state.has_value:
             report = replace(
                 report, message=f"{_MORE}: {_lacking(learner, report.error_estimate or 0)}"
             )
@@ -96,7 +96,7 @@ def _lacking(learner: Learner, error: float) -> str:
     if error > tolerance.target:
         goal = f"to be sure of {tolerance.absolute:.2g}"
         return f"{goal}, the estimated error must fall to {tolerance.target:.2g}"
-    return "the estimated error is small enough, but further rows must bear it out"
+    return f"the estimated error is small enough, but {learner.judgement.objections[-1]}"
 
 
 def _noise(learner: Learner) -> dict[str, float]:

@@ -44,7 +44,7 @@ class Learner:
         self.asked = self.work = 0.0
         self._tolerance, self._clock = Tolerance.of(goal, domain.dim), time.perf_counter()
         self._assessment, self._is_thorough = Assessment(MOST_ERROR, 1.0, np.empty(0)), False
-        self.judgement = Judgement(Phase.SEARCH, (Verdict("there is no value yet"),))
+        self.judgement = Judgement(Phase.SEARCH, {"Learner": Verdict("there is no value yet")})
         self.state = self._observe()
 
     def expect(self, request: Request, paid: bool = True) -> None:
@@ -73,8 +73,7 @@ class Learner:
                 self._assess(rng, thorough=True)
         self.state = self._observe()
         self.judgement = judge(self.parts.checks, self.state)
-        objections = "; ".join(self.judgement.objections) or "no check objects"
-        _log.info("%s: %s", self.judgement.phase.value, objections)
+        _log.info("%d sites; %s", len(self.state.x), self.judgement)
         self.history.append(self._record())
         self.evaluations.end_round()
         return self.history[-1]
@@ -95,9 +94,10 @@ class Learner:
             left=work or self.goal.budget - self.asked,
         )
         request = self.parts.acquisition.propose(batch)
+        _log.info("asking: %s", ", ".join(f"{n} {why}" for why, n in batch.origins.items() if n))
         if not (len(request) or self.evaluations.sites.pending.any()):
-            verdicts = *self.judgement.verdicts, Verdict(_EXHAUSTED, gives_up=True)
-            self.judgement = replace(self.judgement, verdicts=verdicts)
+            verdict = Verdict(_EXHAUSTED, gives_up=True)
+            self.judgement = Judgement(self.judgement.phase, {"Learner": verdict})
         return request
 
     @property

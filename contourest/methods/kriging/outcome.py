@@ -39,7 +39,7 @@ def outcome_of(
 
     if not evaluations.sites.good.any():
         message = ALL_FAILED
-    elif state.is_searching:
+    elif state.seeks_rare_region:
         message = unfound(error) if learner.ending else f"{reason}, and {unfound(error)}"
     else:
         message = learner.ending or (reason + remark if 0 < error == unseen else reason)

@@ -33,7 +33,7 @@ class Tolerance:
         return Tolerance(tol, goal.rtol, SAFETY if dim > 1 else _SAFETY_ON_ONE_AXIS)
 
     @property
-    def asked(self) -> float:
+    def requested(self) -> float:
         """The user's own number: `rtol` if there is one, and else `tol`."""
         return self.relative or self.absolute
 

@@ -154,5 +154,5 @@ class Additive(Kernel):
         return np.column_stack([*moved, total @ weights]), np.r_[traces, np.vdot(total, inverse)]
 
 
-# Every fit tries these, and keeps the likeliest.
+# A search tries all of these, and keeps the likeliest. `Patch.refitted` says when there is one.
 KERNELS: list[Kernel] = [Gaussian(), Matern(2), Matern(1), Matern(0), Additive()]

@@ -53,9 +53,8 @@ class GaussianProcess(Surrogate):
             warps = curved_warps(margin, data.threshold, _least_bend(options))
             task = replace(task, data=replace(data, margin=margin), warps=warps)
         maximiser = maximise_rotated if options.may_rotate else maximise
-        posterior = maximiser(task, options.earlier and options.earlier.posterior, options.search)[
-            0
-        ]
+        earlier = options.earlier and options.earlier.posterior
+        posterior, _ = maximiser(task, earlier, options.search)
         inflation, sharpness = _calibration(posterior)
         bias = data.bias if data.bias.any() else None
         return cls(data.rows, data.x, posterior, inflation, floor, bias, sharpness)

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from scipy.stats import qmc
 
+import contourest as ce
 from contourest.core.accuracy import Levels
 from contourest.core.request import Reply, Request
 from contourest.methods.kriging.checks.any_value import AnyValue
@@ -86,9 +87,13 @@ def test_only_the_checks_of_the_phase_are_asked():
 
 
 def test_the_largest_wish_counts_unless_the_confirmation_restarts():
-    wishes = Verdict("a", calls=3), Verdict("b", calls=20), SATISFIED
-    assert Judgement(Phase.CONFIRM, wishes).calls == 20
-    assert Judgement(Phase.CONFIRM, (*wishes, Verdict("c", calls=6, restarts=True))).calls == 6
+    def calls(**verdicts):
+        return Judgement(Phase.CONFIRM, verdicts).calls
+
+    few, many = Verdict("a", calls=3), Verdict("b", calls=20)
+    assert calls(few=few, many=many, none=SATISFIED) == 20
+    assert calls(many=many, again=Verdict("c", calls=6, restarts=True)) == 6
+    assert (calls(silent=Verdict("d")), calls(none=SATISFIED)) == (1, 0)
 
 
 def test_a_check_hears_when_it_alone_objects():
@@ -215,7 +220,7 @@ def with_outlier(size):
 def test_outliers_object_while_one_grows_or_is_large():
     check = Outliers()
     verdicts = [check.verdict(with_outlier(size)) for size in (1e-3, 1e-3, 5e-3, 0.04, 0.04, 0.01)]
-    assert [each.calls for each in verdicts] == [1, 0, 1, 1, 1, 0]
+    assert [bool(each.objection) for each in verdicts] == [1, 0, 1, 1, 1, 0]
     assert all(np.array_equal(each.suspect.centre, even(30)[7]) for each in verdicts)
 
 
@@ -248,3 +253,13 @@ def test_fine_meshes_needs_several_solves_on_the_finest_level():
 
     assert solve(0, 8) and solve(1, 8) and solve(2, 3)
     assert solve(2, 1, first=3) is None
+
+
+def test_the_log_says_why_a_run_goes_on_and_where_its_points_come_from(caplog):
+    with caplog.at_level("INFO", "contourest"):
+        result = ce.estimate(
+            ce.Exact(lambda x: x @ x - 0.5), SQUARE.bounds, tol=TOL, budget=20, engine="lattice"
+        )
+    assert "asking: 10 spread evenly" in caplog.text and "in gaps" in caplog.text
+    assert "10 sites; confirming; FreshPoints: further points" in caplog.text
+    assert f"Cover: {result.info['objections'][-1]}" in caplog.text

@@ -92,7 +92,7 @@ class APosterioriRule:
             errors.drop(verdict.split)
             return verdict
 
-        can_probe = verdict.message != _NO_MEMORY and not nodes.failed.all()
+        can_probe = not (verdict.lacks_memory or nodes.failed.all())
         if can_probe and checking.probe(leaves, nodes, errors):
             return Verdict(np.zeros(len(leaves.cells), bool), verdict.error_estimate)
         if verdict.converged and not checking.is_current(nodes):
@@ -117,7 +117,7 @@ class APosterioriRule:
         if not split.any() and not self.spending.will_sample:
             return self.stopping.nothing_to_buy(total, nodes.work, self.spending.lacks_budget)
         if not split_fits(split, leaves.cells.dim, bytes_per_leaf(self.task)):
-            return Verdict(None, total.estimate, _NO_MEMORY)
+            return Verdict(None, total.estimate, _NO_MEMORY, lacks_memory=True)
         return Verdict(split, total.estimate)
 
     def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate:

@@ -5,7 +5,7 @@ import math
 from ....core.magnitude import RAREST
 from ....core.spelling import amount
 from ...protocols import DEFAULT_TOL, unfound, within
-from ...resolution import Resolution
+from ...resolution import Resolution, granted_work
 from ..nodes import Nodes
 from ..rule import Task, Verdict
 from .cell_errors import TotalMismatch
@@ -25,7 +25,6 @@ _CLEAR_RISE = 4  # one above this multiple shows new detail, and restarts the co
 _PATIENCE_WITH_NOISE = 2000  # times more work, which lowers Monte Carlo noise 45-fold
 _PATIENCE_IF_EXACT = 4  # times the work of splitting every cell once
 _PATIENCE_AT_FIRST = 200  # times the first grid's work, for detail that it sees as noise
-_BUDGET_RATIO = 100  # no run gives up before 1% of its budget, so a user can ask for patience
 _ERROR_IN_STEPS = 5  # rounding alone shows as an error of about 2 steps
 # An error below this fraction of f's usual distance from the threshold is taken for a solver's
 # scatter, since solvers are more accurate than that.
@@ -134,7 +133,7 @@ class StoppingRule:
             patience = _PATIENCE_WITH_NOISE
         else:
             patience = _PATIENCE_IF_EXACT * 2**task.domain.dim
-        granted = 0 if task.budget == math.inf else task.budget / _BUDGET_RATIO
+        granted = granted_work(task.budget)
         least = max(_PATIENCE_AT_FIRST * self._first_work * (not self._is_faint(total)), granted)
         return work > max(patience * self._marked_work, least)
 

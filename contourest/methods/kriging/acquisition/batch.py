@@ -1,7 +1,8 @@
 """What the next points depend on, and the base of every acquisition."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -40,6 +41,7 @@ class Batch:
         count: the number of points to ask, if the user has chosen that.
         share: the fraction of a round's work that they stand for, while other questions are open.
         left: what remains of the `budget`.
+        origins: for the log, how many points were chosen for each reason.
     """
 
     state: ConvergenceState
@@ -52,6 +54,7 @@ class Batch:
     share: float
     budget: float
     left: float
+    origins: Counter[str] = field(default_factory=Counter)
 
     @property
     def excess(self) -> float:
@@ -70,6 +73,10 @@ class Batch:
     @property
     def no_points(self) -> Floats:
         return np.empty((0, self.state.dim))
+
+    def by_lot(self, count: int, fraction: float) -> int:
+        """This fraction of a count, rounded up or down at random so that it is right on average."""
+        return int(fraction * count + self.rng.random())
 
     def afforded(self, x: Floats, cost: Floats) -> Request:
         """The request for points at about these costs, made whole and kept within the budget."""

@@ -5,7 +5,7 @@ import numpy as np
 from ....core.request import Request
 from .allocation import Allocation, whole_shares
 from .batch import GROWTH, LEAST_BATCH, Batch
-from .exploration import explore, exploring_fraction, not_exploring, space_filling
+from .exploration import explore, exploring_fraction, space_filling
 from .lookahead import best_points
 
 _LEAST_STEP = 0.3  # the fraction of a usual round that is asked just short of the target
@@ -19,7 +19,7 @@ class ExactAcquisition:
         if not batch.state.limit_states:
             return space_filling(batch)
         count, allocation = _size(batch), Allocation(batch)
-        aimed = not_exploring(batch, count, exploring_fraction(batch))
+        aimed = count - batch.by_lot(count, exploring_fraction(batch))
         counts = whole_shares(allocation.shares(aimed), aimed, batch.rng)
         x, last = batch.no_points, None
         for number in np.flatnonzero(counts):
@@ -30,8 +30,9 @@ class ExactAcquisition:
             x = np.r_[x, at_edge := allocation.edge_points(place, counts[number], pending)]
             if place.patch.surrogate is not None and (rest := counts[number] - len(at_edge)):
                 x = np.r_[x, best_points(place.patch.surrogate, place.risk.contour, rest, pending)]
-        if batch.judgement.calls and (suspect := batch.judgement.suspect):
-            most = not_exploring(batch, count, 1 - _NEAR_SUSPECT)
+        batch.origins["aimed at the error"] += len(x)
+        if batch.judgement.is_confirming and (suspect := batch.judgement.suspect):
+            most = count - batch.by_lot(count, 1 - _NEAR_SUSPECT)
             x = np.r_[x, explore(batch, min(most, count - len(x), 2 * x.shape[1]), x, suspect)]
         return batch.request(np.r_[x, explore(batch, count - len(x), x)], np.ones(count))
 
@@ -39,7 +40,7 @@ class ExactAcquisition:
 def _size(batch: Batch) -> int:
     """The number of points in the round."""
     sites = len(batch.sites)
-    if batch.judgement.calls:
+    if batch.judgement.is_confirming:
         usual = min(batch.judgement.calls, GROWTH * sites)
     else:  # within a factor 2 of the target, a whole round would overshoot it
         usual = GROWTH * float(np.clip(batch.excess - 1, _LEAST_STEP, 1)) * sites

@@ -17,14 +17,11 @@ _ISLAND_SHELL = 0.3, 0.7  # an island would lie between these fractions of a sus
 
 def exploring_fraction(batch: Batch) -> float:
     """The fraction of a round that explores. In a confirmation, it grows as the error falls."""
-    if batch.state.is_searching:
+    if batch.state.seeks_rare_region:
         return _IN_SEARCH
-    return max(_IN_CONFIRMATION, 1 - batch.excess) if batch.judgement.calls else _IN_REFINING
-
-
-def not_exploring(batch: Batch, count: int, fraction: float) -> int:
-    """How many of `count` points remain, once this fraction is set aside and rounded by lot."""
-    return count - int(fraction * count + batch.rng.random())
+    return (
+        max(_IN_CONFIRMATION, 1 - batch.excess) if batch.judgement.is_confirming else _IN_REFINING
+    )
 
 
 def space_filling(batch: Batch) -> Request:
@@ -36,6 +33,7 @@ def space_filling(batch: Batch) -> Request:
         x = explore(batch, count, batch.no_points)
     else:
         x = coverage.first(count, batch.rng)
+        batch.origins["spread evenly"] += count
     cost = 2.0 if accuracy.accumulates else 1.0  # two samples show the noise
     if accuracy.noisy:
         cost = max(batch.spent * batch.share / count, cost)
@@ -43,13 +41,18 @@ def space_filling(batch: Batch) -> Request:
 
 
 def explore(batch: Batch, count: int, chosen: Floats, near: Neighbourhood | None = None) -> Floats:
-    """So many points besides those `chosen`: any that a check wants, and then the emptiest."""
+    """The `count` points that explore, besides those `chosen`.
+
+    They are any that a check wants, and then those in the widest gaps: `near` a suspect if one is
+    given, and else anywhere.
+    """
     if count <= 0:
         return batch.no_points
     coverage, taken = batch.state.coverage, np.r_[batch.sites.unit, chosen]
-    if batch.judgement.calls or batch.state.is_searching:
+    if batch.judgement.is_confirming or batch.state.seeks_rare_region:
         for check in batch.checks:
             if len(wanted := check.points(coverage, taken)[:count]):
+                batch.origins[f"wanted by {type(check).__name__}"] += len(wanted)
                 return np.r_[wanted, explore(batch, count - len(wanted), np.r_[chosen, wanted])]
     needed = _CANDIDATES_EACH * max(count, LEAST_BATCH)
     candidates = coverage.within(_around(near, needed, batch.rng)) if near else batch.no_points
@@ -57,6 +60,7 @@ def explore(batch: Batch, count: int, chosen: Floats, near: Neighbourhood | None
         candidates = np.r_[candidates, coverage.within(coverage.random(needed, batch.rng))][:needed]
     interests = [each.partition.interest(candidates) for each in batch.state.limit_states]
     interest = np.max(interests, axis=0) if interests else np.ones(needed)
+    batch.origins["around a suspect" if near else "in gaps"] += count
     return emptiest_points(taken, candidates, interest, count)
 
 

@@ -35,7 +35,7 @@ class MultilevelAcquisition:
     def propose(self, batch: Batch) -> Request:
         solves, costs = self._solves, self._levels.row_costs
         more: Floats = np.zeros(solves.asked.shape)
-        needed = self._evaluations.need_finest(confirming=batch.judgement.calls > 0)
+        needed = self._evaluations.need_finest(confirming=batch.judgement.is_confirming)
         more[:, -1] = needed & (solves.asked[:, -1] == 0)
         more[np.cumsum(more @ costs) > batch.left] = 0
         wants_points = not more.any()
@@ -44,6 +44,7 @@ class MultilevelAcquisition:
         )
         if wants_points and can_compare:
             more, wants_points = self._finer(batch)
+        batch.origins["solves on finer meshes"] += int(more.sum())
         request, left = solves.request(more), batch.left - float((more @ costs).sum())
         count = batch.count and batch.count - int(more.any(axis=1).sum())
         if (wants_points or not len(request)) and left >= costs[0] and (count is None or count > 0):
@@ -67,7 +68,7 @@ class MultilevelAcquisition:
             return unclear, True
         plan = Purchases(uncertainties, solves)
         # A constant f may be the coarse mesh's doing, as may a region that is not found.
-        if batch.judgement.calls or state.is_searching or not state.limit_states:
+        if batch.judgement.is_confirming or state.seeks_rare_region or not state.limit_states:
             self._buy_least(batch, plan)
             return plan.chosen, True
         return plan.chosen, self._buy_best(batch, plan, max(map(self._clear_level, uncertainties)))

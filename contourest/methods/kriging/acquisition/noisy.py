@@ -6,7 +6,7 @@ from ....core.arrays import Floats
 from ....core.request import Request
 from .allocation import Allocation, Place, whole_shares
 from .batch import LEAST_BATCH, Batch
-from .exploration import explore, exploring_fraction, not_exploring, space_filling
+from .exploration import explore, exploring_fraction, space_filling
 from .lookahead import Noise, best_samples
 
 # These trade work against rounds and sites, and were set on problems/suite.py.
@@ -34,7 +34,8 @@ class NoisyAcquisition:
         )
         shares = allocation.shares((1 - exploring) * work)
         if batch.count:
-            counts = whole_shares(shares, not_exploring(batch, batch.count, exploring), batch.rng)
+            aimed = batch.count - batch.by_lot(batch.count, exploring)
+            counts = whole_shares(shares, aimed, batch.rng)
         else:
             sites = np.array([place.sites for place in allocation.places])
             counts = np.where(shares > 0, np.maximum(LEAST_BATCH, _PICKS * sites), 0).astype(int)
@@ -44,6 +45,7 @@ class NoisyAcquisition:
                 batch, allocation, allocation.places[k], counts[k], shares[k]
             )
             x, cost = np.r_[x, own_x], np.r_[cost, own_cost]
+        batch.origins["aimed at the error"] += len(x)
         more = max(1, round(exploring * len(x)), batch.judgement.calls - len(x))
         more = batch.count - len(x) if batch.count else more
         cost = np.r_[cost, np.full(more, exploring * work / max(more, 1))]
@@ -52,7 +54,7 @@ class NoisyAcquisition:
 
 def _round_work(batch: Batch) -> float:
     """The work of the whole round."""
-    if batch.judgement.calls:
+    if batch.judgement.is_confirming:
         growth = _SHARPENING_GROWTH if batch.judgement.needs_precision else _CONFIRMING_GROWTH
     else:
         needed = min(batch.excess ** (1 / batch.sites.accuracy.beta), 1 + batch.left / batch.spent)

@@ -5,7 +5,6 @@ import numpy as np
 from ....core.arrays import Floats
 from ....space.domain import Domain
 
-EXHAUSTED = "no new point can be written: give the model's input fields more digits"
 _RADII = 2.0 ** np.arange(-20, 1)  # of the domain's sides, searched in turn for a free point
 _DRAWS = 32  # within each radius, and for each axis
 

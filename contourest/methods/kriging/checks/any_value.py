@@ -15,4 +15,4 @@ class AnyValue(Check):
     def verdict(self, state: ConvergenceState) -> Verdict:
         if state.has_value:
             return SATISFIED
-        return Verdict(ALL_FAILED, gives_up=state.sites >= _MOST_FAILURES)
+        return Verdict(ALL_FAILED, gives_up=state.site_count >= _MOST_FAILURES)

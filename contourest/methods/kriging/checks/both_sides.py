@@ -17,12 +17,12 @@ class BothSides(Check):
     phase = Phase.SEARCH
 
     def verdict(self, state: ConvergenceState) -> Verdict:
-        if not (state.has_value and state.is_searching):
+        if not (state.has_value and state.seeks_rare_region):
             return SATISFIED
         is_blind = not state.limit_states and state.coverage.is_even
         most = MOST_EQUAL_SITES if is_blind else _SITES_EACH_AXIS * (state.dim + 2)
         most *= _NOISY_FACTOR if state.noisy else 1
-        return Verdict(unfound(state.error), gives_up=state.sites >= most)
+        return Verdict(unfound(state.error), gives_up=state.site_count >= most)
 
     def unseen_error(self, state: ConvergenceState) -> float:
         """Noisy values that all lie on one side may pool to a flat fit, which is too sure."""

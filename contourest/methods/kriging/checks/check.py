@@ -1,7 +1,7 @@
 """The base of every check, and how their verdicts decide whether a run stops."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -25,11 +25,10 @@ class Verdict:
     Attributes:
         objection: why the run may not stop yet, in words; None if the check is satisfied.
         gives_up: whether the run should end all the same, unconverged, with that as its message.
-        calls: the number of further calls that the check wants. In the phase CONFIRM an
-            objection must want at least one.
+        calls: the number of further calls that the check wants in the phase CONFIRM.
         restarts: whether the confirmation begins anew, so that only these `calls` count.
         needs_precision: whether noisy values must become more precise, and not only more.
-        suspect: a place around which some of the next points should explore.
+        suspect: a place around which a confirmation should explore, even with no objection.
     """
 
     objection: str | None = None
@@ -53,11 +52,11 @@ class Check(ABC):
         """Judge a round of its `phase`."""
 
     def points(self, coverage: Coverage, taken: Floats) -> Floats:
-        """The points (q, d) that it wants besides those `taken`. Exploring takes them first."""
+        """The points (q, d) that it wants besides those `taken`. They are explored first."""
         return taken[:0]
 
     def unseen_error(self, state: ConvergenceState) -> float:
-        """The mismatch that it cannot rule out, if the run ends now without converging."""
+        """The mismatch that it cannot rule out, if the run ends unconverged in any phase."""
         return 0.0
 
     def stood_alone(self) -> None:  # noqa: B027
@@ -66,10 +65,20 @@ class Check(ABC):
 
 @dataclass(frozen=True)
 class Judgement:
-    """The verdicts of one round. A run has converged when no check of its phase objects."""
+    """The verdicts of one round, by the names of their checks. With no objection, it converged."""
 
     phase: Phase
-    verdicts: tuple[Verdict, ...]
+    by_check: Mapping[str, Verdict]
+
+    def __str__(self) -> str:
+        said = [
+            f"{name}: {each.objection}" for name, each in self.by_check.items() if each.objection
+        ]
+        return f"{self.phase.value}; {'; '.join(said) or 'no check objects'}"
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        return list(self.by_check.values())
 
     @property
     def objections(self) -> list[str]:
@@ -84,10 +93,17 @@ class Judgement:
         return next((each.objection for each in self.verdicts if each.gives_up), None)
 
     @property
+    def is_confirming(self) -> bool:
+        """Whether a confirmation is under way, and not yet complete."""
+        return self.phase is Phase.CONFIRM and not self.converged
+
+    @property
     def calls(self) -> int:
-        """The calls that the confirmation still needs; 0 if none is under way."""
+        """The calls that a confirmation still needs: the most that a check wants, at least 1."""
+        if not self.is_confirming:
+            return 0
         restarting = [each for each in self.verdicts if each.restarts]
-        return max((each.calls for each in restarting or self.verdicts), default=0)
+        return max(1, *(each.calls for each in restarting or self.verdicts))
 
     @property
     def needs_precision(self) -> bool:
@@ -101,8 +117,8 @@ class Judgement:
 def judge(checks: Sequence[Check], state: ConvergenceState) -> Judgement:
     """Ask every check of the state's phase."""
     asked = [check for check in checks if check.phase is state.phase]
-    verdicts = tuple(check.verdict(state) for check in asked)
-    objectors = [check for check, own in zip(asked, verdicts, strict=True) if own.objection]
+    verdicts = {type(check).__name__: check.verdict(state) for check in asked}
+    objectors = [check for check in asked if verdicts[type(check).__name__].objection]
     if len(objectors) == 1:
         objectors[0].stood_alone()
     return Judgement(state.phase, verdicts)

@@ -13,7 +13,11 @@ class Constant(Check):
 
     def verdict(self, state: ConvergenceState) -> Verdict:
         # A fraction p escapes n points with the probability exp(-n p), which is 5% at n p = 3.
-        if not state.has_value or state.is_searching or state.sites >= 3 / state.tolerance.absolute:
+        if (
+            not state.has_value
+            or state.seeks_rare_region
+            or state.site_count >= 3 / state.tolerance.absolute
+        ):
             return SATISFIED
-        objection = f"f has the same value at all {state.sites:,} points"
-        return Verdict(objection, gives_up=state.sites >= MOST_EQUAL_SITES)
+        objection = f"f has the same value at all {state.site_count:,} points"
+        return Verdict(objection, gives_up=state.site_count >= MOST_EQUAL_SITES)

@@ -15,10 +15,13 @@ class Cover(Check):
         return state.coverage.cover(state.x)
 
     def verdict(self, state: ConvergenceState) -> Verdict:
-        lacking = math.ceil(state.needed_cover - self.cover(state))
-        if lacking <= 0:
+        cover, needed = self.cover(state), state.needed_cover
+        if cover >= needed:
             return SATISFIED
-        return Verdict(f"exploring the domain takes about {lacking} more points", calls=lacking)
+        return Verdict(
+            f"the sites cover the domain like {cover:.1f} even points, and {needed:.0f} are needed",
+            calls=math.ceil(needed - cover),
+        )
 
     def unseen_error(self, state: ConvergenceState) -> float:
         tolerance = state.tolerance

@@ -17,7 +17,7 @@ _FARTHEST = REACH - 1  # leaves room for those points
 
 
 class FailureModes(Check):
-    """Objects until every half-space as likely as tol holds a site."""
+    """Objects until every half-space as likely as tol holds a site; on up to 3 axes."""
 
     def verdict(self, state: ConvergenceState) -> Verdict:
         if not (calls := len(self.points(state.coverage, state.x))):

@@ -20,4 +20,4 @@ class FineMeshes(Check):
         unanswered = (own.solves.asked == own.solves.waiting)[:, -1]
         if not (is_sparse or unanswered[own.need_finest(state.was_confirming)].any()):
             return SATISFIED
-        return Verdict("the finer meshes need more solves", calls=1)
+        return Verdict("the finer meshes need more solves")

@@ -9,7 +9,9 @@ _LEAST_FRACTION = 0.05  # of the sites so far, if that is more
 
 def new_confirmation(state: ConvergenceState, objection: str) -> Verdict:
     """The verdict that begins a confirmation."""
-    calls = max(_LEAST_CALLS + state.coverage.uncertain_dim, int(_LEAST_FRACTION * state.sites))
+    calls = max(
+        _LEAST_CALLS + state.coverage.uncertain_dim, int(_LEAST_FRACTION * state.site_count)
+    )
     return Verdict(objection, calls=calls, restarts=True)
 
 
@@ -17,7 +19,10 @@ class FreshPoints(Check):
     """Objects when the error first meets its target, and until all wanted calls are answered."""
 
     def verdict(self, state: ConvergenceState) -> Verdict:
-        objection = "the estimated error is small enough, but further points must bear it out"
         if not state.was_confirming:
-            return new_confirmation(state, objection)
-        return Verdict(objection, calls=state.owed) if state.owed else SATISFIED
+            return new_confirmation(state, "further points must bear out the estimated error")
+        return (
+            Verdict("some calls that the checks wanted are still to come", calls=state.owed)
+            if state.owed
+            else SATISFIED
+        )

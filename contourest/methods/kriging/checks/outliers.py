@@ -16,7 +16,8 @@ class Outliers(Check):
     """Has a run on exact values explore around its worst outlier.
 
     A surrogate explains such a value away, and stays sure of the side. So this objects while the
-    outlier is large, or stands out more than it did in the last round.
+    outlier is large, or stands out more than it did in the last round, as any does in the first.
+    When it does not object, it still directs some points of a confirmation that other checks want.
     """
 
     def __init__(self) -> None:
@@ -29,7 +30,7 @@ class Outliers(Check):
         is_growing = anomaly > max(_GROWTH * self._anomaly, _LEAST_ANOMALY)
         self._anomaly = anomaly
         if self._rounds_left and (is_growing or anomaly > _LARGE_ANOMALY):
-            return Verdict("one value stands out from its neighbours", calls=1, suspect=place)
+            return Verdict("one value stands out from its neighbours", suspect=place)
         return Verdict(suspect=place)
 
     def stood_alone(self) -> None:
@@ -39,7 +40,7 @@ class Outliers(Check):
 def _worst_outlier(state: ConvergenceState) -> tuple[float, Neighbourhood | None]:
     """The largest anomaly and its place, among sites with room for an island as large as tol."""
     worst, place, dim = 0.0, None, state.dim
-    least_radius = state.tolerance.asked ** (1 / dim) / 2
+    least_radius = state.tolerance.requested ** (1 / dim) / 2
     for patch in (patch for each in state.limit_states for patch in each.partition.patches):
         fit = patch.surrogate
         if fit is None or fit.diagnostics.anomaly is None or len(fit.x) <= 2 * dim:

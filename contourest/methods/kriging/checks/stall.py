@@ -1,7 +1,6 @@
 """A run whose error has stopped falling should end."""
 
-import math
-
+from ...resolution import granted_work
 from .check import SATISFIED, Check, Verdict
 from .state import ConvergenceState, Phase
 
@@ -10,7 +9,6 @@ _CLEAR_FALL = 0.7  # an error below this fraction of its last peak is progress
 _PATIENCE, _PATIENCE_WITH_NOISE = 8, 2000
 _MOST_PATIENT_DIM = 7  # the patience grows with the number of axes up to this many
 _LEAST_SITES = 2000  # fine detail looks like noise until it is resolved
-_BUDGET_RATIO = 100  # no run gives up before 1% of its budget, so that a user can ask for patience
 
 
 class Stall(Check):
@@ -19,9 +17,8 @@ class Stall(Check):
     phase = Phase.REFINE
 
     def __init__(self) -> None:
-        self._peak = self._work = (
-            0.0  # the highest error since the last progress, and the work then
-        )
+        # The highest error since the last progress, and the work at that progress.
+        self._peak = self._work = 0.0
 
     def verdict(self, state: ConvergenceState) -> Verdict:
         self._peak = max(self._peak, state.error)
@@ -30,11 +27,11 @@ class Stall(Check):
         # At a jump, halving the error takes twice the points along each axis of the contour.
         patience = max(_PATIENCE, 2 ** (min(state.dim, _MOST_PATIENT_DIM) - 1))
         patience = _PATIENCE_WITH_NOISE if state.noisy else patience
-        granted = 0 if state.budget == math.inf else state.budget / _BUDGET_RATIO
+        granted = granted_work(state.budget)
         if (
             state.work <= patience * self._work
             or state.work < granted
-            or state.sites <= _LEAST_SITES
+            or state.site_count <= _LEAST_SITES
         ):
             return SATISFIED
         remedy = "" if state.noisy else "; a noisy f needs MonteCarlo or Estimator"

@@ -17,7 +17,7 @@ _NO_CROSSING_FACTOR = 2  # it takes this many times the cover to believe that f 
 
 
 class Phase(Enum):
-    """What a run is doing. Only the checks of its phase are asked."""
+    """What a run is doing. Only the checks of its phase give a verdict."""
 
     SEARCH = "searching"  # there is nothing to fit yet, or a rare region has not been found
     REFINE = "refining"  # the estimated error is above its target
@@ -64,19 +64,19 @@ class ConvergenceState:
         return self.x.shape[1]
 
     @property
-    def is_searching(self) -> bool:
+    def seeks_rare_region(self) -> bool:
         """Whether a rare region has yet to be found."""
         return self.is_rare and not self.has_both_sides
 
     @property
     def phase(self) -> Phase:
-        if self.is_searching or not self.limit_states:
+        if self.seeks_rare_region or not self.limit_states:
             return Phase.SEARCH
         is_met = self.tolerance.is_met(self.error, self.was_confirming)
         return Phase.CONFIRM if is_met else Phase.REFINE
 
     @cached_property
-    def sites(self) -> int:
+    def site_count(self) -> int:
         """The number of sites. Given ones may lie in one corner, and count only for their cover."""
         return int(np.sum(~self.given)) + round(self.coverage.cover(self.x[self.given]))
 
@@ -85,9 +85,9 @@ class ConvergenceState:
         """The cover that the run needs before it may stop."""
         is_crossed = any(each.is_crossed for each in self.limit_states)
         factor = 1 if is_crossed else _NO_CROSSING_FACTOR
-        return self.coverage.needed(self.tolerance.asked) * factor
+        return self.coverage.needed(self.tolerance.requested) * factor
 
     @property
     def unseen(self) -> float:
         """The likely measure of a side that no site has hit."""
-        return self.coverage.unseen(self.x, self.sites)
+        return self.coverage.unseen(self.x, self.site_count)

@@ -24,7 +24,7 @@ class Voids(Check):
     def verdict(self, state: ConvergenceState) -> Verdict:
         if not (void := _void(state)):
             return SATISFIED
-        return Verdict(f"{void:.0%} of the domain is far from every value", calls=1)
+        return Verdict(f"{void:.0%} of the domain is far from every value")
 
     def unseen_error(self, state: ConvergenceState) -> float:
         return 0.0 if state.is_rare else _VOID_ERROR_RATE * _void(state)
@@ -34,12 +34,12 @@ def _void(state: ConvergenceState) -> float:
     """The fraction of the domain that lies much farther from every site than it should."""
     from scipy.spatial import KDTree
 
-    coverage, asked = state.coverage, state.tolerance.asked
-    if not state.given.any() or coverage.cover(state.x[~state.given]) >= coverage.needed(asked):
+    coverage, tol = state.coverage, state.tolerance.requested
+    if not state.given.any() or coverage.cover(state.x[~state.given]) >= coverage.needed(tol):
         return 0.0
     rng = np.random.default_rng(0)
     probes = coverage.random(PROBES, rng)
-    even = coverage.first(math.ceil(coverage.needed(max(asked, _FINEST_TOL))), rng)
+    even = coverage.first(math.ceil(coverage.needed(max(tol, _FINEST_TOL))), rng)
     usual = np.quantile(KDTree(even).query(probes)[0], 1 - _USUAL_VOID)
     distance = KDTree(state.x).query(coverage.within(probes))[0]
     void = np.sum(distance > usual) / max(len(distance), 1)
