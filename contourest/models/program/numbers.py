@@ -27,7 +27,8 @@ CONTINUATION = re.compile(
 COMMA_NUMBER = re.compile(r"(?:[=:]|[^\W\d] ) *([-+]?\d+(?:\.\d{3})*(?:,\d+)+(?:\.\d+)?)")
 
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,})")
-_PUNCTUATION = re.compile(r"""^[\s"'(\[]+|(?<!\d)\.$|[\s"')\],;]+$""")
+# NumPy prints a number in a list or a dict as np.float64(1.5).
+_PUNCTUATION = re.compile(r"""^(?:[\s"'(\[]|np\.(?:float|int)\d+)+|(?<!\d)\.$|[\s"')\],;]+$""")
 _NUMBER_AND_LETTERS = re.compile(rf"({NUMBER})\.?(\D*| [^\W\d][^\s=:,]*)")
 _BEFORE_EXPONENT = re.compile(r"(?<=[\d.])(?:[^\d.+-]+(?:10[*^]+)?|(?=[-+]))")
 _SPICE_SCALES = {"p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "k": 3, "meg": 6}

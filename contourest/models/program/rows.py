@@ -5,7 +5,9 @@ any of them would hide the row, and let an earlier one stand in.
 """
 
 import re
+from bisect import bisect
 from collections.abc import Iterator
+from itertools import accumulate
 
 from .last_number import is_ornament
 from .numbers import NOT_FINITE, NUMBER
@@ -16,6 +18,9 @@ _LINE = re.compile(r"^.+$", re.MULTILINE)
 _MOST_EXAMPLES = 50  # of the lines that match, the last ones show the layouts
 
 
+_Examples = dict[str, tuple[str, int]]  # by layout, a line that holds a value, and its column
+
+
 def like_rows(
     log: str, starts: list[int], begin: int, pattern: re.Pattern[str], is_selective: bool
 ) -> Iterator[tuple[int, int]]:
@@ -24,16 +29,28 @@ def like_rows(
     `starts` are where the matched values begin. A pattern `is_selective` if it spells out a
     number, such as a node's, and so may mean to leave out other lines.
     """
-    examples: dict[str, tuple[str, int]] = {}
+    alone: _Examples = {}
+    in_context: _Examples = {}
     for start in starts[-_MOST_EXAMPLES:]:
         first = log.rfind("\n", 0, start) + 1
         example = _LINE.match(log, first)
         cells = list(_CELL.finditer(example[0])) if example else []
         columns = [k for k, cell in enumerate(cells) if first + cell.end() > start]
-        if example and columns and pattern.search(example[0]):
+        if example and columns:
+            examples = alone if pattern.search(example[0]) else in_context
             examples[_layout(example[0])] = example[0], columns[0]
+    if alone:
+        yield from _rows_alone(log, begin, pattern, alone, is_selective)
+    if in_context:
+        yield from _rows_in_context(log, begin, pattern, in_context, is_selective)
+
+
+def _rows_alone(
+    log: str, begin: int, pattern: re.Pattern[str], examples: _Examples, is_selective: bool
+) -> Iterator[tuple[int, int]]:
+    """The missed values, if the pattern matches a row by itself."""
     previous_end = -2  # of the last line that belongs to the table
-    for line in _LINE.finditer(log, log.rfind("\n", 0, begin) + 1) if examples else ():
+    for line in _LINE.finditer(log, log.rfind("\n", 0, begin) + 1):
         if pattern.search(line[0]):
             previous_end = line.end()
         elif (layout := _layout(line[0])) in examples:
@@ -50,6 +67,38 @@ def like_rows(
                 if pattern.search(ordinary):
                     previous_end = line.end()
                     yield cells[column].span()
+
+
+def _rows_in_context(
+    log: str, begin: int, pattern: re.Pattern[str], examples: _Examples, is_selective: bool
+) -> Iterator[tuple[int, int]]:
+    """The missed values, if the pattern needs other lines too, such as a heading above the row.
+
+    It is tried on a copy of the log, in which the rows that it passed over look like the examples.
+    """
+    lines = log.split("\n")
+    starts = _line_starts(lines)
+    passed_over = set(range(bisect(starts, begin) - 1, len(lines)))
+    for match in pattern.finditer(log, begin):
+        passed_over -= set(
+            range(bisect(starts, match.start()) - 1, bisect(starts, match.end() - 1))
+        )
+    spans = {}
+    for k in passed_over:
+        if example := examples.get(_layout(lines[k])):
+            text, column = example
+            cells = list(_CELL.finditer(log, starts[k], starts[k] + len(lines[k])))
+            spans[k] = cells[column].span()
+            lines[k] = _with_cells(text, [c[0] for c in cells], column) if is_selective else text
+    starts = _line_starts(lines)
+    for match in pattern.finditer("\n".join(lines), begin):
+        span = spans.get(bisect(starts, match.end(pattern.groups) - 1) - 1)
+        if span and not is_ornament(log, *span):
+            yield span
+
+
+def _line_starts(lines: list[str]) -> list[int]:
+    return [0, *accumulate(len(line) + 1 for line in lines[:-1])]
 
 
 def _layout(line: str) -> str:

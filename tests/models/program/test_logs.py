@@ -140,6 +140,7 @@ def test_an_earlier_number_does_not_stand_in_for_a_broken_last_one(last):
         ("  1  2.0E+00\ntimes\n  1  0.52\n", r"^ +\d+ +(\d\.\dE[-+]\d+)", 2),
         ("node 101 u 1.5\nnode 102 u NaN\n", r"node 101 u (\S+)", 1.5),
         ("s = 300.5 MPa\n", "s = (.*)", 300.5),
+        ("{'s': np.float64(182.5), 'ok': True}\n", r"'s': (\S+),", 182.5),
         ("ugf= 12.5MEG\n", r"ugf= (\S+)", 12.5e6),
         ("f = 0.25\nf = 0.125\nf = 0.1", r"f = (\S+)", 0.1),
     ],
@@ -163,6 +164,8 @@ def test_a_narrow_pattern_does_not_pass_over_a_broken_value(last, take):
         ("| 0| -2.1| 0.253|\n| 1|  nan| -nan|\n", r"^\| *\d+\| *[-\d.]+\| *([-\d.]+)\|"),
         ("  0  1.0  2.0\n  1  ********  ********\n", r"^ +\d+ +[-\d.]+ +([-\d.]+)"),
         ("residual 1.0E-3 stress 12.5\nresidual NaN stress NaN\n", r"[\d.E-]+ stress ([\d.]+)"),
+        ("u\n1 1.5\n2 2.5\nu\n1 NaN\n2 NaN\n", r"u\n1 [\d.]+\n2 ([\d.]+)"),
+        ("*** u ***\n1.5 2.5\n*** u ***\nNaN NaN\n", r"u \*+\n[\d.]+ ([\d.]+)"),
         ("s = 1.5\ns = *****\n", r"(?<=s = )[\d.]+"),
         ("1.5 MPa\n***** MPa\n", r"([\d.]+) MPa"),
         ("f = 1.0000 - 2.0000i\n", r"f = (\S+)"),
@@ -172,6 +175,31 @@ def test_a_narrow_pattern_does_not_pass_over_a_broken_value(last, take):
 def test_a_broken_row_is_not_passed_over(text, pattern):
     with pytest.raises(ProgramFailure, match="no finite number"):
         read(text, pattern)
+
+
+def forces(*rows):
+    """CalculiX's totals at each increment, each followed by a row under another heading."""
+    block = "\n total force (fx,fy,fz) for set FIX\n\n  {}\n\n centre of gravity\n\n  7.0 8.0 {}\n"
+    return "".join(block.format(row, last) for row in rows for last in ("9.0", "NaN"))
+
+
+UNDER_HEADING = r"total force.*\n\s*\n\s+[\d.E+]+\s+[\d.E+]+\s+([\d.E+]+)"
+
+
+@pytest.mark.parametrize("take", ["last", "largest"])
+def test_a_row_that_is_found_by_its_heading_is_not_passed_over(take):
+    for row in ("1.0 2.0 5.0", "-1.0 2.0E-01 5.0", "NaN 2.0 5.0"):
+        assert read(forces("1.0 2.0 3.0", row), UNDER_HEADING, take) == 5
+    for row in ("NaN NaN NaN", "-Infinity 2.0 ********"):
+        with pytest.raises(ProgramFailure, match="no finite number"):
+            read(forces("1.0 2.0 3.0", row), UNDER_HEADING, take)
+
+
+def test_a_row_that_is_found_by_the_line_below_is_not_passed_over():
+    pattern, end = r"^ *\d+ [\d.]+ ([-\d.]+)\nLoop", "Loop time of 0.5 on 1 procs\n"
+    assert read(f"{LAMMPS} 200 -1.0 -4\n 300 -2.0 -3\n{end} 400 1.0 2\n", pattern) == -3
+    with pytest.raises(ProgramFailure, match="no finite number"):
+        read(f"{LAMMPS} 200 -nan -nan\n{end}", pattern)
 
 
 def test_an_echo_of_the_input_is_no_value():
