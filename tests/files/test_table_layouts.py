@@ -4,6 +4,7 @@ import itertools
 import warnings
 
 import numpy as np
+import openpyxl
 import pytest
 from table_reading import HEAD, ROWS, lines, read, said
 
@@ -50,6 +51,9 @@ OTHERS = {
     + lines("{},{},{}", ROWS[:5])
     + "\nstrength,heat,cure time\n"
     + lines("{2},{0},{1}", ROWS[5:]),
+    "a header of two rows": "id,Curing,,strength\n,heat,cure time,\n" + lines("S{i},{},{},{}"),
+    "pandas, with an index": ",,strength\nheat,cure time,\n" + BODY,
+    "the best trial again": HEAD + BODY + "\nBest,{1},{2}\n".format(*ROWS[3]),
     "another table below": HEAD + BODY + "\nTerm,Coef,P\n1,2,3\n",
     "a footer": HEAD + BODY + "Operator:,Jane\nRoom,21.5\n",
     "plus or minus": HEAD + lines("{},{},{} ± 0.2"),
@@ -61,6 +65,28 @@ OTHERS = {
 @pytest.mark.parametrize("kind", SPACED | OTHERS)
 def test_the_measurements_are_found(kind):
     assert said((SPACED | OTHERS)[kind])[0] == ROWS
+
+
+def test_a_header_with_merged_cells_is_read():
+    book = openpyxl.Workbook()
+    for row in [["Curing", None, "Strength\n(MPa)"], ["Heat", "Cure time"], *ROWS]:
+        book.active.append(row)
+    book.active.merge_cells("A1:B1")
+    book.active.merge_cells("C1:C2")
+    book.save("t")
+    assert said() == (ROWS, "")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Strength\n,heat,cure time\n" + lines("{i},{},{}"),
+        "        strength\nheat cure_time\n" + lines("{} {} {}"),
+    ],
+)
+def test_a_caption_is_not_taken_for_a_title(content):
+    with pytest.raises(ValueError, match="no column 'strength'; row 2 comes closest"):
+        read(content)
 
 
 def test_an_empty_cell_of_a_spaced_table_shifts_nothing():

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice, takewhile, zip_longest
 from pathlib import Path
 
 from ...core.errors import InputError
@@ -98,10 +98,23 @@ def _candidates(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Iterator
     rows = [row for row in islice(sheet.rows(), _LONGEST_TITLE) if any(map(tidy, row[1]))]
     for k, row in enumerate(rows):
         header = _as_header(path, sheet, row, columns)
+        if header.missing and header.places and k > 0 and sheet.separator != SPACES:
+            stacked = _as_header(path, sheet, _with_titles_above(row, rows[k - 1]), columns)
+            header = header if stacked.missing else stacked
         below = [cells for _, cells in rows[k + 1 : k + 1 + _NEARBY]]
         fits = _heads_numbers if sheet.separator == SPACES else _shares_separator
         if header.missing or fits(header, below):
             yield header
+
+
+def _with_titles_above(row: Row, above: Row) -> Row:
+    """The lower row of a header of two rows, with each gap filled from the upper one."""
+    (number, cells), (upper_number, upper) = row, above
+    is_caption = not any(map(tidy, upper[1:]))
+    if is_caption or upper_number != number - 1:
+        return row
+    pairs = zip_longest(cells, upper, fillvalue="")
+    return number, [title if tidy(own) in ("", MERGED) else own for own, title in pairs]
 
 
 def _shares_separator(header: Header, below: list[list[Cell]]) -> bool:
@@ -169,8 +182,10 @@ def _missing_column(nearest_row: Header) -> NoHeader:
         for place, cell in enumerate(nearest_row.cells[:30])
         if tidy(cell) and place not in nearest_row.places.values()
     ]
-    if all(each in downwards for each in nearest_row.missing):
+    if all(each.name in downwards for each in nearest_row.columns if each.required):
         hint = "its names run down the first column: transpose it, so that each row is one trial"
+    elif not others:
+        hint = f"row {nearest_row.number} comes closest to a header, and must name it too"
     else:
         hint = nearest(name, others).replace("there are", "the others are")
     return NoHeader(f"{nearest_row.path} has no column {name!r}; {hint}")

@@ -49,8 +49,12 @@ STATISTICS: list[tuple[Statistic, str, str]] = [
     (lambda v: [float(np.ptp(v))], "spannweite", "range|étendue|rango"),
     (lambda v: np.percentile(v, [25, 75]).tolist(), "quartile?", "[27]5%|q[13]|qu"),
     (lambda v: [len(v)], "count|anzahl", "n"),
-    # Limits and targets stand in such rows too, though no other rows give their numbers.
-    (lambda v: [], "[lu][sc]l|(spec|lower|upper) limits?|grenzwert", "target|limits?|spec|soll"),
+    # Limits, targets and a chosen trial stand in such rows too, and no formula gives their numbers.
+    (
+        lambda v: [],
+        "[lu][sc]l|(spec|lower|upper) limits?|grenzwert",
+        "target|limits?|spec|soll|best|worst|optimum",
+    ),
 ]
 _LONGEST_LABEL = 6  # words: a longer text is a note
 
