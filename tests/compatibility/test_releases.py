@@ -50,7 +50,8 @@ def assert_reads_as(result, expected):
     for name, value in expected.items():
         if name in ("values", "volume", "error_estimate") and value is not None:
             # A volume is integrated anew, and a fit is solved anew with this machine's BLAS.
-            rtol = {"volume": 1e-4, "values": 1e-6}.get(name, 1e-9)
+            is_fit = name == "values" and result.info.get("method") == "kriging"
+            rtol = 1e-4 if name == "volume" else 1e-6 if is_fit else 1e-9
             np.testing.assert_allclose(found[name], value, rtol=rtol, err_msg=name)
         else:
             assert found[name] == value, name
