@@ -15,7 +15,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from ablation_cases import GROUPS, Case, data, exact, faint, hopeless, meshes, noisy, rare
+from ablation_cases import GROUPS, Case, data, exact, faint, hidden, hopeless, meshes, noisy, rare
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
@@ -64,14 +64,14 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "ClearCover": (check(parts.ClearCover), [faint]),
     "Voids": (check(parts.Voids), [data]),
     "Outliers": (check(parts.Outliers), [exact]),
-    "FailureModes": (check(parts.FailureModes), [rare]),
+    "FailureModes": (check(parts.FailureModes), [rare, hidden]),
     "FineMeshes": (check(parts.FineMeshes), [meshes]),
     "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [exact]),
     "local_inflation": (correction("local_inflation", lambda z, *_: np.ones(len(z))), [exact]),
     "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [noisy]),
     "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
     "caution": (correction("caution", lambda *_: 1.0), [exact]),
-    "pattern_belief": (correction("pattern_belief", lambda gain: 1.0), [faint]),
+    "pattern_belief": (correction("pattern_belief", lambda gain: 1.0), [noisy, faint]),
     "buried_factor": (correction("buried_factor", lambda chance: 1.0), [noisy, faint]),
     "WIDENED": (lambda: mock.patch.object(mismatch, "WIDENED", 0.0), [rare]),
     "BAND_FACTOR": (correction("BAND_FACTOR", 1.0), [exact, noisy]),

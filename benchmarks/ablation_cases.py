@@ -81,6 +81,20 @@ def rare(number: int) -> Case:
     return Case(f"{kind} {dim}-D", case.g, dim, settings, probability=case.probability)
 
 
+def hidden(number: int) -> Case:
+    """Two flat modes of failure. The second is so steep that it shows only where it fails."""
+    rng, dim = np.random.default_rng(FIRST_SEED + number), 2 + number % 2
+    normals, index = rng.standard_normal((2, dim)), rng.uniform(3, 4)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+
+    def g(u: Floats) -> Floats:
+        return ((index - u @ normals.T) * [1, 100]).min(axis=1)
+
+    both = stats.multivariate_normal(cov=normals @ normals.T).cdf([-index, -index])
+    settings = {"domain": [stats.norm()] * dim, "rtol": 0.05, "budget": 100}
+    return Case("a hidden mode", g, dim, settings, probability=2 * stats.norm.sf(index) - both)
+
+
 def data(number: int) -> Case:
     """A table of measurements and no model. It has a hole, in which an island lies."""
     rng = np.random.default_rng(FIRST_SEED + number)
@@ -138,6 +152,7 @@ GROUPS: dict[Callable[[int], Case], int] = {
     noisy: 40,
     faint: 24,
     rare: 24,
+    hidden: 20,
     data: 10,
     meshes: 6,
     hopeless: 10,
