@@ -40,7 +40,7 @@ def pytest_collection_modifyitems(config, items):
     if hasattr(config, "workerinput"):
         items.sort(key=lambda item: not any(map(item.get_closest_marker, ("slow", "xdist_group"))))
         # The manual's pages are the longest of all.
-        items.sort(key=lambda item: not item.nodeid.startswith("tests/project/test_manual.py"))
+        items.sort(key=lambda item: not item.nodeid.startswith("tests/manual/test_manual.py"))
 
 
 @pytest.fixture(params=["mpich", "openmpi"])
@@ -50,6 +50,6 @@ def each_mpi(request, monkeypatch):
 
     if request.param == "openmpi":
         if not launching.OPEN_MPI.exists():
-            pytest.skip("Open MPI's environment is missing: `make test` builds it")
+            pytest.skip("Open MPI's environment is missing: `make test-slow` builds it")
         monkeypatch.setattr(launching, "PYTHON", str(launching.OPEN_MPI))
     return request.param

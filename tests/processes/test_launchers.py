@@ -74,7 +74,7 @@ def test_unconnected_copies_are_told_so(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not OPEN_MPI.exists(), reason="`make test` builds Open MPI's environment")
+@pytest.mark.skipif(not OPEN_MPI.exists(), reason="`make test-slow` builds Open MPI's environment")
 def test_a_launcher_that_mpich_cannot_talk_to_is_named():
     command = [OPEN_MPI.with_name("mpirun"), "-n", "2", sys.executable, "-m", "contourest", *RUN]
     settings = os.environ | launching.OPEN_MPI_SETTINGS

@@ -16,7 +16,6 @@ RULE = {"criterion": ce.APriori(2), "base": 8, "engine": "lattice"}
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
 def test_twenty_kills_on_alternating_rank_counts_change_nothing(tmp_path, monkeypatch):
     log, checkpoint = tmp_path / "log", tmp_path / "checkpoint"
     monkeypatch.setenv("CALLS", str(tmp_path / "unbroken"))

@@ -54,7 +54,7 @@ def test_correlated_lognormals_against_their_closed_form(method, tmp_path):
         ("four-branch", 150),
         ("RP111", 150),
         ("oscillator-1", 60),
-        pytest.param("linear-20", 100, marks=pytest.mark.exhaustive),
+        pytest.param("linear-20", 100, marks=pytest.mark.slow),
     ],
 )
 def test_public_problems_with_no_setting_at_all(name, most):
@@ -125,7 +125,6 @@ def test_the_rarer_side_sets_the_goal_of_a_safe_region(method):
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
 def test_a_tight_goal_is_met_and_a_budget_keeps_an_honest_interval():
     case = CASES["RP53"]
     tight = run(case.g, case.inputs, rtol=1e-4)

@@ -17,7 +17,7 @@ from scipy import stats
 import contourest as ce
 from contourest.cli import main
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 QUICK = "--engine", "lattice", "--no-picture"
 
 

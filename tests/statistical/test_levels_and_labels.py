@@ -55,7 +55,6 @@ def test_another_threshold_gets_its_own_estimate(method):
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
 @METHODS
 def test_three_phases_tile_the_box_for_the_calls_of_two_runs(method, tmp_path):
     options, x = (
