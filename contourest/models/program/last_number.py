@@ -2,7 +2,8 @@
 
 import re
 
-from .numbers import COMMA_NUMBER, CONTINUATION, NO_RESULT, NOT_FINITE, NUMBER
+from .layouts import is_ornament
+from .numbers import COMMA_NUMBER, CONTINUATION, NO_RESULT, NOT_FINITE, NUMBER, SPACED_NUMBER
 
 _STARS = r"\*{3,}|(?<!\S)\*\*(?!\S)|(?<=[=:]) *\*+(?!\S)"
 _VALUE = re.compile(
@@ -24,9 +25,6 @@ _NO_VALUE = re.compile(
     rf"|(?:\u00b1|\+/-|\+-) *{NUMBER}|(?<=\.\d\d|\d\d\d)\(\d\d?\)(?![eE])"  # uncertainties
     r"|^ *\[\d+\](?= )"  # R's index
 )
-_WORD = re.compile(r"[^\W\d]")
-# No field is wider than this. Alone on a line, fewer stars than the narrowest are an ornament.
-_NARROWEST_FIELD, _WIDEST_FIELD = 6, 26
 
 
 def last_number(log: str) -> tuple[int, str] | None:
@@ -47,35 +45,8 @@ def _meant(value: re.Match[str], later: str) -> str:
     label = line[:start].rstrip()
     if label.endswith(("=", ":")) and f"\n{label}" in later:  # where it has no number
         return label + later.rpartition(f"\n{label}")[2].partition("\n")[0]
+    for spaced in SPACED_NUMBER.finditer(line):
+        if spaced.start(2) <= start < spaced.end() and spaced[0].startswith(("=", ":")):
+            return f"{spaced[1]}[{spaced[2]}]"
     commas = [each for each in COMMA_NUMBER.finditer(line) if each.start() <= start < each.end()]
     return commas[0][1] if commas else value[0]
-
-
-def is_ornament(log: str, start: int, end: int) -> bool:
-    """Whether this part of a log is stars that decorate, and not Fortran's mark of an overflow."""
-    stars = log[start:end].strip()
-    if not stars or stars.strip("*"):
-        return False
-    reach = 10 * _WIDEST_FIELD
-    *above, before = log[max(start - reach, 0) : start].split("\n")
-    after, *below = log[end : end + reach].split("\n")
-    if len(stars) > _WIDEST_FIELD and not re.search(r"[\w=:]", before):
-        return True
-    if (before + after).strip("* \t"):
-        return _is_in_banner(stars, before, after)
-    previous = next((line.strip() for line in reversed(above) if line.strip()), "")
-    if re.search(r"[\d=:]$", previous):
-        return False
-    is_frame = stars in [line.strip() for line in (*above[-2:-1], *below[1:2])]
-    return is_frame or previous.startswith("* ") or len(stars) < _NARROWEST_FIELD
-
-
-def _is_in_banner(stars: str, before: str, after: str) -> bool:
-    """Whether stars open or close a line of words, as in "*** END ***" or "***WARNING"."""
-    if not _WORD.search(before + after):
-        return False
-    if not before.strip("* \t"):
-        return len(stars) < _NARROWEST_FIELD or after.rstrip().endswith("*")
-    opening = len(before.lstrip()) - len(before.lstrip().lstrip("*"))
-    is_closing = opening > 0 and not after.strip() and len(stars) <= opening + 2
-    return is_closing and not before.rstrip().endswith(("=", ":"))

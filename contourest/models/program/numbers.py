@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterator
 
 # Fortran writes D or Q for E, and Julia writes f. Nastran leaves the letter out, as in 1.5-3, and
 # so does Fortran before three digits. Old compilers write E 03, and Mathematica writes *^3.
@@ -11,9 +10,10 @@ _EXPONENT = r"(?:[eEdDqQf]|\*\^| ?[*x\u00d7] ?10(?:\^|\*\*))[-+]?\d+|[ED] \d\d(?
 _BARE_EXPONENT = r"(?:\d+\.\d*|\.\d+)[-+]\d{1,3}(?![\d.]|[eEdD][-+]?\d)"
 NUMBER = rf"[-+]?(?:{_BARE_EXPONENT}|{_MANTISSA}(?:{_EXPONENT})?)"
 NOT_FINITE = (
-    r"(?:[-+]?(?:NaN[QS]|\u221e|(?i:1\.#[a-z]+\d*|[qs]?nan(?:16|32|64|\(\w*\))?"
+    r"(?:[-+]?(?:NaN[QS]|\u221e|(?i:1\.#[a-z]+\d*(?:e[-+]\d+)?|[qs]?nan(?:16|32|64|\(\w*\))?"
     r"|inf(?:inity|16|32|64)?(?![ -]norm)))"
     r"|#?N/A|NA(?:_[a-z]+_)?|#(?:DIV/0|NUM|VALUE)!|(?:numeric|integer|logical)\(0\)"
+    r"|\d+[x\u00d7]\d+ empty|Empty matrix: \d+"
     r"|Indeterminate|ComplexInfinity|\[\](?:\(0x\d+\))?)(?!\w)"
 )
 NO_RESULT = r"(?:None|nothing|missing|NULL|null|undefined)\b"
@@ -25,8 +25,15 @@ CONTINUATION = re.compile(
 )
 # Digits with commas after a label: thousands, a decimal comma, or perhaps a list.
 COMMA_NUMBER = re.compile(r"(?:[=:]|[^\W\d] ) *([-+]?\d+(?:\.\d{3})*(?:,\d+)+(?:\.\d+)?)")
+# Digits with single spaces after a label: thousands, or perhaps a count and then a number.
+SPACED_NUMBER = re.compile(
+    r"(?:[=:]|[^\W\d] |[.)\]] ) *([-+]?[1-9]\d{0,2})((?: \d{3})+(?:[.,]\d+)?)"
+    r"(?!\d|\.\d|[eEdD][-+]?\d| +[-+.]?\d)"
+)
 
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,})")
+_THOUSANDS = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:,\d{3}){2,}|(?: \d{3})+(?:\.\d+)?)(?= [^\W\d]|$)"
+)
 # NumPy prints a number in a list or a dict as np.float64(1.5).
 _PUNCTUATION = re.compile(r"""^(?:[\s"'(\[]|np\.(?:float|int)\d+)+|(?<!\d)\.$|[\s"')\],;]+$""")
 _NUMBER_AND_LETTERS = re.compile(rf"({NUMBER})\.?(\D*| [^\W\d][^\s=:,]*)")
@@ -41,7 +48,7 @@ _SUPERSCRIPTS = "\u207b\u207a\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2
 _RAISED = re.compile(f"[{_SUPERSCRIPTS}]+")
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "-+0123456789")
 _OTHER_MINUS = re.compile(r"\u2212|(?<![\w.])\u2013(?=[\d.])|(?<== )- (?=[\d.])")
-_OTHER_SEPARATOR = re.compile(r"(?<![\w.])\d{1,3}(?:[_'\u2009\u202f]\d{3})+(?!\d)")
+_OTHER_SEPARATOR = re.compile(r"(?<![\w.])\d{1,3}(?:[_'\u00a0\u2009\u202f]\d{3})+(?!\d)")
 _IN_LINE = re.compile(rf"{NOT_FINITE}|(?:(?<![^\W\d])|(?=-\d*\.\d)|(?=\d)){NUMBER}")
 _ROWS = r"(?:\n[-+ ]*\d[-+\d. ]*$)+"
 _COLUMNS = r"\s*Columns? \d+(?: (?:through|and) \d+)?:?"
@@ -52,13 +59,13 @@ _SCALED_MATRIX = re.compile(
 
 def in_plain_characters(log: str) -> str:
     """With the signs, separators and powers of print written as a keyboard has them."""
+    if re.search(r"[_'\u00a0\u2009\u202f]\d{3}", log):
+        log = _OTHER_SEPARATOR.sub(lambda number: re.sub(r"\D", "", number[0]), log)
     if not log.isascii():
         log = _RAISED.sub(lambda power: f"^{power[0].translate(_LOWERED)}", log)
         log = log.replace("\N{NO-BREAK SPACE}", " ")
     if not log.isascii() or "= - " in log:
         log = _OTHER_MINUS.sub("-", log)
-    if re.search(r"[_'\u2009\u202f]\d{3}", log):
-        log = _OTHER_SEPARATOR.sub(lambda number: re.sub(r"\D", "", number[0]), log)
     return log
 
 
@@ -70,8 +77,8 @@ def spice_scales(log: str) -> dict[str, int]:
 def read_number(text: str, scales: dict[str, int]) -> float:
     """The value of a text, perhaps with a unit or one of these `scales`; NaN if it has none."""
     text = _PUNCTUATION.sub("", text)
-    if _THOUSANDS.fullmatch(text):
-        text = text.replace(",", "")
+    if grouped := _THOUSANDS.match(text):
+        text = re.sub("[, ]", "", grouped[0]) + text[grouped.end() :]
     if not (match := _NUMBER_AND_LETTERS.fullmatch(text)):
         return math.nan
     value, letters = float(_BEFORE_EXPONENT.sub("e", match[1])), match[2]
@@ -94,11 +101,19 @@ def whole_number_around(line: str, start: int, end: int) -> tuple[int, int]:
     return start, end
 
 
-def common_factors(log: str) -> Iterator[tuple[range, float]]:
-    """Where MATLAB or Octave has taken a factor out of a matrix, and that factor.
+def scaled_matrices(log: str) -> list[re.Match[str]]:
+    """Where MATLAB or Octave has taken a factor, group 1, out of a matrix, group 2."""
+    return list(_SCALED_MATRIX.finditer(log)) if " *\n" in log else []
 
-    The factor's own place has NaN, since it is not the value that the matrix's label announces.
+
+def with_factor(matrices: list[re.Match[str]], start: int, text: str) -> tuple[str, float]:
+    """The text of the value at `start`, and the factor that was taken out of it.
+
+    A matrix's label announces its first entry, though the factor stands in that place.
     """
-    for matrix in _SCALED_MATRIX.finditer(log) if " *\n" in log else ():
-        yield range(matrix.start(), matrix.start(2)), math.nan
-        yield range(*matrix.span(2)), float(matrix[1])
+    for matrix in matrices:
+        if matrix.start(2) <= start < matrix.end():
+            return text, float(matrix[1])
+        if matrix.start() <= start < matrix.end(1):
+            return re.sub(_COLUMNS, "", matrix[2]).split()[0], float(matrix[1])
+    return text, 1.0

@@ -6,10 +6,11 @@ pattern says where a number stands, and whatever stands there is read whole.
 """
 
 import re
+from collections import deque
 from collections.abc import Iterator
 
-from .last_number import is_ornament
-from .numbers import CONTINUATION, NO_RESULT, NOT_FINITE, NUMBER, whole_number_around
+from .layouts import is_ornament, label_without_value, layout_of, line_start
+from .numbers import CONTINUATION, NO_RESULT, NOT_FINITE, NUMBER, SPACED_NUMBER, whole_number_around
 from .rows import like_rows
 
 _PIECE = re.compile(
@@ -40,6 +41,7 @@ class Pattern:
         self._grows_left = not is_column and not _SPELT_BEFORE.search(before)
         self._grows_right = not is_column and not _SPELT_AFTER.match(after)
         self._says_what_follows = not re.match(r"\)*(?:$|\$|\||\.[*+]|\\s|\\b| )", after)
+        self._is_last = not re.search(r"\\[Sd]|\[", after)  # no further column is spelt out
         self._has_digit = any(each.isdigit() for each in _literals(source))
         self._has_label = any(each.isalpha() for each in _literals(before + after))
         others = _NO_NUMBER
@@ -65,6 +67,22 @@ class Pattern:
         kept = [each for each in values[:-1] if each[0] in found or _ALWAYS_COUNTS.match(each[1])]
         return kept + values[-1:]
 
+    def label_without_value(self, log: str, last: int) -> int | None:
+        """Where its label comes for the last time, if it has no value. `last` is the last value."""
+        matches = deque(self._given.finditer(log), maxlen=2)
+        if not matches or (start := matches[-1].start(self._group)) < 0:
+            return None
+        spelt = self._given.pattern.replace("\\", "")
+        leads = [(_first_character(each), each.start(self._group)) for each in matches]
+        bare = label_without_value(log, *leads[-1], spelt)
+        if bare is not None and bare > last:
+            return bare
+        # Where the value is absent, `\s` or `.*` may have reached a number on another line.
+        if len({layout_of(log[line_start(log, at) : at]) for _, at in leads}) > 1:
+            bare = label_without_value(log, *leads[0], spelt)
+            return bare if bare == line_start(log, leads[-1][0]) and last <= start else None
+        return None
+
     def _whole(self, log: str, start: int, end: int) -> Value:
         text = log[start:end]
         if text.strip():
@@ -78,6 +96,9 @@ class Pattern:
             is_open = self._grows_right and not self._says_what_follows
             if is_open and log[end - 1] in ".0123456789" and (more := CONTINUATION.match(log, end)):
                 return start, f"{log[start:end]}[{more[0]}]"  # the limit may be meant either way
+            for spaced in SPACED_NUMBER.finditer(line) if is_open and self._is_last else ():
+                if spaced.end(1) == end - first:
+                    return start, f"{spaced[1]}[{spaced[2]}]"
         return start, log[start:end]
 
     def _missed(
@@ -93,6 +114,10 @@ class Pattern:
             # A whole number after the label may count something else, as in "mass 2 removed".
             if not match[2].isdigit() or not spans or _next_word(log, match.end(2)) in followers:
                 yield match.span(2)
+
+
+def _first_character(match: re.Match[str]) -> int:
+    return min(match.end() - len(match[0].lstrip()), match.start(match.re.groups))
 
 
 def _next_word(log: str, position: int) -> str:

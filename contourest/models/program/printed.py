@@ -13,7 +13,8 @@ from ...core.spelling import nearest
 from .faults import MachineFault, NoMatch, ProgramFailure
 from .keeper import STDERR, STDOUT
 from .last_number import last_number
-from .numbers import common_factors, in_plain_characters, read_number, spice_scales
+from .layouts import label_without_value, line_start
+from .numbers import in_plain_characters, read_number, scaled_matrices, spice_scales, with_factor
 from .patterns import Pattern, Value
 from .templates import is_within
 
@@ -27,6 +28,11 @@ _TAKES: dict[str, Callable[[list[float]], float]] = {
 _KEYS = "pattern", "file", "take"
 _COLOUR = re.compile(r"\x1b\[[\d;]*[a-zA-Z]")
 _RUN_TIME = re.compile(r"(?i)elapsed|(?:wall|cpu|clock|execution|run)[ -]?time|\d seconds \(")
+_FAILED = " failed!"  # ends ngspice's echo of a measurement, whose numbers are only its settings
+_TWO_NUMBERS = (
+    "could be one number or two: let the pattern's group take in the space, as ([\\d .]+) does, "
+    "or spell out both numbers"
+)
 _LONGEST_LOG = 2**28  # bytes at a file's end that are searched: a runaway log must fit in memory
 _BLOCK = 512  # bytes: a full disk, or a limit on a file's size, cuts it at a multiple of this
 _COMPARED_LINES = 500  # before an unfinished one
@@ -90,20 +96,29 @@ class Printed:
         if self.pattern is None:
             found, scales = [self._last_number(log)], {}
         else:
-            found = Pattern(self.pattern).values(log, only_last=self.take == "last")
+            pattern = Pattern(self.pattern)
+            found = pattern.values(log, only_last=self.take == "last")
             scales = spice_scales(log) if any(text[-1:].isalpha() for _, text in found) else {}
         if not found:
             raise NoMatch(f"printed no match of '{self.pattern}'{self._where}")
         found = {"first": found[:1], "last": found[-1:]}.get(self.take, found)
-        factors, values = list(common_factors(log)), []
+        matrices, has_echo, values = scaled_matrices(log), _FAILED in log, []
         for start, text in found:
-            factor = next((factor for span, factor in factors if start in span), 1.0)
+            text, factor = with_factor(matrices, start, text)
+            if has_echo and (line := _line_at(log, start)).endswith(_FAILED):
+                text = line
             values.append(read_number(text, scales) * factor)
             if not math.isfinite(values[-1]):
-                shown = _line_at(log, start) if math.isnan(factor) else text
-                raise ProgramFailure(
-                    f"printed {shown[:80]!r}{self._where}, which is no finite number"
-                )
+                cause = _TWO_NUMBERS if re.search(r"\d\[ \d", text) else "is no finite number"
+                raise ProgramFailure(f"printed {text[:80]!r}{self._where}, which {cause}")
+        last = found[-1][0]
+        if self.pattern is None:
+            bare = label_without_value(log, last, last)
+        else:
+            bare = None if self.take == "first" else pattern.label_without_value(log, last)
+        if bare is not None:
+            label = _line_at(log, bare)[:80]
+            raise ProgramFailure(f"printed {label!r}{self._where}, with no finite number after it")
         return _TAKES[self.take](values)
 
     def _last_number(self, log: str) -> Value:
@@ -135,7 +150,8 @@ class Printed:
 
 
 def _line_at(log: str, position: int) -> str:
-    return log[log.rfind("\n", 0, position) + 1 :].partition("\n")[0].strip()
+    end = log.find("\n", position)
+    return log[line_start(log, position) : end if end >= 0 else None].strip()
 
 
 def _checked_pattern(name: Any, pattern: str | re.Pattern[str]) -> str:

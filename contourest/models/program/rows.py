@@ -9,10 +9,10 @@ from bisect import bisect
 from collections.abc import Iterator
 from itertools import accumulate
 
-from .last_number import is_ornament
-from .numbers import NOT_FINITE, NUMBER
+from .layouts import CELL, is_ornament, layout_of
+from .numbers import NUMBER
 
-_CELL = re.compile(rf"(?<![\w.]){NOT_FINITE}|\*{{3,}}|{NUMBER}")
+_STARS = re.compile(r"\*{3,}")
 _IS_NUMBER = re.compile(NUMBER).fullmatch
 _LINE = re.compile(r"^.+$", re.MULTILINE)
 _MOST_EXAMPLES = 50  # of the lines that match, the last ones show the layouts
@@ -34,11 +34,11 @@ def like_rows(
     for start in starts[-_MOST_EXAMPLES:]:
         first = log.rfind("\n", 0, start) + 1
         example = _LINE.match(log, first)
-        cells = list(_CELL.finditer(example[0])) if example else []
+        cells = list(CELL.finditer(example[0])) if example else []
         columns = [k for k, cell in enumerate(cells) if first + cell.end() > start]
         if example and columns:
             examples = alone if pattern.search(example[0]) else in_context
-            examples[_layout(example[0])] = example[0], columns[0]
+            examples[layout_of(example[0])] = example[0], columns[0]
     if alone:
         yield from _rows_alone(log, begin, pattern, alone, is_selective)
     if in_context:
@@ -53,9 +53,9 @@ def _rows_alone(
     for line in _LINE.finditer(log, log.rfind("\n", 0, begin) + 1):
         if pattern.search(line[0]):
             previous_end = line.end()
-        elif (layout := _layout(line[0])) in examples:
+        elif (layout := layout_of(line[0])) in examples:
             example_text, column = examples[layout]
-            cells = list(_CELL.finditer(log, *line.span()))
+            cells = list(CELL.finditer(log, *line.span()))
             texts = [cell[0] for cell in cells]
             # Elsewhere, a row of bare numbers may belong to another table.
             is_ours = line.start() == previous_end + 1 or any(map(str.isalpha, layout))
@@ -67,6 +67,12 @@ def _rows_alone(
                 if pattern.search(ordinary):
                     previous_end = line.end()
                     yield cells[column].span()
+        elif line.start() == previous_end + 1 and not layout.strip("#"):
+            # Fields that overflow side by side merge, so the row has too few cells.
+            stars = _STARS.search(log, *line.span())
+            is_as_wide = any(len(text) == len(line[0]) for text, _ in examples.values())
+            if stars and is_as_wide and not is_ornament(log, *stars.span()):
+                yield stars.span()
 
 
 def _rows_in_context(
@@ -85,9 +91,9 @@ def _rows_in_context(
         )
     spans = {}
     for k in passed_over:
-        if example := examples.get(_layout(lines[k])):
+        if example := examples.get(layout_of(lines[k])):
             text, column = example
-            cells = list(_CELL.finditer(log, starts[k], starts[k] + len(lines[k])))
+            cells = list(CELL.finditer(log, starts[k], starts[k] + len(lines[k])))
             spans[k] = cells[column].span()
             lines[k] = _with_cells(text, [c[0] for c in cells], column) if is_selective else text
     starts = _line_starts(lines)
@@ -101,10 +107,6 @@ def _line_starts(lines: list[str]) -> list[int]:
     return [0, *accumulate(len(line) + 1 for line in lines[:-1])]
 
 
-def _layout(line: str) -> str:
-    return "".join(_CELL.sub("#", line).split())
-
-
 def _with_cells(example: str, cells: list[str], column: int) -> str:
     """The example with another line's numbers, except in this column."""
     others = iter(enumerate(cells))
@@ -113,4 +115,4 @@ def _with_cells(example: str, cells: list[str], column: int) -> str:
         k, other = next(others)
         return other if k != column and _IS_NUMBER(other) else own[0]
 
-    return _CELL.sub(cell, example)
+    return CELL.sub(cell, example)

@@ -217,8 +217,77 @@ def test_a_run_time_in_place_of_a_result_draws_a_warning():
 
 
 def test_a_matrix_with_a_common_factor_is_not_read_as_that_factor():
-    with pytest.raises(ProgramFailure, match=r"1\.0e\+03 \*"):
-        read(MATLAB, r"stress =\s*(\S+)")
+    assert read(MATLAB, r"stress =\s*(\S+)") == pytest.approx(1.2)
+    wide = "f =\n\n   1.0e-03 *\n\n  Columns 1 through 2\n\n    1.5 2.0\n\n  Column 3\n\n    4.0\n"
+    assert read(wide, r"f =\s*([\d.]+)") == pytest.approx(1.5e-3)
+
+
+TOTAL = "\n total force (fx,fy,fz) for set FIX and time  {}\n\n{}"
+CUT = TOTAL.format("0.5E+00", "   1.0E-12 -2.5E+02  3.0E-13\n") + TOTAL.format("0.75E+00", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("s = 1.5\ns =\nend\n", r"s = (\S+)"),
+        ("s = 1.5\ns =\n 3 steps\n", r"s =\s*(\S+)"),
+        ("s = 1.5 MPa\ns =  MPa\n", r"s = ([\d.]+) MPa"),
+        ("s = 1.5 MPa\ns = NaN\n", r"s = ([\d.]+) MPa"),
+        ("step 1: stress 1.5\nstep 2: stress\nend\n", r"stress ([\d.]+)"),
+        ("stress 1.5\nstress not found\n", r"stress ([\d.]+)"),
+        ("stress 1.5\nstress failed\n", None),
+        (CUT, r"total force.*\n\s*\n\s+\S+\s+(\S+)"),
+        (CUT, r"total force.*\s+\S+\s+(\S+)"),
+        (CUT + " *ERROR: too many cutbacks\n", r"total force.*\s+\S+\s+([-\d.E+]+)"),
+        ("t =\n\n    1.25\n\nt =\n\n  1\u00d70 empty double row vector\n", r"t =\s+([\d.]+)"),
+        ("t =\n\n   Empty matrix: 1-by-0\n", None),
+        ("drag = 1.5e+001\ndrag = -1.#IND00e+000\n", r"drag = ([-\d.e+]+)"),
+        (" .meas tran tset when v(out)=0.99 rise=1 failed!\n", r"tset.*?=\s*(\S+)"),
+    ],
+)
+def test_a_label_with_no_value_fails_the_call(text, pattern):
+    with pytest.raises(ProgramFailure, match="no finite number"):
+        read(text, pattern)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("stress\nstress 1.5\nstress 2.5\nstress analysis done\n", r"stress ([\d.]+)"),
+        ("stress 2.5\nstresses\n", r"stress ([\d.]+)"),
+        ("S11 = 2.5\nS22 =\n", r"S11 = (\S+)"),
+        ("U\n 16 1.0\n 17 2.5\npage\nU\n 18 3.0\nend\n", r"U[\s\S]*?^ 17 (\S+)"),
+    ],
+)
+def test_a_like_label_with_no_value_does_no_harm(text, pattern):
+    assert read(text, pattern) == 2.5
+
+
+def test_a_space_between_digits_is_read_only_as_the_pattern_says():
+    text = "mass = 1 234.5 kg\n"
+    for pattern in (None, r"mass = (\S+)", r"mass = ([\d.]+)"):
+        with pytest.raises(ProgramFailure, match="one number or two"):
+            read(text, pattern)
+    assert read(text, r"mass = ([\d .]+)") == read(text, "mass = (.*)") == 1234.5
+    assert read(text, r"mass = (\d+) \S+") == 1 and read(text, r"mass = \d+ (\S+)") == 234.5
+    assert read("mass = 1\N{NO-BREAK SPACE}234.5 kg\n", r"mass = (\S+)") == 1234.5
+    assert read("mode 1 234.5\n") == 234.5 and read("n = 1 200 3.5\n", r"n = (\S+)") == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        (" 1.5 MPa  2.5\n ****** MPa ******\n", None),
+        ("  1.5 is the stress\n***** is the stress\n", None),
+        ("  1.5 is the stress\n***** is the stress\n", r"([\d.]+)"),
+        ("peak\n 1.5\npeak\n ****\n", None),
+        (f"{1.5:15}{2.5:15}\n{'*' * 30}\n", None),
+        (f"  1{1.5:12}{2.5:12}\n  2{'*' * 24}\n", r"^ +\d+ +\S+ +(\S+)"),
+    ],
+)
+def test_stars_where_a_like_line_had_numbers_are_no_banner(text, pattern):
+    with pytest.raises(ProgramFailure, match="no finite number"):
+        read(text, pattern)
 
 
 def test_an_output_can_be_taken_from_all_matches():
