@@ -18,7 +18,7 @@ MERGED = "a cell that is merged with the one above"
 
 _INVISIBLE = dict.fromkeys([0, 0x200B, 0x200E, 0x200F, 0x2060, 0xAD])
 _START_OF_NUMBER = re.compile(r"[-+\u2212(<>~]?[.,]?\d")
-_MARKED_AS_TEXT = re.compile(r"=?\"(.*)\"|'(.*?)'?")
+_MARKED_AS_TEXT = re.compile(r"=?\"(.*)\"|'(.*?)'?|\*\*([^*]+)\*\*")  # the last is Markdown's bold
 
 
 class Quoted(str):
@@ -54,7 +54,7 @@ def tidy(cell: Cell) -> str:
         return str(cell)
     text = " ".join(unicodedata.normalize("NFKC", cell).translate(_INVISIBLE).split())
     marked = _MARKED_AS_TEXT.fullmatch(text)
-    return (marked[1] or marked[2] or "").strip() if marked else text
+    return "".join(marked.groups("")).strip() if marked else text
 
 
 def folded(cell: Cell) -> str:

@@ -13,8 +13,10 @@ from .names import Column, Match, best_matches
 from .sheets import read_sheets
 from .spaced import possible_titles
 from .units import same_unit
+from .vocabulary import MEAN
 
 _LONGEST_TITLE = 1000  # rows above the header: an instrument's preamble has a few hundred
+_UPPER_ROWS = 2  # of a header: pandas writes an output, its statistics and then the settings
 _NEARBY = 6  # rows below a header, among which its first numbers are
 
 
@@ -99,7 +101,7 @@ def _candidates(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Iterator
     for k, row in enumerate(rows):
         header = _as_header(path, sheet, row, columns)
         if header.missing and header.places and k > 0 and sheet.separator != SPACES:
-            stacked = _as_header(path, sheet, _with_titles_above(row, rows[k - 1]), columns)
+            stacked = _as_header(path, sheet, _with_titles_above(row, rows[:k]), columns)
             header = header if stacked.missing else stacked
         below = [cells for _, cells in rows[k + 1 : k + 1 + _NEARBY]]
         fits = _heads_numbers if sheet.separator == SPACES else _shares_separator
@@ -107,14 +109,21 @@ def _candidates(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Iterator
             yield header
 
 
-def _with_titles_above(row: Row, above: Row) -> Row:
-    """The lower row of a header of two rows, with each gap filled from the upper one."""
-    (number, cells), (upper_number, upper) = row, above
-    is_caption = not any(map(tidy, upper[1:]))
-    if is_caption or upper_number != number - 1:
-        return row
-    pairs = zip_longest(cells, upper, fillvalue="")
-    return number, [title if tidy(own) in ("", MERGED) else own for own, title in pairs]
+def _with_titles_above(row: Row, above: list[Row]) -> Row:
+    """The lowest row of a header, with each gap or bare "mean" completed from the upper rows."""
+    number, cells = row
+    for height, (upper_number, upper) in enumerate(reversed(above[-_UPPER_ROWS:]), 1):
+        is_caption = not any(map(tidy, upper[1:]))
+        if is_caption or upper_number != number - height:
+            break
+        cells = [_stacked(*pair) for pair in zip_longest(upper, cells, fillvalue="")]
+    return number, cells
+
+
+def _stacked(upper: Cell, lower: Cell) -> Cell:
+    if tidy(lower) in ("", MERGED):
+        return upper
+    return f"{tidy(lower)} {tidy(upper)}" if MEAN.fullmatch(tidy(lower)) else lower
 
 
 def _shares_separator(header: Header, below: list[list[Cell]]) -> bool:

@@ -20,9 +20,10 @@ from .names import Column
 from .numbers import marks_shown, no_number, readings, resolved
 from .percentages import in_study_units
 from .rows import read_body, warn_of_rows
-from .vocabulary import BROKEN, FAIL, NO_LABEL, PASS, PENDING
+from .vocabulary import BROKEN, FAIL, NO_LABEL, NO_READING, PASS, PENDING
 
 LONE_OUTPUT, LABEL, STDERR = "f", "label", "{} stderr"
+_CODE_APART = 10  # a code for no reading is so many times larger than any true one
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ def read_table(table: TableFile, domain: Domain, question: Question, tolerant: b
         if name in header.places:
             x[:, k] = cells.values(name, allowed=np.zeros(len(x), bool))
     blank = NO_LABEL if question.reads_labels else PENDING
+    for each in () if question.reads_labels else outputs.values():
+        cells.clear_codes(each)
     waiting = np.array([cells.matching(blank, c.name) for c in outputs.values() if c.required])
     pending = waiting.any(axis=0)
     partial = pending & ~waiting.all(axis=0)
@@ -157,6 +160,24 @@ class _Cells:
 
     def matching(self, words: re.Pattern[str], name: str) -> Bools:
         return np.array([bool(words.fullmatch(tidy(cell))) for cell in self.columns[name]], bool)
+
+    def clear_codes(self, column: Column) -> None:
+        """Empty the cells that hold a code such as -9999, far from the others and the limits."""
+        name = column.name
+        numbers = {
+            k: min(each.values(), key=abs)
+            for k, each in enumerate(self._readings.get(name, ()))
+            if each
+        }
+        codes = {k for k, value in numbers.items() if NO_READING.fullmatch(tidy(value))}
+        others = [value for k, value in numbers.items() if k not in codes]
+        largest = max(map(abs, [*others, *column.scale])) if others else np.inf
+        rows = sorted(k for k in codes if abs(numbers[k]) > _CODE_APART * largest)
+        for k in rows:
+            self.columns[name][k], self._readings[name][k] = "", {}
+        if rows:
+            fate = f"{numbers[rows[0]]:g} in {name!r} is taken as a code for no reading"
+            warn_of_rows(self.header, self.numbers[rows].tolist(), fate)
 
     def numeric(self, name: str) -> Bools:
         return np.array(list(map(bool, self._readings[name])), bool)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from .cells import folded, tidy
 from .encodings import garbled
 from .units import looks_like_unit, same_unit
+from .vocabulary import MEAN
 
 # A unit at the end of a title: in brackets, after a sign or "in", or as R rewrites brackets.
 _UNIT = re.compile(
@@ -16,6 +17,7 @@ _UNIT = re.compile(
 _UNIT_WITHIN = re.compile(r"([(\[].*[)\]])\s*(stderr)$", re.IGNORECASE)
 # Before a name: the comment sign of COMSOL or MATLAB, or the code of Design-Expert or ANSYS.
 _PREFIX = re.compile(r"% ?|[A-Z]\d*: ?|P\d+ - ")
+_OF_REPEATS = re.compile(rf"(?<![^\W_])(?:{MEAN.pattern})(?![^\W_])", re.IGNORECASE)
 _LONGEST_NAME = 200  # characters: a longer cell is a sentence
 
 
@@ -96,6 +98,11 @@ def _spellings(title: str, column: Column) -> Iterator[tuple[tuple[bool, int], s
             has_word = bool(unit and not column.unit and not looks_like_unit(unit))
             spelling = (0 if name == exact else 2) + (1 if unit else 0)
             yield (is_other_unit or has_word, spelling), unit
+    # The mean of repeats will do if no title is closer.
+    if (rest := _OF_REPEATS.sub("", title).replace("()", "").strip(" ,_")) != title.strip(" ,_"):
+        yield from (
+            ((True, 0), unit) for (is_far, _), unit in _spellings(rest, column) if not is_far
+        )
 
 
 def _splits(title: str, expected: str | None) -> Iterator[tuple[str, str | None]]:

@@ -219,8 +219,12 @@ class _Block:
         first = min(self._places.values())
         texts = ["" if cell in (MERGED, INCOMPLETE) else tidy(cell) for cell in cells]
         *texts, row_name = texts
+        # A label that stands apart, with a number of its own, is of a box beside the table.
         trailing = [
-            text for k, text in enumerate(texts) if k > first and k not in self._places.values()
+            text
+            for k, (text, following) in enumerate(pairwise([*texts, ""]))
+            if k > first and k not in self._places.values()
+            if texts[k - 1] or not looks_numeric(following)
         ]
         after_gap = number > above.number + 1 if above else self._header is not self._main
         return Record(number, sought, [row_name, *texts[:first]], trailing, after_gap)

@@ -41,7 +41,7 @@ STATISTICS: list[tuple[Statistic, str, str]] = [
     (lambda v: [each**2 for each in _deviations(v)], "variance|varianza?", "var"),
     (
         lambda v: [scale * s / (v.mean() or np.nan) for s in _deviations(v) for scale in (1, 100)],
-        "rsd",
+        r"rsd|coeff?(icient|\.)? (of |de )?var(iation)?|variationskoeffizient|変動係数|变异系数",
         "cv|cov",
     ),
     (lambda v: [v.min()], "", "min|m[ií]nim(um|o)|lowest|мин|минимум|最小[值値]?|최소"),
@@ -52,8 +52,9 @@ STATISTICS: list[tuple[Statistic, str, str]] = [
     # Limits, targets and a chosen trial stand in such rows too, and no formula gives their numbers.
     (
         lambda v: [],
-        "[lu][sc]l|(spec|lower|upper) limits?|grenzwert",
-        "target|limits?|spec|soll|best|worst|optimum",
+        "[lu][sc]l|(spec|lower|upper) limits?|grenzwert|confidence (interval|level)|"
+        "skewness|kurtosis",
+        "target|limits?|spec|soll|best|worst|optimum|ci",
     ),
 ]
 _LONGEST_LABEL = 6  # words: a longer text is a note

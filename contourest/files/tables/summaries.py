@@ -159,8 +159,9 @@ class _Table:
                 self.is_summary[row] = chance <= 1 and not self._is_pending[row]
             elif is_odd[row] or not self._is_centre(row, pool):
                 self.is_summary[row] = chance < certain
-            if chance < doubtful and not (self._is_pending[row] or self._lacks_setting[row]):
-                yield row
+                # An odd row among statistics may be one whose formula is not known here.
+                if (chance < doubtful or (follows and is_odd[row])) and not self._is_pending[row]:
+                    yield row
 
     def _odd_and_named(self) -> tuple[Bools, Bools]:
         """Which rows look unlike the others, and which have a name like the others' names."""

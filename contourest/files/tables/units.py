@@ -29,7 +29,8 @@ _QUALIFIERS = re.compile(r"max|avg|s[de]m?|std|err|log|ln|fit|set|old|new|raw|re
 
 
 def _plain(unit: str) -> str:
-    text = re.sub(r"[\s()\[\]{}°^*·]|deg(rees?)?|^o(?=[cf]$)", "", folded(unit))
+    text = re.sub(r"[\s()\[\]{}°^*·]|\\\+|deg(rees?)?", "", folded(unit))  # Origin raises by \+
+    text = re.sub(r"^o(?=[cf]$)", "", text)
     text = text.replace("ω", "ohm").replace("μ", "u")
     return _USUAL.get(text, text)
 

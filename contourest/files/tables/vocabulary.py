@@ -31,4 +31,7 @@ BROKEN = _any_of(
     r"[-+]?(nan|inf(inity)?)|-?nan\(ind\)|fail(ed|ure)?|error",
     r"#\S+[!?]|#NV|#\w/\w|Err ?: ?\d+",
 )
+# What loggers and meters write for no reading: nines, a well log's -999.25, or SCPI's 9.9e37.
+NO_READING = _any_of(r"-?9{3,}(\.9+|\.25)?|-?9\.91?e\+37")
+MEAN = _any_of(r"mean|average|avg\.?|mittelwert|moyenne")
 DITTO = _any_of("\"|''|〃|”|ditto")

@@ -53,6 +53,12 @@ OTHERS = {
     + lines("{2},{0},{1}", ROWS[5:]),
     "a header of two rows": "id,Curing,,strength\n,heat,cure time,\n" + lines("S{i},{},{},{}"),
     "pandas, with an index": ",,strength\nheat,cure time,\n" + BODY,
+    "pandas, with statistics": ",,strength,strength\n,,std,mean\nheat,cure time,,\n"
+    + lines("{},{},0.2,{}"),
+    "the mean of repeats": "heat,cure time,strength 1,strength_mean (MPa)\n" + lines("{},{},0,{}"),
+    "Origin's units": HEAD + "\\+(o)C,min,N/mm\\+(2)\n" + BODY,
+    "Markdown's bold": "|**heat**|cure time|strength|\n" + lines("| {} | {} | **{}** |"),
+    "a coefficient of variation": NAMED + "Coefficient of variation,23.3,81.5,26.6\n",
     "the best trial again": HEAD + BODY + "\nBest,{1},{2}\n".format(*ROWS[3]),
     "another table below": HEAD + BODY + "\nTerm,Coef,P\n1,2,3\n",
     "a footer": HEAD + BODY + "Operator:,Jane\nRoom,21.5\n",
@@ -187,6 +193,34 @@ def test_the_means_of_repeats_are_passed_over(label):
 def test_a_row_that_may_be_a_summary_is_kept_and_named():
     values, text = said(NAMED + "Max,100,20,9\n")
     assert values == [*ROWS, [100, 20, 9]] and "row 14: read as a measurement" in text
+
+
+def test_an_unknown_statistic_below_a_known_one_is_named():
+    text = said(NAMED + summary(["Mean"], np.mean) + "Gini index,61,7,0.2\n")[1]
+    assert "row 15: read as a measurement" in text
+
+
+def test_a_box_of_statistics_beside_the_table_draws_no_warning():
+    beside = lines("{},{},{},,Max,17.2", ROWS[:1]) + lines("{},{},{},,Average,12.1", ROWS[1:2])
+    assert said(HEAD[:-1] + ",,,\n" + beside + lines("{},{},{},,,", ROWS[2:])) == (ROWS, "")
+
+
+def test_a_repeated_centre_point_draws_no_warning():
+    rows = [[80, 20, 8.35], [80, 200, 11.4], [140, 20, 14.56], [140, 200, 17.5]]
+    rows += [[110, 110, each] for each in (12.95, 12.76, 12.63, 12.91)]
+    assert said(HEAD + lines("{},{},{}", rows)) == (rows, "")
+
+
+@pytest.mark.parametrize("code", ["-999", "-9999.0", "-999.25", "9999", "+9.90000E+37"])
+def test_a_code_for_no_reading_is_no_result(code):
+    content = HEAD + BODY + f"100,20,{code}\n110,30,{code}\n"
+    values, text = said(content)
+    assert values == ROWS and "rows 14, 15" in text and "a code for no reading" in text
+
+
+def test_nines_that_are_like_the_other_results_or_the_limit_are_results():
+    assert said(HEAD + "70,10,450\n80,20,999\n") == ([[70, 10, 450], [80, 20, 999]], "")
+    assert said(HEAD + "70,10,45\n80,20,999\n", limit=500)[0][1][2] == 999
 
 
 @pytest.mark.parametrize("seed", range(40))
