@@ -5,11 +5,13 @@ an overflow where a line of that layout had a number, and a label that had a val
 """
 
 import re
+from itertools import pairwise
 
 from .numbers import NO_RESULT, NOT_FINITE, NUMBER
 
 CELL = re.compile(rf"(?<![\w.]){NOT_FINITE}|\*{{3,}}|{NUMBER}")
-_NO_VALUE = re.compile(rf"[\s.]*(?:$|{NOT_FINITE}|{NO_RESULT}|(?i:fail|diverg|not ))")
+_DASH = r"-{1,3}(?= *(?:[,;|%]|$))"
+_NO_VALUE = re.compile(rf"[\s.]*(?:$|{_DASH}|{NOT_FINITE}|{NO_RESULT}|(?i:fail|diverg|not ))")
 _WORD = re.compile(r"[^\W\d]")
 # No field is wider than this. Alone on a line, fewer stars than the narrowest are an ornament.
 _NARROWEST_FIELD, _WIDEST_FIELD = 6, 26
@@ -22,6 +24,16 @@ def layout_of(line: str) -> str:
 
 def line_start(log: str, position: int) -> int:
     return log.rfind("\n", 0, position) + 1
+
+
+def is_start_of_row(text: str, above: list[str]) -> bool:
+    """Whether a text is only the start of a row like the two lines above, whatever its digits."""
+    layout, layouts = layout_of(text), {layout_of(line) for line in above[-2:]}
+    if len(above) < 2 or len(layouts) > 1 or layout in layouts or layout.count("#") < 2:
+        return False
+    *ends, _ = (cell.end() for cell in CELL.finditer(text))
+    is_aligned = set(ends) <= {cell.end() for cell in CELL.finditer(above[-1])}
+    return layouts.pop().startswith(layout) and (is_aligned or bool(layout.strip("#")))
 
 
 def label_without_value(log: str, begin: int, start: int, spelt: str = "") -> int | None:
@@ -50,8 +62,9 @@ def label_without_value(log: str, begin: int, start: int, spelt: str = "") -> in
 
 def _line_that_begins_as(label: str, spelt: str) -> re.Pattern[str]:
     """A pattern for this label in any spacing. Its group is the rest of the line."""
+    slot = f"(?:{CELL.pattern}|{_DASH})"
     pieces = [
-        f"(?:{CELL.pattern})" if CELL.fullmatch(each) and each not in spelt else re.escape(each)
+        slot if CELL.fullmatch(each) and each not in spelt else re.escape(each)
         for each in re.findall(rf"{CELL.pattern}|\S", label)
     ]
     boundary = r"\b" if label.rstrip()[-1].isalnum() else ""
@@ -80,11 +93,12 @@ def is_ornament(log: str, start: int, end: int) -> bool:
 
 def _had_numbers(line: str, above: list[str]) -> bool:
     """Whether an earlier line has numbers where this one has stars."""
-    above = [each for each in above if each.strip()]
-    plain = [k for k, each in enumerate(above) if "***" not in each]
     layout = layout_of(line)
     if _WORD.search(layout):
-        return any(layout_of(above[k]) == layout for k in plain)
+        word = max(CELL.sub(" ", line).split(), key=len)  # which rules out most lines quickly
+        alike = (each for each in above if word in each and "***" not in each)
+        return layout in map(layout_of, alike)
+    above = [each for each in above if each.strip()]
     if not above or line in above:  # a rule that is drawn again
         return False
     # Fields that overflow side by side merge, and keep the width of the row above.
@@ -92,7 +106,8 @@ def _had_numbers(line: str, above: list[str]) -> bool:
         return True
     heading = layout_of(above[-1])
     return len(line.strip()) <= _WIDEST_FIELD and any(
-        layout_of(above[k]) == layout and layout_of(above[k - 1]) == heading for k in plain if k
+        "***" not in second and (layout_of(first), layout_of(second)) == (heading, layout)
+        for first, second in pairwise(above)
     )
 
 

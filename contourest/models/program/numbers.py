@@ -18,10 +18,12 @@ NOT_FINITE = (
 )
 NO_RESULT = r"(?:None|nothing|missing|NULL|null|undefined)\b"
 # What changes the size or the kind of the number before it: a scale, a cut exponent, an imaginary
-# part, a denominator, hexadecimal digits, or a sign at the end.
+# part, a denominator, hexadecimal digits, a sign at the end, the seconds of a time, or an exponent
+# that it shares with its uncertainty.
 CONTINUATION = re.compile(
     r"(?:[fpnu\u00b5\u03bcmkgGtxij]|im|(?i:meg)|[eEdD][-+]?)(?!\w)"
-    rf"| ?[-+] ?{NUMBER}(?:[ij]|im)\b|//\d+|(?<=0)x[\da-f]\S*|-(?!\S)"
+    rf"| ?[-+] ?{NUMBER}(?:[ij]|im)\b|//\d+|(?<=0)x[\da-f]\S*|-(?!\S)|:\d\d(?!\d)"
+    r"|(?: ?(?:\u00b1|\+/-) ?[\d.]+|\([\d.]+)\)[eE][-+]?\d+"
 )
 # Digits with commas after a label: thousands, a decimal comma, or perhaps a list.
 COMMA_NUMBER = re.compile(r"(?:[=:]|[^\W\d] ) *([-+]?\d+(?:\.\d{3})*(?:,\d+)+(?:\.\d+)?)")
@@ -86,6 +88,18 @@ def read_number(text: str, scales: dict[str, int]) -> float:
         return value
     power = scales.get("meg" if letters.lower() == "meg" else letters)
     return math.nan if power is None else float(f"{value:.15f}e{power}")
+
+
+def why_no_number(text: str) -> str:
+    """What is wrong with a text that has no value, as the end of a sentence."""
+    if re.search(r"\d\[ \d", text):
+        return (
+            "could be one number or two: let the pattern's group take in the space, "
+            "as ([\\d .]+) does, or spell out both numbers"
+        )
+    if re.fullmatch(r"[-+]?\d+,\d+", text):
+        return "is no finite number, as its comma could mark decimals, thousands or a list"
+    return "is no finite number"
 
 
 def whole_number_around(line: str, start: int, end: int) -> tuple[int, int]:

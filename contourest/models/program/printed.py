@@ -13,8 +13,15 @@ from ...core.spelling import nearest
 from .faults import MachineFault, NoMatch, ProgramFailure
 from .keeper import STDERR, STDOUT
 from .last_number import last_number
-from .layouts import label_without_value, line_start
-from .numbers import in_plain_characters, read_number, scaled_matrices, spice_scales, with_factor
+from .layouts import is_start_of_row, label_without_value, line_start
+from .numbers import (
+    in_plain_characters,
+    read_number,
+    scaled_matrices,
+    spice_scales,
+    why_no_number,
+    with_factor,
+)
 from .patterns import Pattern, Value
 from .templates import is_within
 
@@ -29,10 +36,6 @@ _KEYS = "pattern", "file", "take"
 _COLOUR = re.compile(r"\x1b\[[\d;]*[a-zA-Z]")
 _RUN_TIME = re.compile(r"(?i)elapsed|(?:wall|cpu|clock|execution|run)[ -]?time|\d seconds \(")
 _FAILED = " failed!"  # ends ngspice's echo of a measurement, whose numbers are only its settings
-_TWO_NUMBERS = (
-    "could be one number or two: let the pattern's group take in the space, as ([\\d .]+) does, "
-    "or spell out both numbers"
-)
 _LONGEST_LOG = 2**28  # bytes at a file's end that are searched: a runaway log must fit in memory
 _BLOCK = 512  # bytes: a full disk, or a limit on a file's size, cuts it at a multiple of this
 _COMPARED_LINES = 500  # before an unfinished one
@@ -41,7 +44,8 @@ _SHAPE = str.maketrans("123456789-+", "000000000  ")
 
 def read_log(path: Path) -> str:
     with path.open("rb") as file:
-        wide = file.read(2) in (b"\xff\xfe", b"\xfe\xff")
+        start = file.read(4)  # LTspice writes UTF-16 with no mark
+        wide = start[:2] in (b"\xff\xfe", b"\xfe\xff") or (start[1::2] == b"\0\0" and start[0] > 0)
         file.seek(0 if wide else max(path.stat().st_size - _LONGEST_LOG, 0))
         text = file.read().decode("utf-16" if wide else "utf-8-sig", "replace")
     return in_plain_characters(re.sub(r"\r\n?", "\n", _COLOUR.sub("", text)))
@@ -109,7 +113,7 @@ class Printed:
                 text = line
             values.append(read_number(text, scales) * factor)
             if not math.isfinite(values[-1]):
-                cause = _TWO_NUMBERS if re.search(r"\d\[ \d", text) else "is no finite number"
+                cause = why_no_number(text)
                 raise ProgramFailure(f"printed {text[:80]!r}{self._where}, which {cause}")
         last = found[-1][0]
         if self.pattern is None:
@@ -139,13 +143,14 @@ class Printed:
         # Lines that begin as the unfinished one does, whatever their digits and signs.
         shape = rest.translate(_SHAPE)
         alike = [s for s in (line.translate(_SHAPE) for line in lines) if s.startswith(shape)]
-        if rest.strip() and alike and shape not in alike:
-            if size % _BLOCK == 0 and self.file not in (STDOUT, STDERR):
-                raise MachineFault(
-                    f"had its {self.file} cut short at {size:,} bytes, as by a full disk"
-                )
-            if len(alike) > 1 and len(set(alike[-3:])) == 1:
-                raise ProgramFailure(f"had its output cut short{self._where}, at {rest[-80:]!r}")
+        is_cut = bool(rest.strip() and alike) and shape not in alike
+        is_part_of_row = is_start_of_row(rest, lines)
+        if (is_cut or is_part_of_row) and size % _BLOCK == 0 and self.file not in (STDOUT, STDERR):
+            raise MachineFault(
+                f"had its {self.file} cut short at {size:,} bytes, as by a full disk"
+            )
+        if is_part_of_row or (is_cut and len(alike) > 1 and len(set(alike[-3:])) == 1):
+            raise ProgramFailure(f"had its output cut short{self._where}, at {rest[-80:]!r}")
         return log
 
 

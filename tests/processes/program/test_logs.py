@@ -170,6 +170,9 @@ def test_a_narrow_pattern_does_not_pass_over_a_broken_value(last, take):
         ("1.5 MPa\n***** MPa\n", r"([\d.]+) MPa"),
         ("f = 1.0000 - 2.0000i\n", r"f = (\S+)"),
         ("f = 1//3\n", r"f = (\d+)"),
+        ("lap = 1:23.456\n", r"lap = ([\d.]+)"),
+        ("f = (1.379 +/- 0.023)e-01\n", r"f = \(([\d.]+)"),
+        ("f = 1.379(23)e-01\n", r"f = ([\d.]+)"),
     ],
 )
 def test_a_broken_row_is_not_passed_over(text, pattern):
@@ -236,6 +239,8 @@ CUT = TOTAL.format("0.5E+00", "   1.0E-12 -2.5E+02  3.0E-13\n") + TOTAL.format("
         ("step 1: stress 1.5\nstep 2: stress\nend\n", r"stress ([\d.]+)"),
         ("stress 1.5\nstress not found\n", r"stress ([\d.]+)"),
         ("stress 1.5\nstress failed\n", None),
+        ("objective 3.4, gap 0.1%\nobjective -, gap -\n", r"objective ([\d.]+),"),
+        ("objective 3.4, gap 0.1%\nobjective -, gap -\n", r"gap ([\d.]+)%"),
         (CUT, r"total force.*\n\s*\n\s+\S+\s+(\S+)"),
         (CUT, r"total force.*\s+\S+\s+(\S+)"),
         (CUT + " *ERROR: too many cutbacks\n", r"total force.*\s+\S+\s+([-\d.E+]+)"),
@@ -310,6 +315,17 @@ def test_any_format_of_any_number_is_read_back_through_a_narrow_pattern():
 def test_output_that_ends_within_a_line_fails_the_call(rest):
     with pytest.raises(ProgramFailure, match="cut short"):
         read(f"gain = 0.10000E+01\ngain = 0.20000E+01\n{rest}", r"gain = (\S+)")
+
+
+def test_a_row_is_cut_short_though_its_count_has_more_digits():
+    with pytest.raises(ProgramFailure, match="cut short"):
+        read("|  98| -6.95| 0.021|\n|  99| -7.00| 0.022|\n| 100| -7.0", r"\|\s*(\S+)\|$")
+    assert read("1 0.5 0.25\n2 0.4 0.125\n0.1") == 0.1
+
+
+def test_a_log_in_utf_16_needs_no_mark():
+    Path("stdout.log").write_bytes("gain=26.5\r\n".encode("utf-16-le"))
+    assert Printed(pattern=r"gain=(\S+)").read(Path()) == 26.5
 
 
 def test_a_study_file_takes_the_largest_match():
