@@ -103,6 +103,8 @@ def _candidates(path: Path, sheet: Sheet, columns: Sequence[Column]) -> Iterator
         if header.missing and header.places and k > 0 and sheet.separator != SPACES:
             stacked = _as_header(path, sheet, _with_titles_above(row, rows[:k]), columns)
             header = header if stacked.missing else stacked
+        elif not header.missing and k + 1 < len(rows) and _has_subtitles(header, rows[k + 1]):
+            header = _as_header(path, sheet, _with_subtitles(header, rows[k + 1]), columns)
         below = [cells for _, cells in rows[k + 1 : k + 1 + _NEARBY]]
         fits = _heads_numbers if sheet.separator == SPACES else _shares_separator
         if header.missing or fits(header, below):
@@ -124,6 +126,41 @@ def _stacked(upper: Cell, lower: Cell) -> Cell:
     if tidy(lower) in ("", MERGED):
         return upper
     return f"{tidy(lower)} {tidy(upper)}" if MEAN.fullmatch(tidy(lower)) else lower
+
+
+def _has_subtitles(header: Header, below: Row) -> bool:
+    """Whether a title spans several columns, which the next row names, as in "1, 2, 3, mean"."""
+    number, cells = below
+    if number != header.number + 1 or header.sheet.separator == SPACES:
+        return False
+    pairs = [*_title_pairs(header, cells), ("", "")]
+    split = {
+        k for k in header.places.values() if pairs[k][1] and pairs[k + 1][1] and not pairs[k + 1][0]
+    }
+    numeric = {k for k in header.places.values() if looks_numeric(pairs[k][1])}
+    counted = {k for k in split if (pairs[k][1], pairs[k + 1][1]) == ("1", "2")}
+    return bool(split) and numeric <= counted and len(numeric) < len(header.places)
+
+
+def _with_subtitles(header: Header, below: Row) -> Row:
+    """A header's titles joined to those below. A mean among them stands for the whole title."""
+    spans: list[tuple[str, list[str]]] = []
+    for title, subtitle in _title_pairs(header, below[1]):
+        if title or not subtitle or not spans:
+            spans.append((title, []))
+        spans[-1][1].append(subtitle)
+    titles: list[Cell] = []
+    for title, subtitles in spans:
+        if any(map(MEAN.fullmatch, subtitles)):
+            titles += [f"{each} {title}" if MEAN.fullmatch(each) else each for each in subtitles]
+        else:
+            titles += [f"{title} ({each.strip('()[]')})" if each else title for each in subtitles]
+    return below[0], titles
+
+
+def _title_pairs(header: Header, below: list[Cell]) -> list[tuple[str, str]]:
+    pairs = zip_longest(header.cells, below, fillvalue="")
+    return [(tidy(upper), "" if lower == MERGED else tidy(lower)) for upper, lower in pairs]
 
 
 def _shares_separator(header: Header, below: list[list[Cell]]) -> bool:

@@ -20,7 +20,7 @@ from .names import Column
 from .numbers import marks_shown, no_number, readings, resolved
 from .percentages import in_study_units
 from .rows import read_body, warn_of_rows
-from .vocabulary import BROKEN, FAIL, NO_LABEL, NO_READING, PASS, PENDING
+from .vocabulary import BROKEN, FAIL, FOOTNOTED, NO_LABEL, NO_READING, PASS, PENDING
 
 LONE_OUTPUT, LABEL, STDERR = "f", "label", "{} stderr"
 _CODE_APART = 10  # a code for no reading is so many times larger than any true one
@@ -190,6 +190,8 @@ class _Cells:
                 raise no_number(
                     self.header, row, name, self.columns[name][k], name not in self._parameters
                 )
+        marked = self.numbers[self.matching(FOOTNOTED, name) & self.numeric(name)].tolist()
+        warn_of_rows(self.header, marked, f"{name!r} is read without its mark for a footnote")
         numbers = {row: each for row, each in read.items() if each}
         found = resolved(self.header, name, numbers, self._shown, self._decimal)
         values = np.array([found.get(row, np.nan) for row in read])

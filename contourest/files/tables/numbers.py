@@ -9,6 +9,7 @@ from ...core.errors import InputError
 from .cells import UNCALCULATED, Cell, tidy
 from .header import Header
 from .units import same_unit
+from .vocabulary import FOOTNOTED
 
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"})
 _PARTS = re.compile(
@@ -49,6 +50,8 @@ def readings(cell: Cell, unit: str | None = None) -> Readings:
         return {".": float(cell), ",": float(cell)}
     if _PLAIN.fullmatch(cell):
         return {".": float(cell)}
+    if marked := FOOTNOTED.fullmatch(cell.strip()):
+        cell = marked[1]
     cell = _PLUS_MINUS.sub("", _TIMES_TEN.sub("e", cell))
     parts = _PARTS.fullmatch(_LEDGER.sub(r"-\1\2", tidy(cell).translate(_SIGNS)))
     if (

@@ -29,7 +29,8 @@ from .units import same_unit
 from .vocabulary import BROKEN, DITTO, PENDING
 
 _RULE = re.compile(r"[-=_:+|~# \u2500-\u257f]*")  # a line that is drawn across the table
-_NO_UNIT = re.compile(r"[-1\[\]()]*|<\w+>|P\d+")  # a blank, a type of R's, or a code of ANSYS's
+# A blank, a column's type in R, Polars or Julia, or a code of ANSYS's.
+_NO_UNIT = re.compile(r"[-1\[\]()]*|<\w+>|(?:[iuf]|Int|Float)(?:8|16|32|64)\??|P\d+")
 _NUMBERS = re.compile(r"[-+]?[\d.,]+([\s,;|]+[-+]?[\d.][\d.,]*(e[-+]?\d+)?){2,}", re.IGNORECASE)
 # With so large a share of rows that lack a setting, that is the table's habit and no oversight.
 _FILLED_DOWN = 0.4

@@ -14,6 +14,7 @@ PENDING = _any_of(
     r"[-\u2013\u2014?.]*|[*•/]",
     r"<?n[/.]? ?a\.?>?|k\. ?a\.|null|none|missing|pending|tb[acd]|todo|to do|planned|running",
     r"not (yet )?(measured|tested|run|done)( yet)?|offen|ausstehend|en attente|pendiente",
+    "н/д|нет данных|未測定|未测",
     INCOMPLETE,
 )
 NO_LABEL = _any_of(r"|\?|n/a|pending", INCOMPLETE)
@@ -33,5 +34,6 @@ BROKEN = _any_of(
 )
 # What loggers and meters write for no reading: nines, a well log's -999.25, or SCPI's 9.9e37.
 NO_READING = _any_of(r"-?9{3,}(\.9+|\.25)?|-?9\.91?e\+37")
+FOOTNOTED = _any_of(r"([^*]*\d) ?[*†‡]{1,3}")
 MEAN = _any_of(r"mean|average|avg\.?|mittelwert|moyenne")
 DITTO = _any_of("\"|''|〃|”|ditto")

@@ -56,6 +56,11 @@ OTHERS = {
     "pandas, with statistics": ",,strength,strength\n,,std,mean\nheat,cure time,,\n"
     + lines("{},{},0.2,{}"),
     "the mean of repeats": "heat,cure time,strength 1,strength_mean (MPa)\n" + lines("{},{},0,{}"),
+    "a title over repeats": HEAD + ",,1,2,Mean\n" + lines("{},{},0,99,{}"),
+    "a title over statistics": HEAD + "°C,min,n,mean,SD\n" + lines("{},{},5,{},0.2"),
+    "a title over two units": HEAD + "(°C),(min),(psi),(MPa)\n" + lines("{},{},1500,{}"),
+    "Polars' types": HEAD + "i64,f64,f64\n" + BODY,
+    "no data in Russian": HEAD + BODY + "100,20,н/д\n",
     "Origin's units": HEAD + "\\+(o)C,min,N/mm\\+(2)\n" + BODY,
     "Markdown's bold": "|**heat**|cure time|strength|\n" + lines("| {} | {} | **{}** |"),
     "a coefficient of variation": NAMED + "Coefficient of variation,23.3,81.5,26.6\n",
@@ -112,6 +117,7 @@ def test_an_empty_cell_of_a_spaced_table_shifts_nothing():
         (HEAD + BODY + "100 20 7.5\n", "row 14: it has another separator"),
         ("heat,1,2\ncure time,3,4\nstrength,5,6\n", "transpose it"),
         ("heat,cure time,strength (a),strength (b)\n", "two columns have this name"),
+        (HEAD + ",,1,2\n" + lines("{},{},{},0"), "two columns have this name"),
         (HEAD + BODY + "heat (K),cure time,strength\n", "row 14, column 'heat': its unit is 'K'"),
         (HEAD + BODY + "100,20,*****\n", "row 14, .* is not a number"),
         (HEAD + BODY + "100,20,n.d.\n", "row 14, .* is not a number"),
@@ -203,6 +209,12 @@ def test_an_unknown_statistic_below_a_known_one_is_named():
 def test_a_box_of_statistics_beside_the_table_draws_no_warning():
     beside = lines("{},{},{},,Max,17.2", ROWS[:1]) + lines("{},{},{},,Average,12.1", ROWS[1:2])
     assert said(HEAD[:-1] + ",,,\n" + beside + lines("{},{},{},,,", ROWS[2:])) == (ROWS, "")
+
+
+def test_a_mark_for_a_footnote_is_named():
+    values, text = said(HEAD + BODY + "100,20,11.3*\n110,30,12 †\n")
+    assert values == [*ROWS, [100, 20, 11.3], [110, 30, 12]]
+    assert "rows 14, 15: 'strength' is read without its mark" in text
 
 
 def test_a_repeated_centre_point_draws_no_warning():
