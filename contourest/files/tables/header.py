@@ -215,7 +215,10 @@ def _checked(header: Header) -> Header:
                 "as the name in the study"
             )
         if first.unit and unit and not same_unit(first.unit, unit):
-            raise InputError(f"{at}: its unit is {first.unit!r}, but the study's is {unit!r}")
+            raise InputError(
+                f"{at}: its unit is {first.unit!r}, but the study's is {unit!r}; nothing is "
+                "converted, so give the study the table's unit, spelt as it is there"
+            )
     return header
 
 

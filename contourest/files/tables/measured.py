@@ -20,7 +20,7 @@ from .names import Column
 from .numbers import marks_shown, no_number, readings, resolved
 from .percentages import in_study_units
 from .rows import read_body, warn_of_rows
-from .vocabulary import BROKEN, FAIL, FOOTNOTED, NO_LABEL, NO_READING, PASS, PENDING
+from .vocabulary import BROKEN, FAIL, FOOTNOTED, NO_LABEL, NO_READING, NOT_GIVEN, PASS, PENDING
 
 LONE_OUTPUT, LABEL, STDERR = "f", "label", "{} stderr"
 _CODE_APART = 10  # a code for no reading is so many times larger than any true one
@@ -77,6 +77,7 @@ def read_table(table: TableFile, domain: Domain, question: Question, tolerant: b
     blank = NO_LABEL if question.reads_labels else PENDING
     for each in () if question.reads_labels else outputs.values():
         cells.clear_codes(each)
+        cells.clear_abbreviations(each)
     waiting = np.array([cells.matching(blank, c.name) for c in outputs.values() if c.required])
     pending = waiting.any(axis=0)
     partial = pending & ~waiting.all(axis=0)
@@ -178,6 +179,20 @@ class _Cells:
         if rows:
             fate = f"{numbers[rows[0]]:g} in {name!r} is taken as a code for no reading"
             warn_of_rows(self.header, self.numbers[rows].tolist(), fate)
+
+    def clear_abbreviations(self, column: Column) -> None:
+        """Empty the cells that hold "n.d." or the like, and ask whether they meant a number."""
+        if not column.required:
+            return
+        cells = self.columns[column.name]
+        if rows := np.flatnonzero(self.matching(NOT_GIVEN, column.name)).tolist():
+            fate = (
+                f"{tidy(cells[rows[0]])!r} in {column.name!r} is taken as not measured; if it "
+                "means that nothing was detected, write a number"
+            )
+            warn_of_rows(self.header, self.numbers[rows].tolist(), fate)
+        for k in rows:
+            cells[k] = ""
 
     def numeric(self, name: str) -> Bools:
         return np.array(list(map(bool, self._readings[name])), bool)

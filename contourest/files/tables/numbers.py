@@ -88,7 +88,9 @@ def no_number(header: Header, row: int, name: str, cell: Cell, is_result: bool) 
         )
     if not text:
         return InputError(f"{at}: it is empty; each row needs all of its settings")
-    hint = "; if the measurement failed, write 'failed'" if is_result and text.isalpha() else ""
+    hint = ""
+    if is_result and not any(map(str.isdigit, text)):
+        hint = "; if the measurement failed, write 'failed', and if none was made, leave it empty"
     return InputError(f"{at}: {text[:60]!r} is not a number{hint}")
 
 

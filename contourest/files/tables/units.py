@@ -23,6 +23,10 @@ _SPELLINGS = {
     "in": "inch inches",
 }
 _USUAL = {other: unit for unit, others in _SPELLINGS.items() for other in others.split()}
+# Cyrillic letters that look like Latin ones, and mean the same in a unit. Keyboards mix them.
+_LOOK_ALIKE = str.maketrans(
+    "\u0410\u041a\u041c\u041e\u0421\u0430\u043a\u043c\u043e\u0441", "AKMOCakmoc"
+)
 # Symbols have at most three letters, except for these.
 _LONG_SYMBOLS = r"[kmμu]?(bar|cal|mol|ohm|rad|sec|torr)|mmhg|psi[ag]|sccm|ppm[vw]|mass|cycles"
 _QUALIFIERS = re.compile(r"max|avg|s[de]m?|std|err|log|ln|fit|set|old|new|raw|ref|est|sim|\d+")
@@ -38,6 +42,7 @@ def _plain(unit: str) -> str:
 @lru_cache(maxsize=2**10)
 def same_unit(first: str, second: str) -> bool:
     """Whether two units differ only in case, spaces, brackets or spelling."""
+    first, second = first.translate(_LOOK_ALIKE), second.translate(_LOOK_ALIKE)
     a, b = (tidy(unit).strip("([ )]") for unit in (first, second))
     milli_and_mega = {a[:1], b[:1]} == {"m", "M"} and a[1:] == b[1:] and a[1:2].isupper()
     return _plain(first) == _plain(second) and not milli_and_mega

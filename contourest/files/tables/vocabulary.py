@@ -17,6 +17,8 @@ PENDING = _any_of(
     "н/д|нет данных|未測定|未测",
     INCOMPLETE,
 )
+# "Not ..." in many languages, as in n.d., n.b. or n/m. It may mean not determined or not detected.
+NOT_GIVEN = _any_of(r"n[./] ?[b-z]\.?|n[dmrt]|s[./] ?[di]\.?")
 NO_LABEL = _any_of(r"|\?|n/a|pending", INCOMPLETE)
 PASS = _any_of(
     "pass(ed)?|true|yes|y|ok|good|[✓✔]",

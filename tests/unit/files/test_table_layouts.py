@@ -61,6 +61,7 @@ OTHERS = {
     "a title over two units": HEAD + "(°C),(min),(psi),(MPa)\n" + lines("{},{},1500,{}"),
     "Polars' types": HEAD + "i64,f64,f64\n" + BODY,
     "no data in Russian": HEAD + BODY + "100,20,н/д\n",
+    "a Cyrillic letter in a unit": '"heat, °\u0421",cure time,strength\n' + BODY,
     "Origin's units": HEAD + "\\+(o)C,min,N/mm\\+(2)\n" + BODY,
     "Markdown's bold": "|**heat**|cure time|strength|\n" + lines("| {} | {} | **{}** |"),
     "a coefficient of variation": NAMED + "Coefficient of variation,23.3,81.5,26.6\n",
@@ -76,6 +77,13 @@ OTHERS = {
 @pytest.mark.parametrize("kind", SPACED | OTHERS)
 def test_the_measurements_are_found(kind):
     assert said((SPACED | OTHERS)[kind])[0] == ROWS
+
+
+@pytest.mark.parametrize("text", ["n.d.", "ND", "n/d", "n. b.", "N/M", "s/d"])
+def test_an_abbreviation_for_no_result_is_pending_and_named(text):
+    with pytest.warns(ce.ContourestWarning, match=f"row 14: '{text}' .* nothing was detected"):
+        table = read(f"{HEAD}{BODY}100,20,{text}\n")
+    assert len(table.done) == len(ROWS) and table.pending.tolist() == [[100, 20]]
 
 
 def test_a_header_with_merged_cells_is_read():
@@ -120,7 +128,8 @@ def test_an_empty_cell_of_a_spaced_table_shifts_nothing():
         (HEAD + ",,1,2\n" + lines("{},{},{},0"), "two columns have this name"),
         (HEAD + BODY + "heat (K),cure time,strength\n", "row 14, column 'heat': its unit is 'K'"),
         (HEAD + BODY + "100,20,*****\n", "row 14, .* is not a number"),
-        (HEAD + BODY + "100,20,n.d.\n", "row 14, .* is not a number"),
+        (HEAD + BODY + "100,20,no bond\n", "row 14, .* is not a number; .* leave it empty"),
+        ("heat (\u041a),cure time,strength\n" + BODY, "give the study the table's unit"),
         (HEAD + "K,min,1\n" + BODY, "'K' is not a number, nor the unit"),
         (HEAD[:-1] + ',note\n1,1,1,"odd\n2,2,2,5" pipe\n', "row 2: a quote is left open"),
     ],
