@@ -252,8 +252,9 @@ class Program(Model):
             raise (MachineFault if self._is_closed else Outage)("was stopped from outside")
 
     def _read(self, name: Name, folder: Path) -> float:
+        patterns = "\n".join(each.pattern or "" for each in self._outputs.values())
         try:
-            return self._outputs[name].read(folder)
+            return self._outputs[name].read(folder, expected=patterns)
         except ProgramFailure:
             if name in self._needed:
                 raise

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...core.errors import InputError, warn
 from ...core.spelling import nearest
-from .faults import MachineFault, NoMatch, ProgramFailure
+from .faults import MachineFault, NoMatch, ProgramFailure, tail
 from .keeper import STDERR, STDOUT
 from .last_number import last_number
 from .layouts import is_start_of_row, label_without_value, line_start
@@ -24,6 +24,7 @@ from .numbers import (
 )
 from .patterns import Pattern, Value
 from .templates import is_within
+from .verdicts import last_complaint
 
 _TAKES: dict[str, Callable[[list[float]], float]] = {
     "last": lambda values: values[-1],
@@ -94,8 +95,11 @@ class Printed:
     def _where(self) -> str:
         return "" if self.file == STDOUT else f" in {self.file}"
 
-    def read(self, folder: Path) -> float:
-        """A finite number, or a `ProgramFailure` that says what the program did instead."""
+    def read(self, folder: Path, expected: str = "") -> float:
+        """A finite number, or a `ProgramFailure` that says what the program did instead.
+
+        A solver's complaint is ignored if its words are in the text `expected`.
+        """
         log = self._whole_log(folder / self.file)
         if self.pattern is None:
             found, scales = [self._last_number(log)], {}
@@ -123,7 +127,27 @@ class Printed:
         if bare is not None:
             label = _line_at(log, bare)[:80]
             raise ProgramFailure(f"printed {label!r}{self._where}, with no finite number after it")
+        self._check_complaints(folder, log, last, expected)
         return _TAKES[self.take](values)
+
+    def _check_complaints(self, folder: Path, log: str, last: int, expected: str) -> None:
+        """Fail if the solver gave up after the value at `last`. Warn if it may have recovered."""
+        logs = {self.file: log}
+        logs |= {name: tail(folder / name) for name in (STDOUT, STDERR) if name != self.file}
+        for name, text in logs.items():
+            complaint = last_complaint(text)
+            if complaint is None or complaint.words.lower() in expected.lower():
+                continue
+            remedy = f"if that is expected, begin a pattern with (?#{complaint.words})"
+            if name == self.file and complaint.end >= last and self.take != "first":
+                raise ProgramFailure(
+                    f"gave up with {complaint.line[:120]!r}{self._where}, so its last value is no "
+                    f"result; {remedy}"
+                )
+            warn(
+                f"the program says {complaint.words!r} in {name}, and its values are used all the "
+                f"same: check that they are results; {remedy}"
+            )
 
     def _last_number(self, log: str) -> Value:
         if (last := last_number(log)) is None:

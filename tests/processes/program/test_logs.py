@@ -323,6 +323,74 @@ def test_a_row_is_cut_short_though_its_count_has_more_digits():
     assert read("1 0.5 0.25\n2 0.4 0.125\n0.1") == 0.1
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        " VISCAL:  Convergence failed",
+        "WARNING: CTestNormDispIncr::test() - failed to converge\nthe ConvergenceTest object",
+        "     convergence NOT achieved after 100 iterations: stopping",
+        "Nonlinear solve did not converge due to DIVERGED_MAX_IT iterations 50",
+        "Solution not converged at time 0.4\nThe last converged step was saved",
+        "Maximum number of iterations reached (ITER = 250) before convergence.",
+        "No convergence after 50 iterations",
+        "step 8 converged\nstep 9 diverged",
+        '{"converged": false}',
+        "--> FOAM FATAL ERROR:",
+        "Simulation aborted",
+    ],
+)
+@pytest.mark.parametrize("take", ["last", "largest"])
+def test_an_iterate_is_no_value_if_the_solver_then_gives_up(words, take):
+    with pytest.raises(ProgramFailure, match="gave up"):
+        read(f"stress = 1.0\nstress = 2.5\n{words}\n", NARROW, take)
+
+
+def test_a_count_in_a_complaint_is_not_the_last_number():
+    with pytest.raises(ProgramFailure, match="gave up"):
+        read("2.5\nNewton didn't converge in 50 iterations\n")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "words",
+    [
+        " no convergence\n iteration 2\n convergence\n",
+        " no convergence\n convergence; the increment size is increased",
+        "2 eigenvalues not converged\nconvergence has been achieved in 6 iterations",
+        "Newton failed to converge, halving the step\nConverged in 4 iterations",
+        "12 steps converged, 0 diverged",
+        "0 steps failed to converge",
+        "No fatal error was found",
+        "diverged: False\nunconverged = 0",
+        "stop if not converged",
+        "max divergence 1e-9",
+    ],
+)
+def test_a_solver_that_recovers_or_reports_no_failure_is_believed(words):
+    assert read(f"stress = 2.5\n{words}\n", NARROW) == 2.5
+
+
+def test_a_complaint_that_may_be_out_of_date_draws_a_warning():
+    with pytest.warns(ce.ContourestWarning, match="'not converge' in stdout.log"):
+        assert read("Newton did not converge\nstress = 2.5\n", NARROW) == 2.5
+    Path("stderr.log").write_text("failed to converge\n")
+    with pytest.warns(ce.ContourestWarning, match="'failed to converge' in stderr.log"):
+        assert read("stress = 2.5\n", NARROW) == 2.5
+
+
+def test_one_pattern_can_accept_a_complaint_for_all_outputs():
+    def run(comment):
+        outputs = {"load": comment + r"load=(\S+)", "sag": r"sag=(\S+)"}
+        program = ce.Program("echo load={{x:.3f}} sag=2 then diverged", outputs=outputs)
+        limits = {"load": (1.5, None), "sag": (None, 3)}
+        return ce.estimate(program, {"x": (1, 2)}, limits=limits, budget=3, engine="lattice")
+
+    with pytest.raises(ce.ContourestError, match=r"begin a pattern with \(\?#diverged\)"):
+        run("")
+    result = run("(?#diverged)")
+    assert result.values.tolist() == [[x, 2] for (x,) in result.points.tolist()]
+
+
 def test_a_log_in_utf_16_needs_no_mark():
     Path("stdout.log").write_bytes("gain=26.5\r\n".encode("utf-16-le"))
     assert Printed(pattern=r"gain=(\S+)").read(Path()) == 26.5
