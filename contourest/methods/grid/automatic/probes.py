@@ -34,16 +34,15 @@ _NODE_TO_PROBE_COST = 4
 _CANDIDATES = 32  # a probe at the contour is the nearest to it of so many candidates
 
 _ALLOWED_ERROR = 2  # a squared residual of so many times the estimated one is no surprise
-# Two multiples of a probed cell's squared error. The first is an error that was seen but misjudged,
-# as by where a jump falls between the nodes. The second is that of a cell too smooth to have the
-# same trouble.
-_MISJUDGED, _SMOOTHER = 8, 1e-4
 _NEIGHBOURS = 8  # probes that are judged together
 # Residuals follow Student's t with these degrees of freedom, so that one alone proves little.
 _FREEDOM = 8
 # Logarithms of likelihood ratios for an unforeseen error. Noise alone exceeds the first two about
 # once in 10,000 and in 200. Above the last, more probes should decide.
 _EVIDENCE_NEARBY, _EVIDENCE_ON_LEVEL, _SUSPICION = 7.0, 3.3, 0.4
+# It takes far more to withdraw an error from unprobed cells, since the band then loses it too. Set
+# by trial, between a ripple whose size was misjudged and a jump of a few standard errors.
+_EVIDENCE_AGAINST = 15.0
 _LONE_SURPRISE = 16  # at so many times the allowed variance, one probe alone sets its cell's error
 _VARIANCES = 4.0 ** -np.arange(16)  # the variances tried, over the largest squared residual
 
@@ -186,15 +185,18 @@ class Probes:
             here = cells.level[leaf] == level
             unforeseen, suspicion = _shared_error(x[here], square[here], allowed[here])
             suspicious |= suspicion
-            if unforeseen.any():
-                rows = np.flatnonzero(cells.level <= level)
-                centres = domain.points(cells[rows], np.full((1, cells.dim), 0.5))[:, 0]
-                nearest = _nearest(x[here], (centres - low) / sides, 1)[:, 0]
-                shown, foreseen = unforeseen[nearest], error[leaf[here][nearest]]
-                # A jump that is a little worse than foreseen says nothing of the smooth cells.
-                apart = (shown < _MISJUDGED * foreseen) & (error[rows] < _SMOOTHER * foreseen)
-                apart &= not self.task.accuracy.noisy  # where no cell is known to be smooth
-                found[rows] = np.maximum(found[rows], shown * ~apart)
+            if not unforeseen.any():
+                continue
+            rows, shown = np.flatnonzero(cells.level <= level), np.zeros(len(error))
+            centres = domain.points(cells[rows], np.full((1, cells.dim), 0.5))[:, 0]
+            shown[rows] = unforeseen[_nearest(x[here], (centres - low) / sides, 1)[:, 0]]
+            # A ripple that these cells hide is hidden in coarser ones too. If the probes there deny
+            # that, the error belongs to what these cells were refined for, such as a jump.
+            coarser = cells.level[leaf] < level
+            if _refutes(square[coarser], allowed[coarser], shown[leaf[coarser]]):
+                inside = offset[leaves.ids] <= 0
+                shown *= (cells.level == level) & inside.any(axis=1) & ~inside.all(axis=1)
+            found = np.maximum(found, shown)
         return Findings(found, suspicious and self.task.accuracy.noisy)
 
 
@@ -220,8 +222,17 @@ def _shared_error(x: Floats, square: Floats, allowed: Floats) -> tuple[Floats, b
 def _likeliest_variance(square: Floats, allowed: Floats) -> tuple[Floats, Floats]:
     """For groups (n, k) of squared residuals, the variance to add, and its gain in likelihood."""
     tried = square.max(axis=1, keepdims=True) * np.append(_VARIANCES, 0)
-    total = allowed[:, None] + tried[..., None]
-    misfit = np.log(_FREEDOM * total + square[:, None]) - np.log(total)
-    loss = (np.log(total) + (_FREEDOM + 1) * misfit).sum(axis=2) / 2
+    loss = _loss(square[:, None], allowed[:, None] + tried[..., None])
     best = np.arange(len(loss)), loss.argmin(axis=1)
     return tried[best], loss[:, -1] - loss[best]
+
+
+def _refutes(square: Floats, allowed: Floats, added: Floats) -> bool:
+    """Whether these squared residuals are clearly likelier without the `added` variances."""
+    return bool(_loss(square, allowed + added) - _loss(square, allowed) > _EVIDENCE_AGAINST)
+
+
+def _loss(square: Floats, variance: Floats) -> Floats:
+    """The negative log likelihood of the squared residuals on the last axis, but for a constant."""
+    misfit = np.log(_FREEDOM * variance + square) - np.log(variance)
+    return (np.log(variance) + (_FREEDOM + 1) * misfit).sum(axis=-1) / 2
