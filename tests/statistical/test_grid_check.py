@@ -151,3 +151,21 @@ def test_probes_beside_a_jump_do_not_condemn_the_flat_cells():
     assert all(each.result.converged and each.mismatch < case.tol for each in runs)
     # One run's work moves with the processor's rounding.
     assert np.median([each.result.work for each in runs]) < 60_000
+
+
+def test_probes_beside_a_noisy_jump_do_not_refine_the_whole_domain():
+    model = ce.Estimator(GaussianNoise(suite.step, 1.0))
+    result = run(model, [(-1, 1)] * 2, tol=1e-2, degree=1, seed=0, budget=1e6)
+    assert result.converged
+    assert families.sampled_mismatch(result, suite.step) <= 1e-2
+    assert result.n_cells < 3 * result.history[0].cells
+
+
+def test_tol_is_met_at_a_noisy_cusp_along_a_face():
+    def f(x):
+        return np.sqrt(x[:, 0]) - np.sqrt(0.006)
+
+    for seed in range(4):
+        result = run(ce.Estimator(GaussianNoise(f, 0.1)), tol=3e-3, seed=seed)
+        assert result.converged
+        assert families.sampled_mismatch(result, f) <= 3e-3

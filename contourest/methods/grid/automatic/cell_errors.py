@@ -12,6 +12,7 @@ from ....space.domain import cell_shares
 from ..nodes import Nodes
 from ..rule import Leaves, Task
 from .allocation import WorkAllocation
+from .cusps import find_cusps, may_be_face
 from .floors import TINY_SQUARE
 from .jumps import find_jumps
 from .noise import unit_variance
@@ -35,6 +36,7 @@ _THRESHOLD_ULPS = 2  # a value this near the threshold differs from it by roundi
 # functions.
 _CLEARED_KINK_CHANCE = 0.15
 _JUMP_ERROR = 0.3  # the root mean square error of a ramp across a jump, as a fraction of the jump
+_CUSP_ERROR = 0.2  # the error beside a square root's cusp, as a fraction of its second difference
 # Smoothing stops once a hidden kink would double the hidden error, and so quadruple its square. Set
 # by trial: less keeps kinks sharp, and more removes more noise.
 _KINK_FACTOR_FOR_SMOOTHING = 4
@@ -75,9 +77,9 @@ class CellErrors:
     """The estimated error and mismatch of every leaf.
 
     Call `update` after every round of evaluations, and `drop` for every split. Estimates are quick
-    until `make_strict`. From then on they allow for jumps, flat crossings and what the `probes`
-    show. `suspicious` says that more probes might show an error. Values and errors are measured in
-    `Nodes.unit`.
+    until `make_strict`. From then on they allow for jumps, cusps, flat crossings and what the
+    `probes` show. `suspicious` says that more probes might show an error. Values and errors are
+    measured in `Nodes.unit`.
     """
 
     risk: Risk
@@ -165,6 +167,10 @@ class CellErrors:
         if self.strict:
             jump, worst_case = find_jumps(self.offset[lines], on_lines, degree)
             rough = np.maximum(surplus.rough, (_JUMP_ERROR * jump) ** 2)
+            if on_lines is not None:  # with exact values, the surplus has seen any cusp
+                at_face = may_be_face(self.task.domain, nodes.x[lines[:, :, 0, 0]])
+                cusp = (find_cusps(self.offset[lines], on_lines) * at_face).max(axis=1)
+                rough = np.maximum(rough, (_CUSP_ERROR * cusp) ** 2)
             smooth = mean_square_shape(degree) * surplus.smooth.sum(axis=1)
             self._foreseen[rows] = smooth + rough + factor * surplus.unseen
             surplus = replace(surplus, rough=rough + self._unforeseen[rows])
