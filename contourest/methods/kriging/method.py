@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ...core.accuracy import Accuracy
+from ...core.accuracy import Accuracy, Levels
 from ...core.errors import ContourestError, InputError, warn, whole_number
 from ...core.request import Measurements, require_consistent
 from ...core.spelling import amount
 from ...space.domain import Domain
 from ...space.unit_cube import is_usable, to_unit
 from ..drawing import DRAWN_DEGREE
-from ..protocols import Approximation, Goal, Journal, Level, Report, describe_run
+from ..grid.method import MOST_AXES
+from ..protocols import Approximation, Goal, Journal, Level, Report, describe_run, may_be_rare
 from ..session import Session
 from .acquisition.batch import least_cost
 from .learner import Learner
 from .outcome import outcome_of
+from .tolerance import FINEST_TOL
 
 _UNEXPLORED = "; the error allows for parts that no point has hit"
 
@@ -107,6 +109,8 @@ class _Session(Session):
         super().__init__(method.domain.dim)
         self._method, self._on_pass, self._journal = method, on_pass, journal
         self._learner = method.new_learner()
+        if not self._learner.is_spent:  # with no call to make, there is nothing to save
+            _warn_of_fine_tolerance(method)
         self._past = journal.entries()[::-1]
         if not self._past and not method.domain.rectangular:
             journal.note(self.request)  # an empty checkpoint of a mesh would pass for the grid's
@@ -234,6 +238,21 @@ def usable_data(method: KrigingMethod, data: Measurements) -> Measurements:
             message += f", such as ({', '.join(f'{each:g}' for each in point)})"
         warn(message)
     return data[np.isfinite(data.value) | (method.goal.on_error != "raise")]
+
+
+def _warn_of_fine_tolerance(method: KrigingMethod) -> None:
+    goal, domain = method.goal, method.domain
+    # A tiny tol of a probability may be a large fraction of a rare region, which is within reach.
+    name, tol = ("rtol", goal.rtol) if may_be_rare(domain, goal.rtol) else ("tol", goal.tol)
+    if tol is None or tol >= FINEST_TOL:
+        return
+    remedy = f"loosen {name} to {FINEST_TOL:g} or more"
+    if domain.dim <= MOST_AXES and method.data is None and not isinstance(method.accuracy, Levels):
+        remedy += ", or use the grid: criterion=ce.APosteriori()"
+    warn(
+        f"{name} = {tol:g} is beyond Kriging, whose fits keep some seven digits, so the run may "
+        f"make many calls and not converge; {remedy}"
+    )
 
 
 def _names(data: Measurements) -> list[bytes]:

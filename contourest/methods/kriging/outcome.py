@@ -11,6 +11,7 @@ from ..drawing import DRAWN_DEGREE
 from ..joint import Joint
 from ..protocols import Report, unfound
 from .checks.any_value import ALL_FAILED
+from .checks.memory import NO_MEMORY
 from .learner import Learner
 from .patchwork import Patchwork
 
@@ -40,7 +41,9 @@ def outcome_of(
     if not evaluations.sites.good.any():
         message = ALL_FAILED
     elif state.seeks_rare_region:
-        message = unfound(error) if learner.ending else f"{reason}, and {unfound(error)}"
+        cut_short_by = learner.ending or reason
+        has_searched = learner.ending not in (None, NO_MEMORY)
+        message = unfound(error) if has_searched else f"{cut_short_by}, and {unfound(error)}"
     else:
         message = learner.ending or (reason + remark if 0 < error == unseen else reason)
     table = found.measurements()

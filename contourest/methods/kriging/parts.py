@@ -22,6 +22,7 @@ from .checks.error_target import ErrorTarget
 from .checks.failure_modes import FailureModes
 from .checks.fine_meshes import FineMeshes
 from .checks.fresh_points import FreshPoints
+from .checks.memory import Memory
 from .checks.outliers import Outliers
 from .checks.rounded_values import RoundedValues
 from .checks.stall import Stall
@@ -36,6 +37,7 @@ CHECKS: list[type[Check]] = [
     *(AnyValue, BothSides, Constant),
     *(ErrorTarget, Stall, RoundedValues),
     *(FreshPoints, Surprise, Cover, ClearCover),
+    Memory,
 ]
 
 

@@ -43,9 +43,12 @@ SATISFIED = Verdict()
 
 
 class Check(ABC):
-    """One reason not to stop yet. Each run has its own, which may remember earlier rounds."""
+    """One reason not to stop yet. Each run has its own, which may remember earlier rounds.
 
-    phase: ClassVar[Phase] = Phase.CONFIRM
+    A check whose `phase` is None guards the next round: it is asked whenever another one objects.
+    """
+
+    phase: ClassVar[Phase | None] = Phase.CONFIRM
 
     @abstractmethod
     def verdict(self, state: ConvergenceState) -> Verdict:
@@ -115,10 +118,12 @@ class Judgement:
 
 
 def judge(checks: Sequence[Check], state: ConvergenceState) -> Judgement:
-    """Ask every check of the state's phase."""
+    """Ask every check of the state's phase, and the guards if the run would go on."""
     asked = [check for check in checks if check.phase is state.phase]
     verdicts = {type(check).__name__: check.verdict(state) for check in asked}
     objectors = [check for check in asked if verdicts[type(check).__name__].objection]
     if len(objectors) == 1:
         objectors[0].stood_alone()
+    guards = [check for check in checks if check.phase is None and objectors]
+    verdicts |= {type(check).__name__: check.verdict(state) for check in guards}
     return Judgement(state.phase, verdicts)

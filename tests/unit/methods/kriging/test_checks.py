@@ -21,6 +21,7 @@ from contourest.methods.kriging.checks.error_target import ErrorTarget
 from contourest.methods.kriging.checks.failure_modes import FailureModes
 from contourest.methods.kriging.checks.fine_meshes import FineMeshes
 from contourest.methods.kriging.checks.fresh_points import FreshPoints
+from contourest.methods.kriging.checks.memory import NO_MEMORY, Memory
 from contourest.methods.kriging.checks.outliers import Outliers
 from contourest.methods.kriging.checks.rounded_values import RoundedValues
 from contourest.methods.kriging.checks.stall import Stall
@@ -263,3 +264,23 @@ def test_the_log_says_why_a_run_goes_on_and_where_its_points_come_from(caplog):
     assert "asking: 10 spread evenly" in caplog.text and "in gaps" in caplog.text
     assert "10 sites; confirming; FreshPoints: further points" in caplog.text
     assert f"Cover: {result.info['objections'][-1]}" in caplog.text
+
+
+def free_memory(monkeypatch, size):
+    monkeypatch.setattr("contourest.methods.kriging.checks.memory.memory_limit", lambda: size)
+
+
+def test_memory_gives_up_when_the_sites_or_the_boundaries_are_too_many(monkeypatch):
+    free_memory(monkeypatch, 5e8)
+    many = np.zeros((10_000, 2))
+    assert Memory().verdict(state()) == Memory().verdict(state(many)) == SATISFIED
+    for large in (state(np.zeros((100_000, 2))), state(many, limit_states=[limit_state()] * 10)):
+        assert Memory().verdict(large) == Verdict(NO_MEMORY, gives_up=True)
+
+
+@pytest.mark.parametrize("changes", [{"limit_states": []}, {"error": TOL}, {"owed": 2}])
+def test_memory_ends_a_run_in_any_phase_unless_it_has_converged(changes, monkeypatch):
+    free_memory(monkeypatch, 0)
+    checks = [Constant(), ErrorTarget(), FreshPoints(), Memory()]
+    assert judge(checks, state(**changes)).reason_to_give_up == NO_MEMORY
+    assert judge(checks, state()).converged
