@@ -15,7 +15,19 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from ablation_cases import GROUPS, Case, data, exact, faint, hidden, hopeless, meshes, noisy, rare
+from ablation_cases import (
+    GROUPS,
+    Case,
+    data,
+    exact,
+    faint,
+    hidden,
+    hopeless,
+    meshes,
+    noisy,
+    precise,
+    rare,
+)
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
@@ -68,12 +80,10 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "FineMeshes": (check(parts.FineMeshes), [meshes]),
     "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [exact]),
     "local_inflation": (correction("local_inflation", lambda z, *_: np.ones(len(z))), [exact]),
-    "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [noisy]),
     "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
     "caution": (correction("caution", lambda *_: 1.0), [exact]),
-    "pattern_belief": (correction("pattern_belief", lambda gain: 1.0), [noisy, faint]),
     "buried_factor": (correction("buried_factor", lambda chance: 1.0), [noisy, faint]),
-    "WIDENED": (lambda: mock.patch.object(mismatch, "WIDENED", 0.0), [rare]),
+    "WIDENED": (lambda: mock.patch.object(mismatch, "WIDENED", 0.0), [precise]),
     "BAND_FACTOR": (correction("BAND_FACTOR", 1.0), [exact, noisy]),
     "rough_band_factor": (correction("rough_band_factor", lambda error: 1.0), [exact]),
     "LEAST_BAND_INFLATION": (correction("LEAST_BAND_INFLATION", 0.0), [exact]),

@@ -81,6 +81,19 @@ def rare(number: int) -> Case:
     return Case(f"{kind} {dim}-D", case.g, dim, settings, probability=case.probability)
 
 
+def precise(number: int) -> Case:
+    """A failure probability to four digits, beyond a wavy line."""
+    rng = np.random.default_rng(FIRST_SEED + number)
+    index, height, phase = rng.uniform(2.5, 4), rng.uniform(0.1, 0.5), rng.uniform(0, 6)
+
+    def edge(across: Floats) -> Floats:
+        return index + height * np.sin(2 * across + phase)
+
+    truth = stats.norm.expect(lambda across: stats.norm.sf(edge(across)))
+    settings = {"domain": [stats.norm()] * 2, "rtol": 1e-4, "budget": BUDGET}
+    return Case("a tight rtol", lambda u: edge(u[:, 0]) - u[:, 1], 2, settings, probability=truth)
+
+
 def hidden(number: int) -> Case:
     """Two flat modes of failure. The second is so steep that it shows only where it fails."""
     rng, dim = np.random.default_rng(FIRST_SEED + number), 2 + number % 2
@@ -152,6 +165,7 @@ GROUPS: dict[Callable[[int], Case], int] = {
     noisy: 40,
     faint: 24,
     rare: 24,
+    precise: 6,
     hidden: 20,
     data: 10,
     meshes: 6,

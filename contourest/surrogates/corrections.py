@@ -36,8 +36,6 @@ def local_inflation(z: Floats, leverage: Floats, neighbours: np.ndarray) -> Floa
     return np.sqrt((seen + prior) / (weight[neighbours].sum(axis=1) + prior))
 
 
-ROUNDED_KINK = 1.4  # a rough fit to noisy values rounds a kink off, with a bias that no value shows
-
 _SHARPNESSES = np.geomspace(1, 4, 9)  # the values that are tried
 _SHARPNESS_PRIOR = 0.5  # the standard deviation of its logarithm, which some 20 values outweigh
 
@@ -68,16 +66,6 @@ def caution(before: float, surprises: Floats) -> float:
     seen = np.minimum(surprises, _WORST_SURPRISE).mean() / MEAN_SIZE
     step = min(len(surprises) / _ENOUGH_SURPRISES, 1) / 2
     return max(1.0, (1 - step) * before + step * seen)
-
-
-_PATTERN_PENALTY = 2.0  # in log likelihood: about what a search over kernels gains on pure noise
-
-
-def pattern_belief(gain: float) -> float:
-    """The probability that a pattern in noisy values is real, given its gain in log likelihood."""
-    from scipy.special import expit
-
-    return float(expit(gain - _PATTERN_PENALTY))
 
 
 _BURIED_CHANCES = 0.02, 0.1  # the factor rises from 1 to 2 between these

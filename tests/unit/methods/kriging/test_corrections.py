@@ -1,7 +1,5 @@
 """Each correction to the uncertainty, on made-up errors whose right factor is known."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import integrate
@@ -13,9 +11,8 @@ from contourest.surrogates.gaussian_process.posterior import Posterior
 from contourest.surrogates.gaussian_process.surrogate import GaussianProcess
 from contourest.surrogates.gaussian_process.warping import LINEAR, OutputWarp
 from contourest.surrogates.patch import Patch
-from contourest.surrogates.surrogate import FitOptions, Surrogate
+from contourest.surrogates.surrogate import Surrogate
 from contourest.surrogates.tails import log_wrong_side, wrong_side, wrong_side_beyond
-from contourest.surrogates.training import TrainingData
 
 LINE = np.zeros(1), np.ones(1)
 
@@ -34,17 +31,6 @@ def test_local_inflation_follows_the_errors_nearby_unless_noise_hides_them():
     assert corrections.local_inflation(z, np.zeros(20), neighbours) == pytest.approx(1)
 
 
-def test_a_rough_fit_to_noisy_values_is_widened_for_its_rounded_kink(monkeypatch):
-    rng = np.random.default_rng(0)
-    x = rng.random((150, 1))
-    zigzag = np.abs(3 * x[:, 0] % 1 - 0.5) + 0.005 * rng.normal(size=150)
-    data = replace(TrainingData.exact(x, zigzag - 0.2), known=np.full(150, 0.005**2), noisy=True)
-    corrected, factor = GaussianProcess.fit(data, FitOptions(*LINE)), corrections.ROUNDED_KINK
-    monkeypatch.setattr(corrections, "ROUNDED_KINK", 1.0)
-    plain = GaussianProcess.fit(data, FitOptions(*LINE))
-    assert corrected.predict(x)[1] / plain.predict(x)[1] == pytest.approx(factor) and factor > 1
-
-
 @pytest.mark.parametrize("truth", [1.0, 2.0, 4.0])
 def test_sharpness_finds_how_much_surer_the_signs_are(truth):
     rng = np.random.default_rng(0)
@@ -60,10 +46,6 @@ def test_caution_settles_at_the_size_of_the_errors_and_never_below_one():
     assert caution == pytest.approx(3, rel=0.03)
     assert corrections.caution(1.0, errors / 10) == 1
     assert corrections.caution(1.0, np.array([1e9])) < 2.5
-
-
-def test_a_pattern_is_believed_only_if_it_gains_more_than_noise_would():
-    assert corrections.pattern_belief(0.0) < 0.15 and corrections.pattern_belief(10.0) > 0.999
 
 
 def test_the_error_of_a_patch_that_is_buried_in_noise_is_doubled():
