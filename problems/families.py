@@ -120,9 +120,27 @@ def flat(dim: int, rng: np.random.Generator) -> Function:
     return lambda x: np.copysign(np.abs(f(x)) ** power, f(x)) * np.exp(bend(x) / 2)
 
 
+def fronts(dim: int, rng: np.random.Generator) -> Function:
+    """A smooth function with a steep but smooth step, as where one reaction takes over."""
+    f, seam = _gentle(dim, rng), _seam(dim, rng)
+    height, width = rng.choice([-1, 1]) * 10 ** rng.uniform(0, 1.3), 10 ** rng.uniform(-1.7, -1)
+    return _levelled(lambda x: f(x) + height * np.tanh(seam(x) / width), dim, rng.uniform(0.1, 0.8))
+
+
+def caps(dim: int, rng: np.random.Generator) -> Function:
+    """A response that saturates at the threshold, or near it, on one side or on both."""
+    f, kind = (
+        _levelled(_waves(dim, rng, 4 / dim**0.25), dim, rng.uniform(0.1, 0.7)),
+        rng.integers(4),
+    )
+    near, far = 10 ** rng.uniform(-3, -0.5), rng.uniform(0.3, 1)
+    low, high = [(0, np.inf), (-near, np.inf), (-np.inf, near), (-near, far)][kind]
+    return lambda x: np.clip(f(x), low, high)
+
+
 FAMILIES = {
     family.__name__: family
-    for family in (smooth, kinked, jumps, islands, ripples, cusps, walls, flat)
+    for family in (smooth, kinked, jumps, islands, ripples, cusps, walls, flat, fronts, caps)
 }
 
 

@@ -28,12 +28,11 @@ class LimitState:
         is_constant: whether those are all equal, so that there is nothing to fit.
         refitted: for each patch, whether it has changed since it was last integrated.
         risks: by the number of each patch, where it may be wrong.
-        surprise: the largest error of a prediction in this round, in standard deviations.
     """
 
     def __init__(self, boundary: Boundary, sites: Sites, partition: Partition) -> None:
         self.boundary, self.sites = boundary, sites
-        self.is_constant, self.surprise = True, 0.0
+        self.is_constant = True
         self.data = sites.training_data(boundary.threshold)
         self.start_over(partition)
 
@@ -86,7 +85,7 @@ class LimitState:
                 known=whole.known / fraction,
                 unknown=whole.unknown / fraction,
             )
-            self.surprise = max(self.surprise, self.partition.test(new))
+            self.partition.test(new)
 
     def take_stock(self) -> None:
         """Take the latest values as the `data` of this round."""

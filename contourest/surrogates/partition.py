@@ -43,20 +43,15 @@ class Partition:
         good = data.good & (data.work > self._retired)
         return replace(data, good=good, patch_size=sizes[self.owner])
 
-    def test(self, new: TrainingData) -> float:
-        """Compare new values with their predictions, and adjust each patch's caution.
-
-        Returns the largest error, in standard deviations.
-        """
-        worst, owner = 0.0, np.where(new.good, self.owner[new.rows], -1)
+    def test(self, new: TrainingData) -> None:
+        """Compare new values with their predictions, and adjust each patch's caution."""
+        owner = np.where(new.good, self.owner[new.rows], -1)
         for number in np.unique(owner[owner >= 0]):
             patch = self.patches[number]
             assert patch.surrogate is not None
             surprises = patch.surrogate.surprises(new[owner == number])
             caution = corrections.caution(patch.caution, surprises)
             self.patches[number] = replace(patch, caution=caution)
-            worst = max(worst, float(surprises.max()) / patch.caution)
-        return worst
 
     def update(self, data: TrainingData) -> Bools:
         """Halve full patches, fit those that have enough new values, and say which those are."""

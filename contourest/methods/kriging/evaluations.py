@@ -82,8 +82,6 @@ class Evaluations:
 
     def end_round(self) -> None:
         self.answers, self.has_news = 0, False
-        for each in self.limit_states:
-            each.surprise = 0.0
 
     def measurements(self) -> Measurements:
         """Every site that has an answer, with all outputs."""

@@ -26,7 +26,6 @@ from .checks.memory import Memory
 from .checks.outliers import Outliers
 from .checks.rounded_values import RoundedValues
 from .checks.stall import Stall
-from .checks.surprise import Surprise
 from .checks.voids import Voids
 from .coverage import Coverage, TailCoverage
 from .evaluations import Evaluations
@@ -36,7 +35,7 @@ from .multilevel import MultilevelEvaluations
 CHECKS: list[type[Check]] = [
     *(AnyValue, BothSides, Constant),
     *(ErrorTarget, Stall, RoundedValues),
-    *(FreshPoints, Surprise, Cover, ClearCover),
+    *(FreshPoints, Cover, ClearCover),
     Memory,
 ]
 

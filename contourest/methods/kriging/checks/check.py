@@ -26,7 +26,7 @@ class Verdict:
         objection: why the run may not stop yet, in words; None if the check is satisfied.
         gives_up: whether the run should end all the same, unconverged, with that as its message.
         calls: the number of further calls that the check wants in the phase CONFIRM.
-        restarts: whether the confirmation begins anew, so that only these `calls` count.
+        goes_first: whether only these `calls` count, and those of other checks must wait.
         needs_precision: whether noisy values must become more precise, and not only more.
         suspect: a place around which a confirmation should explore, even with no objection.
     """
@@ -34,7 +34,7 @@ class Verdict:
     objection: str | None = None
     gives_up: bool = False
     calls: int = 0
-    restarts: bool = False
+    goes_first: bool = False
     needs_precision: bool = False
     suspect: Neighbourhood | None = None
 
@@ -105,8 +105,8 @@ class Judgement:
         """The calls that a confirmation still needs: the most that a check wants, at least 1."""
         if not self.is_confirming:
             return 0
-        restarting = [each for each in self.verdicts if each.restarts]
-        return max(1, *(each.calls for each in restarting or self.verdicts))
+        first = [each for each in self.verdicts if each.goes_first]
+        return max(1, *(each.calls for each in first or self.verdicts))
 
     @property
     def needs_precision(self) -> bool:

@@ -7,22 +7,15 @@ _LEAST_CALLS = 4  # besides one for each axis
 _LEAST_FRACTION = 0.05  # of the sites so far, if that is more
 
 
-def new_confirmation(state: ConvergenceState, objection: str) -> Verdict:
-    """The verdict that begins a confirmation."""
-    calls = max(
-        _LEAST_CALLS + state.coverage.uncertain_dim, int(_LEAST_FRACTION * state.site_count)
-    )
-    return Verdict(objection, calls=calls, restarts=True)
-
-
 class FreshPoints(Check):
     """Objects when the error first meets its target, and until all wanted calls are answered."""
 
     def verdict(self, state: ConvergenceState) -> Verdict:
         if not state.was_confirming:
-            return new_confirmation(state, "further points must bear out the estimated error")
-        return (
-            Verdict("some calls that the checks wanted are still to come", calls=state.owed)
-            if state.owed
-            else SATISFIED
-        )
+            least = _LEAST_CALLS + state.coverage.uncertain_dim
+            calls = max(least, int(_LEAST_FRACTION * state.site_count))
+            objection = "further points must bear out the estimated error"
+            return Verdict(objection, calls=calls, goes_first=True)
+        if state.owed:
+            return Verdict("some calls that the checks wanted are still to come", calls=state.owed)
+        return SATISFIED

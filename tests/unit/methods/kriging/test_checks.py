@@ -26,7 +26,6 @@ from contourest.methods.kriging.checks.outliers import Outliers
 from contourest.methods.kriging.checks.rounded_values import RoundedValues
 from contourest.methods.kriging.checks.stall import Stall
 from contourest.methods.kriging.checks.state import ConvergenceState, Phase
-from contourest.methods.kriging.checks.surprise import Surprise
 from contourest.methods.kriging.checks.voids import Voids
 from contourest.methods.kriging.coverage import Coverage, TailCoverage
 from contourest.methods.kriging.parts import choose_parts
@@ -46,7 +45,7 @@ def even(count):
 
 
 def limit_state(**members):
-    return SimpleNamespace(**{"surprise": 0.0, "is_crossed": True} | members)
+    return SimpleNamespace(**{"is_crossed": True} | members)
 
 
 def state(x=None, **changes):
@@ -87,13 +86,13 @@ def test_only_the_checks_of_the_phase_are_asked():
     ]
 
 
-def test_the_largest_wish_counts_unless_the_confirmation_restarts():
+def test_the_largest_wish_counts_unless_the_confirmation_goes_first():
     def calls(**verdicts):
         return Judgement(Phase.CONFIRM, verdicts).calls
 
     few, many = Verdict("a", calls=3), Verdict("b", calls=20)
     assert calls(few=few, many=many, none=SATISFIED) == 20
-    assert calls(many=many, again=Verdict("c", calls=6, restarts=True)) == 6
+    assert calls(many=many, again=Verdict("c", calls=6, goes_first=True)) == 6
     assert (calls(silent=Verdict("d")), calls(none=SATISFIED)) == (1, 0)
 
 
@@ -167,16 +166,10 @@ def test_rounded_values_end_a_run_that_stays_at_their_step(digits, gives_up):
 
 def test_fresh_points_begin_a_confirmation_and_wait_for_its_calls():
     first = FreshPoints().verdict(state(was_confirming=False))
-    assert (first.calls, first.restarts) == (6, True)
+    assert (first.calls, first.goes_first) == (6, True)
     assert FreshPoints().verdict(state(even(400), was_confirming=False)).calls == 20
     assert FreshPoints().verdict(state(owed=2)).calls == 2
     assert FreshPoints().verdict(state()) is SATISFIED
-
-
-def test_a_gross_surprise_begins_the_confirmation_again():
-    ordinary, gross = limit_state(surprise=4.0), limit_state(surprise=9.0)
-    assert Surprise().verdict(state(limit_states=[ordinary])) is SATISFIED
-    assert Surprise().verdict(state(limit_states=[ordinary, gross])).restarts
 
 
 def test_the_cover_of_a_lattice_is_its_number_of_points():
