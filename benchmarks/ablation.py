@@ -18,6 +18,7 @@ import numpy as np
 from ablation_cases import (
     GROUPS,
     Case,
+    aliased,
     data,
     exact,
     faint,
@@ -26,7 +27,7 @@ from ablation_cases import (
     meshes,
     noisy,
     precise,
-    rare,
+    rough,
 )
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
@@ -70,15 +71,16 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "ErrorTarget": (check(parts.ErrorTarget), [exact]),
     "Stall": (check(parts.Stall), [hopeless]),
     "RoundedValues": (check(parts.RoundedValues), [hopeless]),
-    "FreshPoints": (check(parts.FreshPoints), [exact, faint, rare]),
+    "FreshPoints": (check(parts.FreshPoints), [aliased]),
     "Cover": (check(parts.Cover), [exact]),
     "ClearCover": (check(parts.ClearCover), [faint]),
     "Voids": (check(parts.Voids), [data]),
     "Outliers": (check(parts.Outliers), [exact]),
-    "FailureModes": (check(parts.FailureModes), [rare, hidden]),
+    "FailureModes": (check(parts.FailureModes), [hidden]),
     "FineMeshes": (check(parts.FineMeshes), [meshes]),
     "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [exact]),
     "local_inflation": (correction("local_inflation", lambda z, *_: np.ones(len(z))), [exact]),
+    "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [rough]),
     "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
     "caution": (correction("caution", lambda *_: 1.0), [noisy]),
     "buried_factor": (correction("buried_factor", lambda chance: 1.0), [noisy, faint]),

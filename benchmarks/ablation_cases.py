@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import contourest as ce
-from problems import hierarchies, systems
+from problems import hierarchies
 from problems.analytic import Floats, GaussianNoise
 from problems.families import FAMILIES, Function, draw
 
@@ -51,6 +51,24 @@ def noisy(number: int) -> Case:
     return Case(f"noisy {name}", model, dim, {"tol": 2 * TOLS[dim]}, f)
 
 
+def rough(number: int) -> Case:
+    """Noisy functions on one axis, with detail that the noise nearly hides."""
+    name, dim, f = _family(number, ["cusps", "ripples"], [1])
+    return Case(f"noisy {name}", ce.Estimator(GaussianNoise(f, 0.1)), dim, {"tol": TOLS[dim]}, f)
+
+
+def aliased(number: int) -> Case:
+    """A run that is given a regular grid of values, all of which miss a wave."""
+    plain, ticks = draw("smooth", 2, FIRST_SEED + number), np.linspace(0, 1, 9)
+
+    def f(x: Floats) -> Floats:
+        return plain(x) + 0.2 * np.sin(8 * np.pi * x[:, 0])
+
+    x = np.stack(np.meshgrid(ticks, ticks), axis=-1).reshape(-1, 2)
+    settings = {"tol": 0.01, "budget": BUDGET, "data": (x, f(x), 0)}
+    return Case("a grid that misses a wave", f, 2, settings, f)
+
+
 def faint(number: int) -> Case:
     """Regions that few samples cannot show: a narrow dip, rare events, and fine waves."""
     rng, dim = np.random.default_rng(FIRST_SEED + number), 1 + number // 3 % 2
@@ -71,14 +89,6 @@ def faint(number: int) -> Case:
     kinds = [("dip", dip, blurred(dip)), ("events", dip, events), ("waves", waves, blurred(waves))]
     name, f, sample = kinds[number % 3]
     return Case(f"faint {name} {dim}-D", ce.MonteCarlo(sample), dim, {"tol": 0.04}, f)
-
-
-def rare(number: int) -> Case:
-    """Failure probabilities of one bent mode, and of series systems."""
-    kind, dim = ("series", "series", "curved")[number % 3], (2, 3)[number // 3 % 2]
-    case = systems.draw(kind, dim, FIRST_SEED + number)
-    settings = {"domain": [stats.norm()] * dim, "rtol": 0.05, "budget": BUDGET}
-    return Case(f"{kind} {dim}-D", case.g, dim, settings, probability=case.probability)
 
 
 def precise(number: int) -> Case:
@@ -163,8 +173,9 @@ def hopeless(number: int) -> Case:
 GROUPS: dict[Callable[[int], Case], int] = {
     exact: 108,
     noisy: 40,
+    rough: 20,
+    aliased: 10,
     faint: 24,
-    rare: 24,
     precise: 6,
     hidden: 20,
     data: 10,

@@ -36,6 +36,8 @@ def local_inflation(z: Floats, leverage: Floats, neighbours: np.ndarray) -> Floa
     return np.sqrt((seen + prior) / (weight[neighbours].sum(axis=1) + prior))
 
 
+ROUNDED_KINK = 1.4  # a rough fit to noisy values rounds a kink off, with a bias that no value shows
+
 _SHARPNESSES = np.geomspace(1, 4, 9)  # the values that are tried
 _SHARPNESS_PRIOR = 0.5  # the standard deviation of its logarithm, which some 20 values outweigh
 

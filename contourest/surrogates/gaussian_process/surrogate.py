@@ -190,8 +190,10 @@ def _calibration(posterior: Posterior) -> tuple[Floats, float]:
     inflation = corrections.local_inflation(
         left_out.error / left_out.std, left_out.leverage, neighbours
     )
-    if not (posterior.kernel.is_rough and _interpolates(posterior)):
+    if not posterior.kernel.is_rough:
         return inflation, 1.0
+    if not _interpolates(posterior):
+        return inflation * corrections.ROUNDED_KINK, 1.0
     values, std = left_out.values, left_out.std * inflation
     return inflation, corrections.sharpness(values, values - left_out.error, std, wrong_side)
 

@@ -1,5 +1,7 @@
 """Each correction to the uncertainty, on made-up errors whose right factor is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate
@@ -11,8 +13,9 @@ from contourest.surrogates.gaussian_process.posterior import Posterior
 from contourest.surrogates.gaussian_process.surrogate import GaussianProcess
 from contourest.surrogates.gaussian_process.warping import LINEAR, OutputWarp
 from contourest.surrogates.patch import Patch
-from contourest.surrogates.surrogate import Surrogate
+from contourest.surrogates.surrogate import FitOptions, Surrogate
 from contourest.surrogates.tails import log_wrong_side, wrong_side, wrong_side_beyond
+from contourest.surrogates.training import TrainingData
 
 LINE = np.zeros(1), np.ones(1)
 
@@ -29,6 +32,17 @@ def test_local_inflation_follows_the_errors_nearby_unless_noise_hides_them():
     z, neighbours = np.repeat([3.0, 0.5], 10), np.repeat(np.arange(20).reshape(2, 10), 10, axis=0)
     assert corrections.local_inflation(z, np.ones(20), neighbours) == pytest.approx(z, rel=0.02)
     assert corrections.local_inflation(z, np.zeros(20), neighbours) == pytest.approx(1)
+
+
+def test_a_rough_fit_to_noisy_values_is_widened_for_its_rounded_kink(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.random((150, 1))
+    zigzag = np.abs(3 * x[:, 0] % 1 - 0.5) + 0.005 * rng.normal(size=150)
+    data = replace(TrainingData.exact(x, zigzag - 0.2), known=np.full(150, 0.005**2), noisy=True)
+    corrected, factor = GaussianProcess.fit(data, FitOptions(*LINE)), corrections.ROUNDED_KINK
+    monkeypatch.setattr(corrections, "ROUNDED_KINK", 1.0)
+    plain = GaussianProcess.fit(data, FitOptions(*LINE))
+    assert corrected.predict(x)[1] / plain.predict(x)[1] == pytest.approx(factor) and factor > 1
 
 
 @pytest.mark.parametrize("truth", [1.0, 2.0, 4.0])
