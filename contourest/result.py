@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis.contours.contour import Contour
+from .analysis.integrals.region import Precision
 from .analysis.mismatch import true_mismatch
 from .analysis.outlines import contour_of, fem_converter
 from .analysis.probability import probability
@@ -109,10 +110,6 @@ class Result(Report):
         return Report(**{each.name: getattr(self, each.name) for each in fields(Report)})
 
     @property
-    def _tol(self) -> float | None:
-        return self.info.get("settings", {}).get("tol")
-
-    @property
     def points(self) -> Floats:
         """Where f was evaluated or given: (n, d)."""
         return as_data(self._approximation).x.copy()
@@ -143,7 +140,7 @@ class Result(Report):
 
         The approximation is integrated to 1% or better, with a warning if that is not reached.
         """
-        return region_volume(*self._region, self._tol)
+        return region_volume(*self._region, Precision.of_run(self._report))
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
         """What `values` would be at points (n, d), or in a dict by axis.
@@ -207,7 +204,8 @@ class Result(Report):
                 set, as a fraction of the domain's sides. By default the result's own error, as
                 far as about a million pieces allow.
         """
-        return contour_of(*self._region, tolerance, self.error_estimate, self._tol)
+        tol = self.info.get("settings", {}).get("tol")
+        return contour_of(*self._region, tolerance, self.error_estimate, tol)
 
     def export(
         self, path: str | PathLike[str], what: str = "contour", *, tolerance: float | None = None
@@ -281,7 +279,7 @@ class Result(Report):
 
     @cached_property
     def _probability(self) -> Integral:
-        return own_probability(*self._region, self._tol)
+        return own_probability(*self._region, Precision.of_run(self._report))
 
     def probability_interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """Where `probability()` lies for the true f, given the fit's and the integral's errors."""

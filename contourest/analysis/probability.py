@@ -12,7 +12,7 @@ from ..integration.sampled import rough_share
 from ..methods.protocols import Approximation
 from .integrals.choice import given_measure
 from .integrals.measures import Measure
-from .integrals.region import region_measure, shortfall
+from .integrals.region import Precision, region_measure, shortfall
 
 # So many points look for parts of the bounding box where f is not known.
 _GAP_POINTS = 2**16
@@ -33,7 +33,7 @@ def probability(
 ) -> float:
     """See `Result.probability`."""
     measure = given_measure(approximation.domain, distributions)
-    found = region_measure(approximation, threshold, measure)
+    found = region_measure(approximation, threshold, measure, Precision())
     value = min(max(found.value, 0.0), 1.0)
     for message in (
         _uncounted(approximation, threshold, measure, value),

@@ -11,7 +11,7 @@ from ..integration.integral import DEVIATIONS, Integral
 from ..integration.sampled import integrate_sampled
 from ..methods.protocols import Approximation, Report, mismatch_quantile
 from .integrals.choice import own_measure
-from .integrals.region import region_measure, shortfall
+from .integrals.region import Precision, region_measure, shortfall
 
 # An interval takes the error as at least this fraction of the run's goal, since the run's checks
 # cannot confirm a smaller estimate.
@@ -24,10 +24,12 @@ _STARTS = 8
 _HALVINGS = 40
 
 
-def own_probability(approximation: Approximation, threshold: float, tol: float | None) -> Integral:
-    """See `Result.probability`. `tol` is the run's."""
+def own_probability(
+    approximation: Approximation, threshold: float, precision: Precision
+) -> Integral:
+    """See `Result.probability`."""
     measure = own_measure(approximation.domain)
-    found = region_measure(approximation, threshold, measure, tol or np.inf)
+    found = region_measure(approximation, threshold, measure, precision)
     if message := shortfall("probability", found):
         warn(message, stacklevel=5)  # beyond the method, the property and its cache
     return Integral(min(max(found.value, 0.0), 1.0), found.error)

@@ -135,6 +135,15 @@ def test_a_tight_goal_is_met_and_a_budget_keeps_an_honest_interval():
 
 
 @pytest.mark.slow
+def test_the_integral_does_not_spoil_an_rtol_below_one_percent():
+    result = run(
+        lambda u: 3.5 - u.sum(axis=1) / 10**0.5, [Z] * 10, rtol=1e-3, criterion=ce.Kriging()
+    )
+    assert_finds(result, Z.sf(3.5), rtol=1e-3)
+    assert np.ptp(result.probability_interval()) < 1.5e-3 * Z.sf(3.5)
+
+
+@pytest.mark.slow
 def test_a_run_on_distributions_resumes_and_refuses_other_ones(tmp_path):
     model = Counted(lambda x: 9 - x[:, 0] - x[:, 1])
     study = partial(run, model, checkpoint=tmp_path / "c")

@@ -1,14 +1,14 @@
 """The measure of an approximation's region, by whichever integrator can find it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...integration.integral import ACCURACY, NEGLIGIBLE, REQUIRED, Integral
+from ...integration.integral import ACCURACY, MARGIN, NEGLIGIBLE, Integral
 from ...integration.sampled import integrate_sampled, rough_share
 from ...methods.piecewise import Piecewise
-from ...methods.protocols import Approximation
+from ...methods.protocols import Approximation, Report
 from .cells import integrate_cells
 from .chords import GridOnCube
 from .measures import Measure
@@ -16,23 +16,40 @@ from .measures import Measure
 _SECOND_OPINION = 2 * ACCURACY  # for sampling that only checks lines which are accurate enough
 
 
+@dataclass(frozen=True)
+class Precision:
+    """The errors that an integral aims at: `tol` as in `integrate_cells`, and a relative `rtol`."""
+
+    tol: float = np.inf
+    rtol: float = ACCURACY
+
+    @classmethod
+    def of_run(cls, report: Report) -> "Precision":
+        """A precision that does not spoil what this run achieved."""
+        settings = report.info.get("settings", {})
+        rtol = settings.get("rtol") if report.converged else None
+        return cls(settings.get("tol") or np.inf, min(rtol or ACCURACY, ACCURACY))
+
+
 def region_measure(
-    approximation: Approximation, threshold: float, measure: Measure, tol: float = np.inf
+    approximation: Approximation, threshold: float, measure: Measure, precision: Precision
 ) -> Integral:
-    """The measure of {approximation <= threshold}. `tol` is as in `integrate_cells`."""
+    """The measure of {approximation <= threshold}."""
+    required = MARGIN * precision.rtol
     if measure.whole == 0:
         return Integral(0.0, 0.0, 0.0)
     if not approximation.integrates_by_cells:
-        return _sampled(approximation, threshold, measure, REQUIRED)
+        return _sampled(approximation, threshold, measure, required)
     grid = approximation.piecewise(threshold)
-    cells = integrate_cells(grid, threshold, measure, tol)
+    cells = integrate_cells(grid, threshold, measure, precision.tol)
     found = cells.found
     if grid is not approximation:
         # Twice, because it is only rough.
-        found = found.widened(2 * _misdrawn(approximation, grid, threshold, measure, found))
+        least = required * found.smaller_side
+        found = found.widened(2 * _misdrawn(approximation, grid, threshold, measure, least))
     # If the lines are too few, or could have missed a part, sampling seeks it in another way.
-    if not found.widened(cells.unseen).meets(REQUIRED) and cells.rounding <= found.smaller_side:
-        rtol = _SECOND_OPINION if found.meets(REQUIRED) else REQUIRED
+    if not found.widened(cells.unseen).meets(required) and cells.rounding <= found.smaller_side:
+        rtol = _SECOND_OPINION if found.meets(required) else required
         sampled = replace(_sampled(approximation, threshold, measure, rtol), whole=found.whole)
         # It means little if sampling finds nothing, unless the lines saw only a density's noise.
         if sampled.smaller_side > 0 or (not measure.exact and sampled.value > 0):
@@ -54,9 +71,9 @@ def _misdrawn(
     grid: Piecewise,
     threshold: float,
     measure: Measure,
-    found: Integral,
+    least: float,
 ) -> float:
-    """The measure that a drawing may put on the wrong side, if that could matter.
+    """The measure that a drawing may put on the wrong side, or 0 if it is below `least`.
 
     A drawing is accurate to a fraction of the domain's volume, which can be large beside a rare
     region.
@@ -68,8 +85,8 @@ def _misdrawn(
             value, drawn = (each.evaluate(x, threshold)[0] for each in (approximation, grid))
             return np.where(value == drawn, np.nan, abs(value - threshold) - abs(value - drawn))
 
-    least = max(REQUIRED * found.smaller_side / measure.whole, NEGLIGIBLE)
-    return measure.whole * rough_share(margin, grid.domain.dim, least)
+    fraction = max(least / measure.whole, NEGLIGIBLE)
+    return measure.whole * rough_share(margin, grid.domain.dim, fraction)
 
 
 def _sampled(
