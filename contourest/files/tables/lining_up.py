@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from statistics import median_low
 
 from ...core.errors import InputError, warn
 from .cells import SPACES, Cell, Quoted, Row, looks_numeric, tidy
@@ -82,10 +83,12 @@ def _unplaced(
 
 
 def _require_no_shift(header: Header, rows: list[Row]) -> None:
-    """Cells beyond the header are harmless if a note has spilt there, and not if a number has."""
+    """A row that is too long is harmless if a note has spilt over, and not if a number has."""
     count, last = len(header.cells), max(header.places.values())
+    strays = _with_stray_number(rows, last)
     for number, cells in rows:
-        if not any(map(tidy, cells[count:])):
+        has_spilt = any(map(tidy, cells[count:]))
+        if not has_spilt and number not in strays:
             continue
         texts = list(map(tidy, cells))
         if not any(readings(texts[place]) for place in header.places.values()):
@@ -95,9 +98,28 @@ def _require_no_shift(header: Header, rows: list[Row]) -> None:
             for k in range(last + 1)
         )
         is_shifted = has_decimal_comma and (not texts[last + 1] or readings(texts[last + 1]))
-        if is_shifted or any(map(readings, cells[count:])):
+        if is_shifted and len(cells) <= count:
+            warn(
+                f"{header.at(number)}: it has one number more than the other rows; if that comes "
+                "from a decimal comma, the row is misread, so write a point"
+            )
+        elif is_shifted or any(map(readings, cells[count:])):
             raise InputError(
                 f"{header.at(number)}: it has {len(cells)} cells, and the header {count}; put a "
                 f"cell that holds {header.sheet.separator!r} in double quotes, or part two rows "
                 "that have run together"
             )
+
+
+def _with_stray_number(rows: list[Row], last: int) -> set[int]:
+    """The rows longer than most, with a number beyond column `last` where the others have none."""
+    usual = median_low([len(cells) for _, cells in rows] or [0])
+    longer = [(number, cells) for number, cells in rows if len(cells) > usual]
+    if not longer:
+        return set()
+
+    def numeric(cells: list[Cell]) -> set[int]:
+        return {k for k in range(last + 1, len(cells)) if looks_numeric(cells[k])}
+
+    expected = set().union(*(numeric(cells) for _, cells in rows if len(cells) <= usual))
+    return {number for number, cells in longer if numeric(cells) - expected}

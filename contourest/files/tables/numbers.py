@@ -91,6 +91,8 @@ def no_number(header: Header, row: int, name: str, cell: Cell, is_result: bool) 
     hint = ""
     if is_result and not any(map(str.isdigit, text)):
         hint = "; if the measurement failed, write 'failed', and if none was made, leave it empty"
+    elif is_result and text[0] in "<>≤≥":
+        hint = "; a bound cannot be fitted, so write a likely value, or leave the cell empty"
     return InputError(f"{at}: {text[:60]!r} is not a number{hint}")
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 _FAILURE = (
     r"(?:(?:not|never|\w+n't|cannot|unable to|fail\w* to)(?: be)? |un|non-?)converged?"
-    r"|no convergence|convergence (?:fail(?:ed|ure)|(?:was |has )?not)|before convergence"
-    r"|diverged|divergence detected|fatal error|segmentation fault"
+    r"|no convergence|convergence (?:fail(?:ed|ure)|(?:was |has )?not(?: achieved| reached)?)"
+    r"|before convergence|diverged|divergence detected|fatal error|segmentation fault"
     r"|(?:analysis|calculation|job|run|simulation|solution)s? (?:was )?(?:aborted|failed)"
 )
 # CalculiX says only "convergence".

@@ -108,6 +108,16 @@ def test_a_caption_is_not_taken_for_a_title(content):
         read(content)
 
 
+def test_a_decimal_comma_that_pushes_the_result_among_the_notes_is_noticed():
+    head = "heat,cure time,strength,note\n"
+    with pytest.raises(ce.ContourestError, match="row 14: it has 5 cells, and the header 4"):
+        read(head + lines("{},{},{},") + "100,20,5,12.7,\n")
+    with pytest.warns(ce.ContourestWarning, match="row 14: it has one number more"):
+        read(head + lines("{},{},{}") + "100,20,5,12.7\n")
+    for harmless in ("100,20,5,,\n", "100,20,5,wrinkled,\n", "100,20,5,7\n"):
+        assert len(read(head + lines("{},{},{},") + harmless).done) == len(ROWS) + 1
+
+
 def test_an_empty_cell_of_a_spaced_table_shifts_nothing():
     aligned = "heat  cure_time  strength  mass\n" + lines("{:4} {:10} {:9}   7.5")
     table = read(aligned + " 100         20             7.5\n")
