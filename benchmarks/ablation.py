@@ -71,7 +71,7 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "ErrorTarget": (check(parts.ErrorTarget), [exact]),
     "Stall": (check(parts.Stall), [hopeless]),
     "RoundedValues": (check(parts.RoundedValues), [hopeless]),
-    "FreshPoints": (check(parts.FreshPoints), [aliased]),
+    "FreshPoints": (check(parts.FreshPoints), [aliased, hidden, noisy]),
     "Cover": (check(parts.Cover), [exact]),
     "ClearCover": (check(parts.ClearCover), [faint]),
     "Voids": (check(parts.Voids), [data]),
@@ -129,7 +129,7 @@ def judged(case: Case, result: ce.Result) -> Outcome:
     if case.f is None:
         assert case.probability is not None
         low, high = result.probability_interval()
-        error = abs(result.probability() / case.probability - 1) / case.settings["rtol"]
+        error = ce.mismatch(result, case.model) / case.probability / case.settings["rtol"]
         return Outcome(
             case.name, result.work, result.converged, error, low <= case.probability <= high
         )

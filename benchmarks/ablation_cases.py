@@ -92,7 +92,7 @@ def faint(number: int) -> Case:
 
 
 def precise(number: int) -> Case:
-    """A failure probability to four digits, beyond a wavy line."""
+    """A failure probability to six digits, beyond a wavy line."""
     rng = np.random.default_rng(FIRST_SEED + number)
     index, height, phase = rng.uniform(2.5, 4), rng.uniform(0.1, 0.5), rng.uniform(0, 6)
 
@@ -100,7 +100,7 @@ def precise(number: int) -> Case:
         return index + height * np.sin(2 * across + phase)
 
     truth = stats.norm.expect(lambda across: stats.norm.sf(edge(across)))
-    settings = {"domain": [stats.norm()] * 2, "rtol": 1e-4, "budget": BUDGET}
+    settings = {"domain": [stats.norm()] * 2, "rtol": 1e-6, "budget": BUDGET}
     return Case("a tight rtol", lambda u: edge(u[:, 0]) - u[:, 1], 2, settings, probability=truth)
 
 
