@@ -28,6 +28,7 @@ from ablation_cases import (
     noisy,
     precise,
     rough,
+    tight,
 )
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
@@ -78,7 +79,7 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "Outliers": (check(parts.Outliers), [exact]),
     "FailureModes": (check(parts.FailureModes), [hidden]),
     "FineMeshes": (check(parts.FineMeshes), [meshes]),
-    "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [exact]),
+    "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [tight]),
     "local_inflation": (correction("local_inflation", lambda z, *_: np.ones(len(z))), [exact]),
     "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [rough]),
     "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
