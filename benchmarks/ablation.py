@@ -79,7 +79,7 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "Outliers": (check(parts.Outliers), [exact]),
     "FailureModes": (check(parts.FailureModes), [hidden]),
     "FineMeshes": (check(parts.FineMeshes), [meshes]),
-    "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [tight]),
+    "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [exact, tight]),
     "local_inflation": (correction("local_inflation", lambda z, *_: np.ones(len(z))), [exact]),
     "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [rough]),
     "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
@@ -98,6 +98,8 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
 }
 # These act only when a finished result is asked for its band, so they need no run of their own.
 AFTERWARDS = "BAND_FACTOR", "rough_band_factor", "least_band_std", "beside_jump"
+# These matter so seldom that they get three times as many cases.
+SLIGHT = "HEAVY_TAIL", "buried_factor", "LEAST_BAND_INFLATION", "KINK_IN_BAND"
 
 
 @dataclass(frozen=True)
@@ -175,6 +177,7 @@ def outcome(part: str, group: Group, number: int, folder: Path) -> Outcome:
 
 
 def row(part: str, times: int, folder: Path) -> str:
+    times *= 3 if part in SLIGHT else 1
     pairs = [
         (outcome(ALL, group, number, folder), outcome(part, group, number, folder))
         for group in PARTS[part][1]

@@ -168,7 +168,7 @@ def hopeless(number: int) -> Case:
         ),
         ("a rare island", lambda x: np.minimum(squares(x) - 0.01, 0.001), {"rtol": 0.3}),
         ("a broken model", lambda x: np.full(len(x), np.nan), {"tol": 0.01, "on_error": "skip"}),
-        ("rounded values", lambda x: np.round(smooth(x), 2), {"tol": 1e-5}),
+        ("rounded values", lambda x: np.round(smooth(x), 2), {"tol": 5e-4}),
         ("an exact model with noise", scattered, {"tol": 1e-3, "budget": 4000}),
     ]
     name, f, settings = cases[number % len(cases)]
@@ -178,7 +178,7 @@ def hopeless(number: int) -> Case:
 # Each group, with its number of cases.
 GROUPS: dict[Callable[[int], Case], int] = {
     exact: 108,
-    tight: 60,
+    tight: 20,
     noisy: 40,
     rough: 20,
     aliased: 10,
