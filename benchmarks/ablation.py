@@ -27,6 +27,7 @@ from ablation_cases import (
     meshes,
     noisy,
     precise,
+    rippled,
     rough,
     tight,
 )
@@ -84,6 +85,7 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [rough]),
     "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
     "caution": (correction("caution", lambda *_: 1.0), [noisy]),
+    "pattern_belief": (correction("pattern_belief", lambda gain: 1.0), [rippled]),
     "buried_factor": (correction("buried_factor", lambda chance: 1.0), [noisy, faint]),
     "WIDENED": (lambda: mock.patch.object(mismatch, "WIDENED", 0.0), [precise]),
     "BAND_FACTOR": (correction("BAND_FACTOR", 1.0), [exact, noisy]),

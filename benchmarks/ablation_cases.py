@@ -63,6 +63,12 @@ def rough(number: int) -> Case:
     return Case(f"noisy {name}", ce.Estimator(GaussianNoise(f, 0.1)), dim, {"tol": TOLS[dim]}, f)
 
 
+def rippled(number: int) -> Case:
+    """Noisy ripples on two axes, at a tolerance so loose that a run may stop after few points."""
+    name, dim, f = _family(number, ["ripples"], [2])
+    return Case(f"noisy {name}", ce.Estimator(GaussianNoise(f, 0.1)), dim, {"tol": 0.03}, f)
+
+
 def aliased(number: int) -> Case:
     """A run that is given a regular grid of values, all of which miss a wave."""
     plain, ticks = draw("smooth", 2, FIRST_SEED + number), np.linspace(0, 1, 9)
@@ -181,6 +187,7 @@ GROUPS: dict[Callable[[int], Case], int] = {
     tight: 20,
     noisy: 40,
     rough: 20,
+    rippled: 40,
     aliased: 10,
     faint: 24,
     precise: 6,

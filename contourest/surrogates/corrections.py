@@ -70,6 +70,16 @@ def caution(before: float, surprises: Floats) -> float:
     return max(1.0, (1 - step) * before + step * seen)
 
 
+_PATTERN_PENALTY = 2.0  # in log likelihood: about what a search over kernels gains on pure noise
+
+
+def pattern_belief(gain: float) -> float:
+    """The probability that a pattern in noisy values is real, given its gain in log likelihood."""
+    from scipy.special import expit
+
+    return float(expit(gain - _PATTERN_PENALTY))
+
+
 _BURIED_CHANCES = 0.02, 0.1  # the factor rises from 1 to 2 between these
 
 

@@ -4,12 +4,13 @@ These maximise the restricted likelihood, under weak priors. The steps are Newto
 average information for a Hessian (AI-REML). From the last fit, two or three steps are enough.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.magnitude import TINY
+from .. import corrections
 from ..training import TrainingData
 from .kernels import KERNELS, Gaussian, Kernel
 from .posterior import LeaveOneOut, Posterior, factorise, whiten
@@ -48,6 +49,8 @@ _HOPELESS_LEAD = 20  # no climb catches up from this far behind, plus 1 for each
 _MANY_VALUES = 150  # with more, only the two best starts are climbed from
 _OTHER_KERNEL_PENALTY = 3.0  # with an unknown noise, which a rough kernel could pass for
 _WARP_PENALTY = 2.0  # Akaike's price for a parameter, doubled
+# Below this nugget the values are far above their noise, and real however badly a kernel suits.
+_LEAST_FADED_NUGGET = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +98,10 @@ def maximise(task: Task, earlier: Posterior | None, search: bool) -> tuple[Poste
     best = min(found, key=lambda trial: trial.loss)
     if data.unknown.any():
         best = likelihood.simplified(best)
-    return likelihood.posterior(best), best.loss
+    posterior = likelihood.posterior(best)
+    if data.known.all() and np.median(best.nugget) > _LEAST_FADED_NUGGET:
+        posterior = likelihood.faded(posterior, best)
+    return posterior, best.loss
 
 
 class _Likelihood:
@@ -176,10 +182,13 @@ class _Likelihood:
         warp = int(losses.argmin())
         logs[_VARIANCE] = np.log(variance[warp])
         loss = losses[warp] + np.log(factor.diagonal()).sum() + np.log(ones @ ones) / 2
-        loss += self.precision @ (logs - self.centre) ** 2 / 2
+        loss += self._prior_loss(logs)
         if self.unknown.any() and not kernel.is_simplest:
             loss += _OTHER_KERNEL_PENALTY
         return _Trial(kernel, logs, float(loss), warp, factor, nugget)
+
+    def _prior_loss(self, logs: Floats) -> float:
+        return self.precision @ (logs - self.centre) ** 2 / 2
 
     def _residuals(self, factor: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """A column of ones, and the columns less their best constants, all whitened."""
@@ -241,6 +250,20 @@ class _Likelihood:
         logs[: self.dim] = logs[: self.dim].mean()
         simple = self.at(trial.kernel, logs)
         return simple if simple.loss < trial.loss + self.dim - 1 else trial
+
+    def faded(self, posterior: Posterior, trial: _Trial) -> Posterior:
+        """The posterior with its pattern faded, by the probability that noise alone has made it.
+
+        A search over kernels and length scales finds a pattern even in pure noise.
+        """
+        values, total = self.values[:, 0], np.exp(trial.logs[_VARIANCE]) * (1 + trial.nugget)
+        flat = float(np.average(values, weights=1 / total))
+        misfit = np.sum((values - flat) ** 2 / total + np.log(total))
+        flat_loss = (misfit + np.log(np.sum(1 / total))) / 2
+        gain = flat_loss - (trial.loss - self._prior_loss(trial.logs))
+        belief = corrections.pattern_belief(gain)
+        level = flat + belief * (posterior.level - flat)
+        return replace(posterior, level=level, weights=belief * posterior.weights)
 
     def posterior(self, trial: _Trial) -> Posterior:
         """The process that has this trial's parameters."""

@@ -62,6 +62,10 @@ def test_caution_settles_at_the_size_of_the_errors_and_never_below_one():
     assert corrections.caution(1.0, np.array([1e9])) < 2.5
 
 
+def test_a_pattern_is_believed_only_if_it_gains_more_than_noise_would():
+    assert corrections.pattern_belief(0.0) < 0.15 and corrections.pattern_belief(10.0) > 0.999
+
+
 def test_the_error_of_a_patch_that_is_buried_in_noise_is_doubled():
     assert [corrections.buried_factor(each) for each in (0.01, 0.06, 0.3)] == pytest.approx(
         [1, 1.5, 2]
