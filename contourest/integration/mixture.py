@@ -5,13 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.chunks import chunks
 from ..core.magnitude import TINY
 
 _SIZES = (1, 2, 4, 8, 16, 32)  # the numbers of components that are tried
-_PATIENCE = 4  # sizes are tried up to this many times the best, as symmetry can make 2 a poor one
 _EM_STEPS = 6
-_CHUNK = 2**16  # numbers in one array, so that it stays in the cache
 _MOST_FITTED = 2**12  # points; a fit to more is slower and hardly better
 _DOUBLING_COST = 0.1  # in mean log density: twice the components take nearly twice the time
 _LEAST_VARIANCE = 1e-24
@@ -47,15 +44,16 @@ class Mixture:
             z[rows] = mean + z[rows] @ (axes * np.sqrt(self.variances[k])).T
         return z
 
+    def _whitened(self, k: int, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """A component's whitening matrix, the whitened points, and its log density at them."""
+        matrix = self.axes[k] / np.sqrt(self.variances[k])
+        white = (z - self.means[k]) @ matrix
+        height = np.log(self.shares[k]) - np.log(self.variances[k]).sum() / 2
+        return matrix, white, height + log_normal(white)
+
     def log_parts(self, z: Floats) -> Floats:
         """The logarithm (k, n) of each component's part of the density."""
-        matrices = (self.axes / np.sqrt(self.variances[:, None])).transpose(0, 2, 1)
-        heights = np.log(self.shares) - np.log(2 * np.pi * self.variances).sum(axis=1) / 2
-        squares = np.empty((len(heights), len(z)))
-        for rows in chunks(len(z), self.means.size, _CHUNK):
-            white = matrices @ _offsets(z[rows], self.means)
-            squares[:, rows] = np.einsum("kdn,kdn->kn", white, white)
-        return heights[:, None] - squares / 2
+        return np.array([self._whitened(k, z)[2] for k in range(len(self.shares))])
 
     def log_density(self, z: Floats) -> Floats:
         return _log_sum(self.log_parts(z))
@@ -65,9 +63,8 @@ class Mixture:
         from scipy.special import ndtr
 
         here, parts = z[np.arange(len(z)), axis], []
-        for k, log_density in enumerate(self.log_parts(z)):
-            matrix = self.axes[k] / np.sqrt(self.variances[k])
-            white = (z - self.means[k]) @ matrix
+        for k in range(len(self.shares)):
+            matrix, white, log_density = self._whitened(k, z)
             rate = np.linalg.norm(matrix, axis=1)[axis]
             score = np.einsum("nd,nd->n", white, matrix[axis]) / rate
             start, stop = score + (low - here) * rate, score + (high - here) * rate
@@ -93,11 +90,6 @@ def log_normal(z: Floats) -> Floats:
     return -(np.einsum("nd,nd->n", z, z) + z.shape[1] * np.log(2 * np.pi)) / 2
 
 
-def _offsets(z: Floats, means: Floats) -> Floats:
-    """Points less each mean (k, d, n). With the points along the last axis, NumPy is far faster."""
-    return np.ascontiguousarray(z.T) - means[:, :, None]
-
-
 def _log_sum(parts: Floats) -> Floats:
     top = parts.max(axis=0)
     return top + np.log(np.exp(np.maximum(parts - top, -100)).sum(axis=0))
@@ -116,8 +108,7 @@ def fit_mixture(z: Floats, weight: Floats, most: int = _MOST_FITTED) -> Mixture:
     weight, half = weight / weight.sum(), rng.random(len(z)) < 0.5
     size, best = 1, -np.inf
     for trial in _SIZES:
-        is_too_fine = min(half.sum(), (~half).sum()) < trial * (z.shape[1] + 2)
-        if is_too_fine or trial > _PATIENCE * size:
+        if min(half.sum(), (~half).sum()) < trial * (z.shape[1] + 2):
             break
         density = _fitted(z[half], weight[half], trial, rng).guarded().log_density(z[~half])
         score = float(np.average(density, weights=weight[~half])) - _DOUBLING_COST * np.log2(trial)
@@ -145,8 +136,8 @@ def _moments(z: Floats, weights: Floats) -> Mixture:
     shares = weights.sum(axis=1)
     weights = weights / shares[:, None]
     means, count = weights @ z, 1 / (weights**2).sum(axis=1, keepdims=True)
-    offsets = _offsets(z, means)
-    variances, axes = np.linalg.eigh((weights[:, None] * offsets) @ offsets.transpose(0, 2, 1))
+    spreads = [(w * (z - mean).T) @ (z - mean) for w, mean in zip(weights, means, strict=True)]
+    variances, axes = np.linalg.eigh(np.array(spreads))
     # Few points spread the eigenvalues by up to this factor (Marchenko and Pastur). On many axes
     # most are truly alike, and their noise would multiply in the weights.
     noise = (1 + np.sqrt(dim / count)) ** 2
