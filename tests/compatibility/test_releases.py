@@ -52,7 +52,9 @@ def assert_reads_as(result, expected):
             # A volume is integrated anew, and a fit is solved anew with this machine's BLAS.
             is_fit = name == "values" and result.info.get("method") == "kriging"
             rtol = 1e-4 if name == "volume" else 1e-6 if is_fit else 1e-9
-            np.testing.assert_allclose(found[name], value, rtol=rtol, err_msg=name)
+            # A fit's rounding is of the size of its largest value, also where it crosses 0.
+            atol = 1e-7 * np.nanmax(np.abs(np.array(value, float))) if is_fit else 0
+            np.testing.assert_allclose(found[name], value, rtol=rtol, atol=atol, err_msg=name)
         else:
             assert found[name] == value, name
 
