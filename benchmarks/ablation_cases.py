@@ -187,7 +187,7 @@ GROUPS: dict[Callable[[int], Case], int] = {
     tight: 20,
     noisy: 40,
     rough: 20,
-    rippled: 40,
+    rippled: 24,
     aliased: 10,
     faint: 24,
     precise: 6,
