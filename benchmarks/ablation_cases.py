@@ -38,6 +38,10 @@ def _family(number: int, names: list[str], dims: list[int]) -> tuple[str, int, F
     return f"{name} {dim}-D", dim, draw(name, dim, FIRST_SEED + number)
 
 
+def _with_noise(name: str, dim: int, f: Function, tol: float) -> Case:
+    return Case(f"noisy {name}", ce.Estimator(GaussianNoise(f, 0.1)), dim, {"tol": tol}, f)
+
+
 def exact(number: int) -> Case:
     """Exact functions of every family. Islands, which the checks are mostly for, come twice."""
     name, dim, f = _family(number, [*FAMILIES, "islands"], [2, 1, 2, 3])
@@ -53,20 +57,19 @@ def tight(number: int) -> Case:
 def noisy(number: int) -> Case:
     """Functions with Gaussian noise."""
     name, dim, f = _family(number, ["smooth", "kinked", "cusps", "flat", "walls"], [2, 1])
-    model = ce.Estimator(GaussianNoise(f, 0.1))
-    return Case(f"noisy {name}", model, dim, {"tol": 2 * TOLS[dim]}, f)
+    return _with_noise(name, dim, f, 2 * TOLS[dim])
 
 
 def rough(number: int) -> Case:
     """Noisy functions on one axis, with detail that the noise nearly hides."""
     name, dim, f = _family(number, ["cusps", "ripples"], [1])
-    return Case(f"noisy {name}", ce.Estimator(GaussianNoise(f, 0.1)), dim, {"tol": TOLS[dim]}, f)
+    return _with_noise(name, dim, f, TOLS[dim])
 
 
 def rippled(number: int) -> Case:
     """Noisy ripples on two axes, at a tolerance so loose that a run may stop after few points."""
     name, dim, f = _family(number, ["ripples"], [2])
-    return Case(f"noisy {name}", ce.Estimator(GaussianNoise(f, 0.1)), dim, {"tol": 0.03}, f)
+    return _with_noise(name, dim, f, 0.03)
 
 
 def aliased(number: int) -> Case:

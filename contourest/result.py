@@ -140,7 +140,7 @@ class Result(Report):
 
         The approximation is integrated to 1% or better, with a warning if that is not reached.
         """
-        return region_volume(*self._region, Precision.of_run(self._report))
+        return region_volume(*self._region, Precision.of_run(self))
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
         """What `values` would be at points (n, d), or in a dict by axis.
@@ -279,7 +279,7 @@ class Result(Report):
 
     @cached_property
     def _probability(self) -> Integral:
-        return own_probability(*self._region, Precision.of_run(self._report))
+        return own_probability(*self._region, Precision.of_run(self))
 
     def probability_interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """Where `probability()` lies for the true f, given the fit's and the integral's errors."""

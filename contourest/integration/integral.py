@@ -9,8 +9,8 @@ from ..core.arrays import Floats
 ACCURACY = 1e-2  # relative; a result that misses it comes with a warning
 AIM = 1e-3  # relative; sought as long as that takes little work
 # Work goes on a little beyond `ACCURACY`, because the error is itself an estimate.
-MARGIN = 0.75
-REQUIRED = MARGIN * ACCURACY
+SAFETY_FACTOR = 0.75
+REQUIRED = SAFETY_FACTOR * ACCURACY
 NEGLIGIBLE = 1e-14  # a negligible fraction of the whole: some fifty roundings of a number near 1
 DEVIATIONS = 3.0  # standard errors in an `Integral.error`
 

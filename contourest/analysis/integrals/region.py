@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Floats
-from ...integration.integral import ACCURACY, MARGIN, NEGLIGIBLE, Integral
+from ...integration.integral import ACCURACY, NEGLIGIBLE, SAFETY_FACTOR, Integral
 from ...integration.sampled import integrate_sampled, rough_share
 from ...methods.piecewise import Piecewise
 from ...methods.protocols import Approximation, Report
@@ -35,7 +35,7 @@ def region_measure(
     approximation: Approximation, threshold: float, measure: Measure, precision: Precision
 ) -> Integral:
     """The measure of {approximation <= threshold}."""
-    required = MARGIN * precision.rtol
+    required = SAFETY_FACTOR * precision.rtol
     if measure.whole == 0:
         return Integral(0.0, 0.0, 0.0)
     if not approximation.integrates_by_cells:
@@ -44,8 +44,8 @@ def region_measure(
     cells = integrate_cells(grid, threshold, measure, precision.tol)
     found = cells.found
     if grid is not approximation:
-        # Twice, because it is only rough.
         least = required * found.smaller_side
+        # Twice, because it is only rough.
         found = found.widened(2 * _misdrawn(approximation, grid, threshold, measure, least))
     # If the lines are too few, or could have missed a part, sampling seeks it in another way.
     if not found.widened(cells.unseen).meets(required) and cells.rounding <= found.smaller_side:
