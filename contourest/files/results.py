@@ -21,7 +21,7 @@ from ..methods.protocols import Approximation, Level, Report
 from ..space.reading import restore_domain
 from .stored_arrays import StoredArrays
 
-FORMAT, VERSION = "contourest-result", 2
+FORMAT, VERSION = "contourest-result", 3
 _CLOCK_SLACK = 0.5  # files that were only copied may differ in time by so many seconds
 # The fields of a `Report` that the header holds as they are, and their types.
 _PLAIN: dict[str, Any] = {

@@ -4,10 +4,11 @@
 on each `patch` of a `partition` of the domain. `corrections` makes its uncertainty honest.
 """
 
+from .envelope.surrogate import Envelope
 from .gaussian_process.surrogate import GaussianProcess
 from .surrogate import Surrogate
 
 __all__ = ["SURROGATES", "Surrogate"]
 
 # A run takes the first that suits its domain. A result file finds its own by name.
-SURROGATES: list[type[Surrogate]] = [GaussianProcess]
+SURROGATES: list[type[Surrogate]] = [Envelope, GaussianProcess]

@@ -272,6 +272,7 @@ class Sites:
             rows=np.arange(len(self)),
             x=unit,
             margin=margin,
+            bound=np.zeros(len(self)),
             known=np.nan_to_num(variance) / precision + (self.scatter / self.noise_unit) ** 2,
             unknown=np.isnan(variance) / precision,
             bias=self.bias.copy(),

@@ -48,6 +48,7 @@ class Diagnostics:
         is_analytic: whether it takes f to have every derivative.
         interpolates: whether the noise is slight beside the change from one site to the next.
         sharpness: how many times surer it is of the margin's sign than of its value.
+        sense: 1 if it takes f to be the least of several pieces, -1 if the greatest, and else 0.
         learnt_noise: the standard deviation of one measurement of f, if it had to learn that.
         leverage: (n,) each value's weight in the prediction at its own site; 1 if it is exact.
         anomaly: (n,) how far each value stands out from the others, as a fraction of its size.
@@ -62,6 +63,7 @@ class Diagnostics:
     is_analytic: bool = True
     interpolates: bool = True
     sharpness: float = 1.0
+    sense: int = 0
     learnt_noise: float = 0.0
     leverage: Floats | None = None
     anomaly: Floats | None = None
@@ -90,7 +92,7 @@ class Surrogate(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, data: TrainingData, options: FitOptions) -> Self:
+    def fit(cls, data: TrainingData, options: FitOptions) -> "Surrogate":
         """Fit it to data that all have values."""
 
     @abstractmethod
@@ -131,6 +133,9 @@ class Surrogate(ABC):
             mean[rows], std[rows] = own.predict(x[rows])
         return mean, std
 
+    def _mean_many(self, x: Floats) -> Floats:
+        return np.concatenate([self.mean(x[rows]) for rows in chunks(len(x), len(self.x), CHUNK)])
+
     def predict_sign(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean, and the standard deviation that tells how sure its sign is."""
         mean, std = self.predict_many(x)
@@ -145,13 +150,13 @@ class Surrogate(ABC):
         mean, std = self.predict(new.x)
         return np.abs(new.margin - mean) / np.maximum(np.hypot(std, new.stderr), TINY)
 
-    def for_result(self, rows: Ints, caution: float) -> Self:
+    def for_result(self, renumbered: Ints, caution: float) -> Self:
         """The surrogate that a result keeps, with its sites renumbered and its band widened."""
-        return replace(self, rows=rows, band_scale=caution)
+        return replace(self, rows=renumbered[self.rows], band_scale=caution)
 
     def band(self, x: Floats, reach: float) -> tuple[Floats, Floats]:
         """The margin, and how far `reach` standard deviations would move it towards 0."""
-        mean, std = self.predict_many(x)
+        mean, std = self.predict_many(x) if reach else (self._mean_many(x), 0.0)
         margin = self.to_margin(mean)
         moved = self.to_margin(mean - np.copysign(reach * self.band_scale * std, mean))
         return margin, np.abs(margin - moved)

@@ -16,6 +16,7 @@ class TrainingData:
         rows: (n,) the sites' numbers.
         x: (n, d) their places in the unit cube.
         margin: (n,) f minus the `threshold`. A point is inside where this is at most 0.
+        bound: (n,) 0 for a value. 1 if the true margin is at least `margin`, and -1 if at most.
         known: (n,) the noise variance that is known, for values divided by `noise_unit`.
         unknown: (n,) the rest of the noise variance, up to one factor that a fit must learn.
         bias: (n,) the standard deviation of an error that neighbours share, as on a coarse mesh.
@@ -29,6 +30,7 @@ class TrainingData:
     rows: Ints
     x: Floats
     margin: Floats
+    bound: Floats
     known: Floats
     unknown: Floats
     bias: Floats
@@ -45,13 +47,18 @@ class TrainingData:
         """Exact values, each of which cost 1."""
         zeros, ones, good = np.zeros(len(x)), np.ones(len(x)), np.ones(len(x), bool)
         return TrainingData(
-            np.arange(len(x)), x, margin, zeros, zeros, zeros, ones, good, ~good, ones
+            np.arange(len(x)), x, margin, zeros, zeros, zeros, zeros, ones, good, ~good, ones
         )
 
     def __getitem__(self, which: Any) -> "TrainingData":
         columns = {each.name: getattr(self, each.name) for each in fields(self)}
         selected: dict[str, Any] = {k: v[which] for k, v in columns.items() if np.ndim(v)}
         return replace(self, **selected)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the values have no error of any kind."""
+        return not (self.noisy or self.known.any() or self.unknown.any() or self.bias.any())
 
     @property
     def stderr(self) -> Floats:

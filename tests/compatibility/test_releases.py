@@ -158,6 +158,12 @@ def test_the_summary_of_format_2_is_what_show_prints():
         assert shown[name] == (pytest.approx(value, rel=1e-3) if "volume" in name else value)
 
 
+def test_format_3_keeps_pieces_and_caps():
+    stored, x = ce.load(HERE / "result-3.npz"), np.random.default_rng(0).uniform(-1, 1, (500, 2))
+    truth = np.maximum(np.abs(x[:, 0]) + x[:, 1] ** 2 - 0.6, -0.3)
+    assert stored(x) == pytest.approx(truth, abs=1e-3) and stored(x).min() == -0.3
+
+
 @pytest.mark.slow
 def test_format_2_keeps_outputs_log_axes_and_distributions(tmp_path):
     def never(x):

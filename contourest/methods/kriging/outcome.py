@@ -78,10 +78,8 @@ def _patchwork(domain: Domain, state: LimitState, engine: str) -> Patchwork:
         domain=domain,
         sites=table,
         boxes=np.array([[patch.low, patch.high] for patch in partition.patches]),
-        surrogates=tuple(
-            fit and fit.for_result(row[fit.rows], caution) for fit, _, caution in fits
-        ),
-        classifiers=tuple(fit and fit.for_result(row[fit.rows], 1.0) for _, fit, _ in fits),
+        surrogates=tuple(fit and fit.for_result(row, caution) for fit, _, caution in fits),
+        classifiers=tuple(fit and fit.for_result(row, 1.0) for _, fit, _ in fits),
         origin=threshold,
         failed_value=float(threshold + partition.recipe.failure_side * typical),
         error=state.total_risk,

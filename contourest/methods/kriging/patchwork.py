@@ -157,7 +157,8 @@ class Patchwork(SingleFunction):
     def arrays(self) -> dict[str, Any]:
         sites = {"points": self.sites.x, "values": self.sites.value, "stderr": self.sites.stderr}
         numbers = np.array([self.origin, self.failed_value, self.error])
-        kind = next((type(each) for each in self.surrogates if each), GaussianProcess)
+        kinds = set(map(type, self.surrogates))
+        kind = next((each for each in SURROGATES if each in kinds), GaussianProcess)
         classifiers: Any = self.classifiers
         return (
             {"method": "kriging", "engine": self.engine, "boxes": self.boxes, "numbers": numbers}

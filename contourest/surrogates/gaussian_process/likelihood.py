@@ -80,8 +80,8 @@ class _Trial:
     nugget: Floats
 
 
-def maximise(task: Task, earlier: Posterior | None, search: bool) -> tuple[Posterior, float]:
-    """The likeliest posterior, and minus the logarithm of its likelihood.
+def maximise(task: Task, earlier: Posterior | None, search: bool) -> Posterior:
+    """The likeliest posterior.
 
     It improves on an `earlier` one. With `search`, it tries other kernels and length scales too.
     """
@@ -89,7 +89,7 @@ def maximise(task: Task, earlier: Posterior | None, search: bool) -> tuple[Poste
     if np.ptp(data.margin) == 0 and not data.known.any():
         zeros, value = np.zeros(len(data.x)), float(data.margin[0])
         warp, sign = OutputWarp(LINEAR, abs(value) or 1.0), float(np.sign(value))
-        return Posterior(data.x, Gaussian(), task.sides, 1.0, warp, sign, 0.0, zeros, zeros), 0.0
+        return Posterior(data.x, Gaussian(), task.sides, 1.0, warp, sign, 0.0, zeros, zeros)
     likelihood, found = _Likelihood(task), []
     if earlier is not None and earlier.std:
         found.append(likelihood.climb(likelihood.at(earlier.kernel, likelihood.logs_of(earlier))))
@@ -101,7 +101,7 @@ def maximise(task: Task, earlier: Posterior | None, search: bool) -> tuple[Poste
     posterior = likelihood.posterior(best)
     if data.known.all() and np.median(best.nugget) > _LEAST_FADED_NUGGET:
         posterior = likelihood.faded(posterior, best)
-    return posterior, best.loss
+    return posterior
 
 
 class _Likelihood:
@@ -288,5 +288,6 @@ class _Likelihood:
             nugget=trial.nugget,
             noise=noise / self.data.unknown.max() if self.unknown.any() else 0.0,
             rotation=self.rotation,
+            loss=trial.loss + (self.count - 1) * np.log(self.unit),
             left_out=left_out,
         )

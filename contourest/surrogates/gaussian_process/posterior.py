@@ -1,6 +1,7 @@
 """A Gaussian process with an unknown constant mean, conditioned on values (ordinary kriging)."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .warping import OutputWarp
 # Added to the diagonal of a correlation matrix. It is ten times the rounding at 1,000 points.
 JITTER = 1e-13
 _JITTER_GROWTH = 30  # each time that the matrix still cannot be factorised
+_STEP = 1e-3  # the step for slopes, as a fraction of the sites' spread; far above any rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Posterior:
         nugget: (n,) each value's noise variance, divided by the variance of the process.
         noise: the nugget that was learnt for each unit of `TrainingData.unknown`.
         rotation: (d, d) if the length scales lie along its columns, and not along the axes.
+        loss: minus the logarithm of the margins' likelihood, by which fits to them are compared.
         left_out: None once it has been read from a file.
         factor: the Cholesky factor (n, n), which is too large to keep. See `factorised`.
     """
@@ -54,6 +57,7 @@ class Posterior:
     nugget: Floats
     noise: float = 0.0
     rotation: Floats | None = None
+    loss: float = 0.0
     left_out: LeaveOneOut | None = None
     factor: Floats | None = None
 
@@ -92,6 +96,13 @@ class Posterior:
             return np.full(len(x), self.level)
         return self.level + self.correlation(x, self.x) @ self.weights
 
+    def slopes(self) -> Floats:
+        """The gradient (n, d) of the mean at its own points."""
+        step = _STEP * self.x.std()
+        moves = step * np.eye(self.x.shape[1])
+        rises = [self.mean(self.x + move) - self.mean(self.x - move) for move in moves]
+        return np.column_stack(rises) / (2 * step)
+
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The posterior mean and standard deviation at points (q, d)."""
         if not self.std:
@@ -115,6 +126,22 @@ class Posterior:
             whiten(factor, correlation),
         )
         return explained, (1 - ones @ explained) / np.linalg.norm(ones)
+
+    def extended(self, x: Floats, values: Floats, nugget: Floats) -> "Posterior":
+        """The same process, given further warped values. Each copies a neighbour's `left_out`."""
+        from scipy.linalg import cho_solve
+
+        own = self.left_out
+        assert own is not None
+        twin = np.r_[np.arange(len(self.x)), self.nearest(x)]
+        left_out = LeaveOneOut(own.values[twin], own.error[twin], own.std[twin], own.leverage[twin])
+        x, values, nugget = np.r_[self.x, x], np.r_[own.values, values], np.r_[self.nugget, nugget]
+        factor = factorise(self.correlation(x, x), nugget), True
+        pull = cho_solve(factor, np.ones(len(x)), check_finite=False)
+        level = float(pull @ values / pull.sum())
+        weights = cho_solve(factor, values - level, check_finite=False)
+        changes: dict[str, Any] = {"level": level, "weights": weights, "left_out": left_out}
+        return replace(self, x=x, nugget=nugget, factor=factor[0], **changes)
 
     def left_out_errors(self) -> Floats:
         """The error of predicting each value from the others, with the `level` held fixed."""

@@ -11,15 +11,16 @@ from ...core.arrays import Floats, Ints
 from ...core.chunks import chunks
 from ...core.magnitude import TINY
 from .. import corrections
-from ..surrogate import CHUNK, Diagnostics, FitOptions, Surrogate
+from ..surrogate import CHUNK, LEAST_STD, Diagnostics, FitOptions, Surrogate
 from ..tails import wrong_side
 from ..training import TrainingData
+from .bounds import within_bounds
 from .kernels import squared_distances
 from .likelihood import Task, maximise
 from .packing import Stored, pack_fits, unpack_fits
 from .posterior import LeaveOneOut, Posterior
 from .rotation import maximise_rotated
-from .warping import curved_warps
+from .warping import OutputWarp, curved_warps
 
 _EXACT_LEVERAGE = 0.9  # a fit interpolates if its median leverage is above this
 _ODD_ERROR = 3.0  # times the median error; a Gaussian exceeds that once in twenty
@@ -35,6 +36,7 @@ class GaussianProcess(Surrogate):
         floor: 0 if the margin rests on 0 and never falls below it.
         bias: as in `TrainingData`, if there is any.
         sharpness: as in `Diagnostics`.
+        bounds_loss: minus the logarithm of the probability that it gave to the data's bounds.
     """
 
     posterior: Posterior
@@ -42,22 +44,40 @@ class GaussianProcess(Surrogate):
     floor: float = -np.inf
     bias: Floats | None = None
     sharpness: float = 1.0
+    bounds_loss: float = 0.0
 
     name = "gaussian process"
 
     @classmethod
     def fit(cls, data: TrainingData, options: FitOptions) -> Self:
-        task, floor = Task(data, options.high - options.low), -np.inf
+        warps, floor = tuple[OutputWarp, ...](), -np.inf
         if not data.noisy:  # a curved warp would bias the mean of noisy values
-            margin, floor = _off_plateau(data.margin)
+            margin, floor = (data.margin, floor) if data.bound.any() else _off_plateau(data.margin)
             warps = curved_warps(margin, data.threshold, _least_bend(options))
-            task = replace(task, data=replace(data, margin=margin), warps=warps)
+            data = replace(data, margin=margin)
+        data, bounds = data[data.bound == 0], data[data.bound != 0]
         maximiser = maximise_rotated if options.may_rotate else maximise
-        earlier = options.earlier and options.earlier.posterior
-        posterior, _ = maximiser(task, earlier, options.search)
+        task = Task(data, options.high - options.low, warps)
+        posterior = maximiser(task, options.earlier and options.earlier.posterior, options.search)
         inflation, sharpness = _calibration(posterior)
         bias = data.bias if data.bias.any() else None
-        return cls(data.rows, data.x, posterior, inflation, floor, bias, sharpness)
+        fit = cls(data.rows, data.x, posterior, inflation, floor, bias, sharpness)
+        return fit._within(bounds) if len(bounds.rows) and posterior.std else fit
+
+    def _within(self, bounds: TrainingData) -> Self:
+        """The same fit, which also respects these bounds."""
+        own, nearest = self.posterior, self.nearest(bounds.x)
+        limit, nugget = own.warp.apply(bounds.margin), own.nugget[nearest]
+        posterior, used, loss = within_bounds(own, bounds.x, limit, bounds.bound, nugget)
+        return replace(
+            self,
+            rows=np.r_[self.rows, bounds.rows[used]],
+            x=posterior.x,
+            posterior=posterior,
+            bounds_loss=loss,
+            inflation=np.r_[self.inflation, self.inflation[nearest[used]]],
+            bias=None if self.bias is None else np.r_[self.bias, bounds.bias[used]],
+        )
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         mean, std = self.posterior.predict(x)
@@ -105,9 +125,24 @@ class GaussianProcess(Surrogate):
     def nearest(self, x: Floats) -> Ints:
         return self.posterior.nearest(x)
 
+    @property
+    def loss(self) -> float:
+        """Minus the logarithm of the likelihood of its values and bounds."""
+        return self.posterior.loss + self.bounds_loss
+
+    @property
+    def exact_rows(self) -> Ints:
+        """The sites whose values it interpolates. They come before any that only give a bound."""
+        return self.rows[self.posterior.nugget == 0]
+
+    def predict_margin(self, x: Floats) -> tuple[Floats, Floats]:
+        """`predict_sign` in the margin's own units."""
+        mean, std = self.predict_many(x)
+        slope = np.maximum(self.posterior.warp.mean_slope(mean), TINY)
+        return self.to_margin(mean), np.maximum(std / self.sharpness, LEAST_STD) / slope
+
     def margin_std(self, x: Floats) -> Floats:
-        mean, std = replace(self, bias=None).predict_sign(x)
-        return std / self.posterior.warp.mean_slope(mean)
+        return replace(self, bias=None).predict_margin(x)[1]
 
     def surprises(self, new: TrainingData) -> Floats:
         own = self.posterior
@@ -117,13 +152,15 @@ class GaussianProcess(Surrogate):
             error = np.abs(own.warp.apply(new.margin) - mean)
             return error / np.maximum(np.hypot(std, noise), TINY)
 
-    def for_result(self, rows: Ints, caution: float) -> Self:
+    def for_result(self, renumbered: Ints, caution: float) -> Self:
         kernel, inflation = self.posterior.kernel, self.inflation
         if not (kernel.is_rough and _interpolates(self.posterior)):
             inflation = np.maximum(inflation, corrections.LEAST_BAND_INFLATION)
         elif not kernel.allows_jumps:
             inflation = inflation * corrections.KINK_IN_BAND
-        return replace(self, rows=rows, inflation=caution * inflation)
+        return replace(
+            self, rows=renumbered[self.rows], inflation=caution * inflation, sharpness=1.0
+        )
 
     def band(self, x: Floats, reach: float) -> tuple[Floats, Floats]:
         own, least = self.prepared() if reach else self, 0.0

@@ -76,8 +76,8 @@ def test_foreign_files_are_named_as_such(path, tmp_path):
         ce.load(FIXTURES / "checkpoint-1.ckpt")
     with pytest.raises(ce.ContourestError, match="No such file"):
         ce.load(tmp_path / "absent")
-    with pytest.raises(ce.ContourestError, match=r"format 3.*upgrade"):
-        ce.load(altered(path, {"version": 3}))
+    with pytest.raises(ce.ContourestError, match=r"format 4.*upgrade"):
+        ce.load(altered(path, {"version": 4}))
 
 
 @pytest.mark.parametrize(

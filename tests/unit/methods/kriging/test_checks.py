@@ -233,6 +233,16 @@ def test_failure_modes_closes_every_likely_half_space():
     assert FailureModes().verdict(state(closed, coverage=coverage)) is SATISFIED
 
 
+@pytest.mark.parametrize(("sense", "objects"), [(1, True), (0, False), (-1, False)])
+def test_failure_modes_explores_many_axes_only_for_a_series_system(sense, objects):
+    patch = SimpleNamespace(surrogate=SimpleNamespace(diagnostics=SimpleNamespace(sense=sense)))
+    partition = SimpleNamespace(patches=[patch], scorer=lambda: lambda x: np.ones(len(x)))
+    x, coverage = np.full((1, 5), 0.5), TailCoverage(read_domain([stats.norm()] * 5, None), 1e-4)
+    fitted = limit_state(partition=partition, data=SimpleNamespace(x=x))
+    verdict = FailureModes().verdict(state(x, coverage=coverage, limit_states=[fitted]))
+    assert bool(verdict.objection) == objects and verdict.calls <= 50
+
+
 def test_fine_meshes_needs_several_solves_on_the_finest_level():
     levels, x = Levels(costs=(1, 4, 16)), even(8)
     evaluations = choose_parts(SQUARE, levels, Goal(0.0, TOL, np.inf, "raise")).evaluations

@@ -1,0 +1,1 @@
+"""Margins as solvers give them: the least or greatest of some smooth pieces, perhaps with caps."""
