@@ -28,8 +28,6 @@ from ablation_cases import (
     noisy,
     precise,
     rippled,
-    rough,
-    tight,
 )
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
@@ -38,8 +36,9 @@ import contourest as ce
 from contourest.integration import mismatch
 from contourest.methods.kriging import parts
 from contourest.methods.kriging.checks.check import SATISFIED, Check
-from contourest.surrogates import corrections
-from problems.families import Function
+from contourest.surrogates import calibration
+from contourest.surrogates.gaussian_process import likelihood
+from problems.suite import band_holds
 
 Switch = Callable[[], AbstractContextManager[Any]]
 Group = Callable[[int], Case]
@@ -61,8 +60,8 @@ def check(kind: type[Check]) -> Switch:
     )
 
 
-def correction(name: str, neutral: Any) -> Switch:
-    return lambda: mock.patch.object(corrections, name, neutral)
+def correction(name: str, neutral: Any, module: Any = calibration) -> Switch:
+    return lambda: mock.patch.object(module, name, neutral)
 
 
 # Each part, how to switch it off, and the groups of cases in which it acts.
@@ -80,28 +79,17 @@ PARTS: dict[str, tuple[Switch, list[Group]]] = {
     "Outliers": (check(parts.Outliers), [exact]),
     "FailureModes": (check(parts.FailureModes), [hidden]),
     "FineMeshes": (check(parts.FineMeshes), [meshes]),
-    "HEAVY_TAIL": (correction("HEAVY_TAIL", 0.0), [exact, tight]),
-    "local_inflation": (correction("local_inflation", lambda z, *_: np.ones(len(z))), [exact]),
-    "ROUNDED_KINK": (correction("ROUNDED_KINK", 1.0), [rough]),
+    "NarrowBand": (check(parts.NarrowBand), [exact]),
+    "rare_error": (correction("rare_error", lambda usual, *_: usual), [exact, noisy]),
+    "local_inflation": (
+        correction("local_inflation", lambda weights, *_: np.ones(weights.shape[1])),
+        [exact],
+    ),
     "sharpness": (correction("sharpness", lambda *_: 1.0), [exact]),
     "caution": (correction("caution", lambda *_: 1.0), [noisy]),
-    "pattern_belief": (correction("pattern_belief", lambda gain: 1.0), [rippled]),
-    "buried_factor": (correction("buried_factor", lambda chance: 1.0), [noisy, faint]),
-    "WIDENED": (lambda: mock.patch.object(mismatch, "WIDENED", 0.0), [precise]),
-    "BAND_FACTOR": (correction("BAND_FACTOR", 1.0), [exact, noisy]),
-    "rough_band_factor": (correction("rough_band_factor", lambda error: 1.0), [exact]),
-    "LEAST_BAND_INFLATION": (correction("LEAST_BAND_INFLATION", 0.0), [exact]),
-    "KINK_IN_BAND": (correction("KINK_IN_BAND", 1.0), [exact]),
-    "least_band_std": (correction("least_band_std", lambda errors: 0.0), [exact]),
-    "beside_jump": (
-        correction("beside_jump", lambda *given: np.zeros(len(given[3]), bool)),
-        [exact, noisy],
-    ),
+    "pattern_belief": (correction("pattern_belief", lambda gain: 1.0, likelihood), [rippled]),
+    "WIDENED": (correction("WIDENED", 0.0, mismatch), [precise]),
 }
-# These act only when a finished result is asked for its band, so they need no run of their own.
-AFTERWARDS = "BAND_FACTOR", "rough_band_factor", "least_band_std", "beside_jump"
-# These matter so seldom that they get three times as many cases.
-SLIGHT = "HEAVY_TAIL", "buried_factor", "LEAST_BAND_INFLATION", "KINK_IN_BAND"
 
 
 @dataclass(frozen=True)
@@ -144,42 +132,23 @@ def judged(case: Case, result: ce.Result) -> Outcome:
     error = np.mean(result.contains(x) != inside) / tol
     if len(result.failures) == len(result.points):  # there is no answer at all
         error = np.inf
-    return Outcome(
-        case.name, result.work, result.converged, float(error), band_holds(result, case.f, x[:2048])
-    )
-
-
-def band_holds(result: ce.Result, f: Function, x: Any) -> bool:
-    """Whether the 95% band holds at these points, and on the true contour, where it fails first."""
-    inside, outside = x[f(x) <= 0], x[f(x) > 0]
-    pairs = min(len(inside), len(outside), 256)
-    inside, outside = inside[:pairs], outside[:pairs]
-    for _ in range(30):
-        middle = (inside + outside) / 2
-        below = (f(middle) <= 0)[:, None]
-        inside, outside = np.where(below, middle, inside), np.where(below, outside, middle)
-    x = np.concatenate([x, inside, outside])
-    (inner, outer), region = result.band(x), f(x) <= 0
-    return not ((inner & ~region) | (region & ~outer)).any()
+    holds = band_holds(result, case.f, np.random.default_rng(0))
+    return Outcome(case.name, result.work, result.converged, float(error), holds)
 
 
 def outcome(part: str, group: Group, number: int, folder: Path) -> Outcome:
     """The outcome of one case without one part. It is run unless the folder has it."""
-    name = f"{group.__name__}-{number}"
-    path, whole = folder / part / f"{name}.json", folder / ALL / f"{name}.npz"
+    path = folder / part / f"{group.__name__}-{number}.json"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         case = group(number)
         with nullcontext() if part == ALL else PARTS[part][0]():
-            result = ce.load(whole) if part in AFTERWARDS else run(case, number)
-            if part == ALL:
-                result.save(whole)
+            result = run(case, number)
             path.write_text(json.dumps(asdict(judged(case, result)), default=bool))
     return Outcome(**json.loads(path.read_text()))
 
 
 def row(part: str, times: int, folder: Path) -> str:
-    times *= 3 if part in SLIGHT else 1
     pairs = [
         (outcome(ALL, group, number, folder), outcome(part, group, number, folder))
         for group in PARTS[part][1]

@@ -48,22 +48,10 @@ def exact(number: int) -> Case:
     return Case(name, f, dim, {"tol": TOLS[dim], "budget": BUDGET}, f)
 
 
-def tight(number: int) -> Case:
-    """Islands, at a tolerance that leaves no room to miss a small one."""
-    name, dim, f = _family(number, ["islands"], [2, 1])
-    return Case(name, f, dim, {"tol": TOLS[dim] / 10, "budget": 2 * BUDGET}, f)
-
-
 def noisy(number: int) -> Case:
     """Functions with Gaussian noise."""
     name, dim, f = _family(number, ["smooth", "kinked", "cusps", "flat", "walls"], [2, 1])
     return _with_noise(name, dim, f, 2 * TOLS[dim])
-
-
-def rough(number: int) -> Case:
-    """Noisy functions on one axis, with detail that the noise nearly hides."""
-    name, dim, f = _family(number, ["cusps", "ripples"], [1])
-    return _with_noise(name, dim, f, TOLS[dim])
 
 
 def rippled(number: int) -> Case:
@@ -187,9 +175,7 @@ def hopeless(number: int) -> Case:
 # Each group, with its number of cases.
 GROUPS: dict[Callable[[int], Case], int] = {
     exact: 108,
-    tight: 20,
     noisy: 40,
-    rough: 20,
     rippled: 24,
     aliased: 10,
     faint: 24,

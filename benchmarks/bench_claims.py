@@ -1,6 +1,6 @@
-"""How often `converged` and the 95% band hold on awkward random functions, exact and noisy.
+"""How often the grid's `converged` and the 95% band hold on awkward functions, exact and noisy.
 
-Seeds below 1,000 were used to design the grid, and some up to 100,010 to design Kriging.
+Seeds below 1,000 were used to design the grid.
 """
 
 import argparse
@@ -17,9 +17,8 @@ from problems.families import draw
 from problems.suite import Trial, judged
 
 FAMILIES = ("smooth", "kinked", "ripples", "cusps", "jumps", "walls", "flat")
-# By axes, tolerances that take about a second. Kriging's own time calls for looser ones.
+# By axes, tolerances that take about a second.
 TOLS = {1: (1e-2, 1e-3, 1e-4), 2: (1e-2, 3e-3, 1e-3), 3: (3e-2, 2e-2, 1e-2)}
-KRIGING_TOLS = {1: (1e-2, 3e-3, 1e-3), 2: (3e-2, 2e-2, 1e-2), 3: (5e-2, 4e-2, 3e-2)}
 RUNS_IN_3D = 1 / 5  # of those in 1-D and in 2-D
 
 
@@ -30,20 +29,20 @@ def run(family: str, dim: int, seed: int, noisy: bool, **settings: Any) -> Trial
     return judged(result, f, np.random.default_rng(seed), points=2**18)
 
 
-def draws(seeds: range, kriging: bool) -> list[tuple[int, int, float]]:
+def draws(seeds: range) -> list[tuple[int, int, float]]:
     """The axes, seed and tol of each run."""
     return [
         (dim, seed, tols[seed % 3])
-        for dim, tols in (KRIGING_TOLS if kriging else TOLS).items()
+        for dim, tols in TOLS.items()
         for seed in (seeds if dim < 3 else seeds[: round(RUNS_IN_3D * len(seeds))])
     ]
 
 
-def claims(family: str, noisy: bool, seeds: range, kriging: bool) -> str:
-    criterion = ce.Kriging() if kriging else ce.APosteriori()
-    budget = None if noisy else 500 if kriging else 600_000
+def claims(family: str, noisy: bool, seeds: range) -> str:
+    criterion = ce.APosteriori()
+    budget = None if noisy else 600_000
     ratios, held, volumes = [], 0, []
-    for dim, seed, tol in draws(seeds, kriging):
+    for dim, seed, tol in draws(seeds):
         each = run(family, dim, seed, noisy, criterion=criterion, tol=tol, budget=budget)
         ratios += [each.mismatch / tol] * each.result.converged
         held += each.covered
@@ -53,9 +52,9 @@ def claims(family: str, noisy: bool, seeds: range, kriging: bool) -> str:
     return f"{counts} | {np.median(volumes):.1f}"
 
 
-def small_budget(noisy: bool, seeds: range, kriging: bool) -> float:
+def small_budget(noisy: bool, seeds: range) -> float:
     """The median of the band's volume over `error_estimate`, on smooth functions."""
-    criterion = ce.Kriging() if kriging else ce.APosteriori()
+    criterion = ce.APosteriori()
     runs = [run("smooth", 2 + s % 2, s, noisy, criterion=criterion, budget=200) for s in seeds]
     return float(np.median([each.band / (each.result.error_estimate or 1) for each in runs]))
 
@@ -63,7 +62,7 @@ def small_budget(noisy: bool, seeds: range, kriging: bool) -> float:
 def added_work(noisy: bool, seeds: range) -> str:
     """On smooth functions, the grid's work over what it is with no check."""
     ratios = []
-    for dim, seed, tol in draws(seeds, kriging=False):
+    for dim, seed, tol in draws(seeds):
         checked = run("smooth", dim, seed, noisy, tol=tol).result.work
         with (
             mock.patch.object(CellErrors, "make_strict"),
@@ -77,16 +76,11 @@ def added_work(noisy: bool, seeds: range) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--first-seed", type=int, help="100,000 for the grid and 300,000 for Kriging"
-    )
+    parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--runs", type=int, default=30, help="in 1-D and in 2-D")
     parser.add_argument("--only", nargs="*", choices=FAMILIES, default=list(FAMILIES))
-    parser.add_argument("--kriging", action="store_true", help="in place of the automatic grid")
     args = parser.parse_args()
-    first = args.first_seed
-    first = (300_000 if args.kriging else 100_000) if first is None else first
-    seeds = range(first, first + args.runs)
+    seeds = range(args.first_seed, args.first_seed + args.runs)
     print(
         "| family | values | runs | converged | within tol | worst / tol | band holds | "
         "its volume |\n" + "|---" * 8 + "|"
@@ -94,13 +88,10 @@ def main() -> None:
     kinds = {"exact": False, "noisy": True}
     for family in args.only:
         for kind, noisy in kinds.items():
-            print(
-                f"| {family} | {kind} | {claims(family, noisy, seeds, args.kriging)} |", flush=True
-            )
+            print(f"| {family} | {kind} | {claims(family, noisy, seeds)} |", flush=True)
     for kind, noisy in kinds.items() if "smooth" in args.only else ():
-        print(f"{kind}, budget 200: band / estimate {small_budget(noisy, seeds, args.kriging):.1f}")
-        if not args.kriging:
-            print(f"{kind}, work with the check: {added_work(noisy, seeds)}", flush=True)
+        print(f"{kind}, budget 200: band / estimate {small_budget(noisy, seeds):.1f}")
+        print(f"{kind}, work with the check: {added_work(noisy, seeds)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -192,7 +192,8 @@ class AskTell:
     def add(self, x: ArrayLike, y: ArrayLike, stderr: ArrayLike | None = None) -> None:
         """Take values `y` (n,) at points `x` (n, d) of your own. They cost no budget.
 
-        With no `stderr`, their noise is learnt. What the checkpoint has from an earlier process
+        With no `stderr`, their noise is learnt. Unlike `data`, they are not searched for gross
+        outliers. What the checkpoint has from an earlier process
         is not counted again.
         """
         if not self.done:  # once it is done, only values that it already has are accepted

@@ -168,12 +168,27 @@ class Result(Report):
         domain, of which nothing is known, is in neither set.
         """
         confidence = real_number("confidence", confidence, above=0, below=1)
-        if not self._approximation.has_band:
-            raise ContourestError(
-                "this result has no error estimates: a band needs APosteriori or Kriging"
-            )
+        self._require_errors("a band")
         value, width = self._evaluate(x, confidence)
         return value + width <= self.threshold, value - width <= self.threshold
+
+    def probability_inside(self, x: ArrayLike) -> Floats:
+        """For each of the points (n, d), the probability that it lies in the region.
+
+        It is the uncertainty of the approximation, given what was evaluated, and not a chance of
+        failure. It is 0 outside the domain, and NaN where a failure was skipped. Where several
+        limits are in doubt, it can be below one half although `contains` is true.
+        """
+        self._require_errors("probability_inside")
+        (points, shape), (approximation, threshold) = self._points(x), self._region
+        found = approximation.probability_inside(self._space.to_working(points), threshold)
+        return found.reshape(shape)
+
+    def _require_errors(self, what: str) -> None:
+        if not self._approximation.has_band:
+            raise ContourestError(
+                f"this result has no error estimates: {what} needs APosteriori or Kriging"
+            )
 
     def _points(self, x: Any) -> tuple[Floats, tuple[int, ...]]:
         return checked_points(x, self._space.dim, self.info.get("axes"))
@@ -251,7 +266,8 @@ class Result(Report):
                 yours to call. A result that is drawn over another gets the next colour.
             at: where to slice: a number for each fixed axis and None for each free one, or a
                 dict of the fixed ones by name. With none free, all slices through that point.
-            band: whether to hatch the 95% band, in flat pictures. By default, unless of labels.
+            band: whether flat pictures show the probability of being inside, and the 95% band. By
+                default they do, unless of labels.
             points: whether to mark the evaluated points. By default if few, and not in slices.
             color: a Matplotlib colour for the region, or one for each threshold or label.
         """

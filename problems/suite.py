@@ -178,11 +178,18 @@ def judged(
     result: ce.Result, truth: Function, rng: np.random.Generator, points: int = 2**21
 ) -> Trial:
     """Compare a result on a box with the truth, at about so many points."""
-    bounds, threshold = result.bounds, result.threshold
+    bounds = result.bounds
     cells = result.n_cells * (100 if result.info["method"] == "kriging" else 1)  # about, once drawn
     samples = 2 ** int(np.log2(max(points / cells, 32)))
+    x = np.random.default_rng(0).uniform(bounds[:, 0], bounds[:, 1], (_RANDOM_POINTS, len(bounds)))
+    inner, outer = result.band(x)
+    mismatch, band = ce.mismatch(result, truth, samples=samples), float(np.mean(outer & ~inner))
+    return Trial(result, mismatch, band_holds(result, truth, rng), band)
 
-    # A band fails first on the true contour, so bisect towards it from both sides.
+
+def band_holds(result: ce.Result, truth: Function, rng: np.random.Generator) -> bool:
+    """Whether the 95% band holds at random points, and on the true contour, its weak spot."""
+    bounds, threshold = result.bounds, result.threshold
     x = rng.uniform(bounds[:, 0], bounds[:, 1], (_RANDOM_POINTS, len(bounds)))
     inside, outside = x[truth(x) <= threshold], x[truth(x) > threshold]
     pairs = min(len(inside), len(outside))
@@ -193,6 +200,4 @@ def judged(
         inside, outside = np.where(below, middle, inside), np.where(below, outside, middle)
     x = np.concatenate([x, inside, outside])
     (inner, outer), region = result.band(x), truth(x) <= threshold
-    covered = not (inner & ~region).any() and not (region & ~outer).any()
-    band = float(np.mean((outer & ~inner)[:_RANDOM_POINTS]))
-    return Trial(result, ce.mismatch(result, truth, samples=samples), covered, band)
+    return not ((inner & ~region) | (region & ~outer)).any()

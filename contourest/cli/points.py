@@ -10,6 +10,9 @@ from ..methods.failing import failing
 from ..result import Result, approximation_of, regions_of
 from ..space.axes import axis_names
 
+_CERTAIN = 0.999  # the benchmarks cannot bear out more digits
+_LIKELIHOODS = (0.95, "very likely"), (0.75, "likely"), (0.5, "in doubt, but more likely")
+
 
 def add_flag(parser: argparse.ArgumentParser, about: str) -> None:
     parser.add_argument("--at", nargs="+", action="extend", metavar="NAME=VALUE", help=about)
@@ -61,10 +64,16 @@ def _value(name: object, value: float, unit: str) -> str:
 
 
 def _side(result: Result, x: np.ndarray) -> str:
-    side = "inside the region" if result.contains(x)[0] else "outside the region"
     if not approximation_of(result).has_band:
-        return side
-    inner, outer = result.band(x)
-    if inner[0] != outer[0]:
-        return f"in doubt, but more likely {side}"
-    return f"{side}, with 95% confidence"
+        return "inside the region" if result.contains(x)[0] else "outside the region"
+    inside = float(result.probability_inside(x)[0])
+    if np.isnan(inside):
+        return "unknown, as the model may fail here"
+    side, chance = (
+        "inside the region" if inside > 0.5 else "outside the region",
+        max(inside, 1 - inside),
+    )
+    if chance > _CERTAIN:
+        return f"almost certainly {side} (a probability above {_CERTAIN:.1%})"
+    words = next(words for least, words in _LIKELIHOODS if chance >= least)
+    return f"{words} {side} (a probability of {chance:.{1 if chance >= 0.99 else 0}%})"

@@ -35,7 +35,7 @@ def add_commands(subparsers: Any) -> None:
     plot.add_argument(
         "--band",
         action=argparse.BooleanOptionalAction,
-        help="hatch the 95%% band (unless of labels)",
+        help="show how likely each place is to be inside, and the 95%% band (unless of labels)",
     )
     plot.add_argument(
         "--points", action=argparse.BooleanOptionalAction, help="mark the evaluated points (if few)"

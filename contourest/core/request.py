@@ -84,6 +84,7 @@ class Reply:
 class Measurements:
     """Values of f at points (n, d). NaN marks a failed `value`, and an unknown `stderr`.
 
+    An infinite `stderr` marks a bound: the reading lies between `value` and that infinity.
     `outputs` are as in `Reply`, with standard errors.
     """
 

@@ -70,7 +70,7 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
         unit: None if "measured" in summary else amount(summary["work"]) + points,
         "solves by level": ", ".join(map(amount, get("solves", ()))),
         "measurements": get("measured") and f"{get('measured')}, and {get('pending')} pending",
-        "noise": _noise(get("noise", {}), get("units") or {}),
+        "noise": _noise(summary),
         "converged" if get("converged") else "not converged": get("message"),
         **_findings(summary),
         "estimated error": _measure(get("error_estimate"), "design_point" in summary),
@@ -121,14 +121,20 @@ def sentences(summary: dict[str, Any], decades: list[str]) -> str:
     return " ".join(said)
 
 
-def _noise(stds: dict[str, float], units: dict[str, str]) -> str:
-    if len(units) == len(stds) == 1:  # a lone output is held as f
-        stds = dict(zip(units, stds.values(), strict=True))
-    return "\n".join(
-        f"{name} scatters by about {each:.2g} {units.get(name, '')}".rstrip()
-        for name, each in stds.items()
-        if units.get(name) != PASS_OR_FAIL
-    )
+def _noise(summary: dict[str, Any]) -> str:
+    stds, units, lines = summary.get("noise", {}), summary.get("units") or {}, []
+    for output, std in stds.items():
+        name = next(iter(units)) if len(units) == len(stds) == 1 else output  # a lone one is f
+        unit, sizes = units.get(name, ""), [std, *summary.get("noise_interval", {}).get(output, ())]
+        if unit == PASS_OR_FAIL:
+            continue
+        if summary.get("noise_is_relative", {}).get(output):
+            usual, *ends = (_percent(each, 2) for each in sizes)
+        else:
+            usual, *ends = (f"{each:.2g} {unit}".rstrip() for each in sizes)
+        interval = " (95% interval: {} to {})".format(*ends) if ends else ""
+        lines.append(f"{name} scatters by about {usual}{interval}")
+    return "\n".join(lines)
 
 
 def _percent(fraction: float, digits: int) -> str:

@@ -8,24 +8,19 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.magnitude import TINY
+from ..surrogates.forecast import mixed, wrong_side
 from ..surrogates.surrogate import Surrogate
-from ..surrogates.tails import wrong_side, wrong_side_beyond
 from .risk import Risk
 
-_STEEP = 3.0  # a segment near the contour is cut if its ends differ by more standard deviations
+_STEEP = 3.75  # a segment near the contour is cut if its ends differ by more usual errors
 _CUTS = 9  # the most cuts of one segment, each of which shortens it 2 to 16 times
 
 
 def _mean_chance(a: Floats, b: Floats) -> Floats:
-    """The mean of `wrong_side` where z goes linearly from a to b."""
-    same = np.abs(wrong_side_beyond(a) - wrong_side_beyond(b))
-    area = np.where(
-        (a > 0) == (b > 0),
-        same,
-        2 * wrong_side_beyond(np.zeros(1)) - wrong_side_beyond(a) - wrong_side_beyond(b),
-    )
-    span = np.abs(a - b)
-    return np.where(span > 1e-4 * (1 + np.abs(a)), area / np.maximum(span, 1e-4), wrong_side(a))
+    """The mean of `wrong_side` where the score goes linearly from a to b."""
+    at_a, at_b, span = wrong_side(a), wrong_side(b), np.abs(a - b)
+    area = np.where((a > 0) == (b > 0), np.abs(at_a - at_b), 1 - at_a - at_b)
+    return np.where(span > 1e-4 * (1 + np.abs(a)), area / np.maximum(span, 1e-4), at_a)
 
 
 class _Chords:
@@ -53,15 +48,14 @@ def along_chords(
 ) -> Risk:
     """The risk along `count` chords of a box (low, high). `caution` widens the uncertainty."""
     low, high = box
-    sharpness = surrogate.diagnostics.sharpness
     if surrogate.diagnostics.is_constant:
         return Risk.none(len(low))
     chords, pieces = _Chords(low, high, count, rng), _pieces(*surrogate.x.shape)
 
     def knots(chord: Ints, t: Floats) -> Floats:
-        """Rows of the place on the chord, the mean, and the mean in standard deviations."""
-        mean, std = surrogate.predict(chords.at(chord, t))
-        return np.column_stack([t, mean, mean * sharpness / (caution * std)])
+        """Rows of the place on the chord, the mean, and its `Forecast.ratios`."""
+        found = surrogate.forecast(chords.at(chord, t), caution)
+        return np.column_stack([t, found.mean, *found.ratios])
 
     chord = np.repeat(np.arange(count), pieces + 1)
     regular = knots(chord, np.tile(np.linspace(0, 1, pieces + 1), count))
@@ -82,7 +76,8 @@ def along_chords(
         middle = knots(chord[cut], a[:, 0] + np.clip(place, 1 / 16, 15 / 16) * (b - a)[:, 0])
         chord, left, right = np.r_[chord, chord[cut]], np.r_[left, middle], np.r_[right, b]
         right[cut] = middle
-    mass = _mean_chance(left[:, 2], right[:, 2]) * (right - left)[:, 0] * np.prod(high - low)
+    chance = mixed(*_mean_chance(left[:, 2:], right[:, 2:]).T)
+    mass = chance * (right - left)[:, 0] * np.prod(high - low)
     # The mass goes where the segment crosses, or else to its more uncertain end.
     place = np.clip(left[:, 2] / (left[:, 2] - right[:, 2] + TINY), 0, 1)
     return Risk(chords.at(chord, left[:, 0] + place * (right - left)[:, 0]), mass / count)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.magnitude import TINY
-from ..surrogates.tails import log_wrong_side
+from ..surrogates.forecast import log_wrong_side
 from .mixture import fit_mixture, log_normal
 
 # The numbers of points, for each walker, that start the climb and that a mixture is fitted to. So
@@ -29,13 +29,13 @@ _LAST_FRACTION = 0.5  # the climb ends when less than this of the integral is ab
 _STEP_WORTH = 0.1  # one step of the climb is worth this fraction of an independent point
 _ERROR_WEIGHT = 3.0  # the error counts this many times the region, as it is smaller and wanted
 
-# From normal scores (n, d) to the margin in standard deviations, and the domain's density.
+# From normal scores (n, d) to the margin's `Forecast.score`, and the domain's density.
 Scores = Callable[[Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Normal scores (n, d), the margin `z` there, and weights that integrate over the domain."""
+    """Normal scores (n, d), the margin's score `z`, and weights that integrate over the domain."""
 
     u: Floats
     z: Floats

@@ -7,11 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.magnitude import TINY
-from ..surrogates import corrections
+from ..surrogates.forecast import LEAST_SIZE, inner_side, mixed, wrong_side
 from ..surrogates.patch import Patch
-from ..surrogates.surrogate import LEAST_STD, Surrogate
-from ..surrogates.tails import log_wrong_side, wrong_side
+from ..surrogates.surrogate import Surrogate
 from .chords import along_chords
 from .risk import Risk
 
@@ -33,9 +31,6 @@ class PatchRisk(NamedTuple):
 class Quadrature(Protocol):
     """A way to integrate over a patch."""
 
-    def measure(self, patch: Patch) -> float:
-        """The integral of 1."""
-
     def risk(
         self, surrogate: Surrogate, caution: float, patch: Patch, rng: np.random.Generator
     ) -> Risk:
@@ -47,9 +42,6 @@ class AlongChords:
     """Integration by volume, along `count` random chords of the patch."""
 
     count: int
-
-    def measure(self, patch: Patch) -> float:
-        return float(np.prod(patch.sides))
 
     def risk(
         self, surrogate: Surrogate, caution: float, patch: Patch, rng: np.random.Generator
@@ -64,9 +56,6 @@ class WeightedPoints:
     x: Floats
     weight: Floats
 
-    def measure(self, patch: Patch) -> float:
-        return float(self.weight[patch.holds(self.x)].sum()) + TINY
-
     def risk(
         self, surrogate: Surrogate, caution: float, patch: Patch, rng: np.random.Generator
     ) -> Risk:
@@ -74,11 +63,12 @@ class WeightedPoints:
         own = patch.holds(self.x)
         if surrogate.diagnostics.is_constant or not own.any():
             return Risk.none(self.x.shape[1])
-        mean, std = surrogate.predict_sign(self.x[own])
-        std, rarer = caution * std, int(min(np.sum(mean <= 0), np.sum(mean > 0)))
-        widened = np.maximum(std, np.sort(np.r_[0, np.abs(mean)])[int(WIDENED * rarer)])
-        chance = np.exp(log_wrong_side(mean / widened)) * std / widened
-        return Risk(self.x[own], self.weight[own] * chance)
+        found = surrogate.forecast(self.x[own], caution)
+        mean, sizes = found.mean, np.array([found.usual, found.rare])
+        rarer = int(min(np.sum(mean <= 0), np.sum(mean > 0)))
+        widened = np.maximum(sizes, np.sort(np.r_[LEAST_SIZE, np.abs(mean)])[int(WIDENED * rarer)])
+        usual, rare = wrong_side(mean / (widened + LEAST_SIZE)) * sizes / (widened + LEAST_SIZE)
+        return Risk(self.x[own], self.weight[own] * mixed(usual, rare))
 
 
 def patch_risk(
@@ -97,8 +87,6 @@ def patch_risk(
     assert patch.surrogate is not None
     surrogate = patch.surrogate.prepared()
     contour, edge = rule.risk(surrogate, patch.caution, patch, rng), Risk.none(len(patch.low))
-    if not patch.surrogate.diagnostics.interpolates:
-        contour = contour.weighted(corrections.buried_factor(contour.total / rule.measure(patch)))
     if patch.classifier is not None:
         classifier = patch.classifier.prepared()
         edge = rule.risk(classifier, 1.0, patch, rng)
@@ -117,6 +105,4 @@ def patch_risk(
 
 def _chance_of(sign: float, surrogate: Surrogate, x: Floats) -> Floats:
     """The probability that a surrogate's function has this sign."""
-    mean, std = surrogate.predict(x)
-    wrong = wrong_side(mean / np.maximum(std, LEAST_STD))
-    return np.where((mean > 0) == (sign > 0), 1 - wrong, wrong)
+    return inner_side(-sign * surrogate.forecast(x).score)

@@ -7,7 +7,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.magnitude import TINY
 
-_KEPT = 240  # the points of a thinned risk: several for each one that a round chooses among them
+# The points of a thinned risk, among which a round chooses. More axes need more for a good choice.
+_KEPT_EACH_AXIS, _LEAST_KEPT, _MOST_KEPT = 100, 200, 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,10 @@ class Risk:
         """The same total on few points. Light ones, which may be cheap to settle, are favoured."""
         if not self.mass.any():
             return Risk.none(self.x.shape[1])
+        kept = int(np.clip(_KEPT_EACH_AXIS * self.x.shape[1], _LEAST_KEPT, _MOST_KEPT))
         root = np.sqrt(self.mass)
         odds = np.cumsum(self.mass / self.total + root / root.sum() / 4)
-        draws = np.searchsorted(odds, (np.arange(_KEPT) + rng.random()) * (odds[-1] / _KEPT))
+        draws = np.searchsorted(odds, (np.arange(kept) + rng.random()) * (odds[-1] / kept))
         rows, times = np.unique(np.minimum(draws, len(odds) - 1), return_counts=True)
         mass = self.mass[rows] * times / np.maximum(np.diff(odds, prepend=0)[rows], TINY)
         return Risk(self.x[rows], mass * (self.total / mass.sum()))

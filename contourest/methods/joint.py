@@ -90,6 +90,12 @@ class Joint:
             *fitted_margins(self.parts, self.sought, x, confidence), self._scales
         )
 
+    def probability_inside(self, x: Floats, threshold: float) -> Floats:
+        self.require_one_region()
+        pairs = zip(self.parts, self.sought.boundaries, strict=True)
+        inner = np.array([part.probability_inside(x, each.threshold) for part, each in pairs])
+        return np.where(self.domain.contains(x), self.sought.probability(inner), 0.0)
+
     def piecewise(self, threshold: float) -> Piecewise:
         self.require_one_region()
         if self.sought not in self._drawn:

@@ -14,7 +14,11 @@ from ..core.request import Measurements
 from ..space.basis import MAX_DEGREE, node_offsets, tabulate
 from ..space.cells import Cells, Tree, require_tiling
 from ..space.domain import Domain
+from ..surrogates.calibration import MEAN_SIZE
+from ..surrogates.forecast import Forecast, inner_side
 from .single import SingleFunction
+
+_MARGIN_ERRORS = 8.0  # a cell's margin is about this many times the size of a rare error
 
 
 class Interpolant(Protocol):
@@ -52,6 +56,7 @@ class Piecewise(SingleFunction):
         comparisons: the number of independent chances that noise has to move the contour.
         observed: what the model gave at each node, if `values` are smoothed or replace failures.
         probes: the places (k, d) of the nodes that no cell has, in their order.
+        usual_error: the mean size of each cell's error, unless an earlier release has stored it.
         interpolant: the same polynomials in DOLFINx, while the process that made them lives.
     """
 
@@ -66,6 +71,7 @@ class Piecewise(SingleFunction):
     observed: Floats | None = None
     probes: Floats | None = None
     interpolant: Interpolant | None = None
+    usual_error: Floats | None = None
 
     integrates_by_cells = True
 
@@ -106,18 +112,33 @@ class Piecewise(SingleFunction):
     def evaluate(
         self, x: Floats, threshold: float, confidence: float | None = None
     ) -> tuple[Floats, Floats]:
-        value, width = np.empty(len(x)), np.zeros(len(x))
+        offset, noise, margin, _ = self._with_errors(x, threshold, confidence is not None)
+        reach = 0.0 if confidence is None else deviations(confidence, self.comparisons)
+        return offset + threshold, reach * noise + margin
+
+    def probability_inside(self, x: Floats, threshold: float) -> Floats:
+        offset, *errors = self._with_errors(x, threshold, True)
+        noise, margin, usual = np.nan_to_num(errors)  # a skipped node has none
+        bound = np.hypot(MEAN_SIZE * noise, margin / _MARGIN_ERRORS)
+        usual = bound if self.usual_error is None else usual
+        inside = inner_side(Forecast(offset, usual, np.maximum(usual, bound)).score)
+        return np.where(self.domain.contains(x), inside, 0.0)
+
+    def _with_errors(self, x: Floats, threshold: float, wanted: bool) -> Floats:
+        """Rows of f less the threshold; and if `wanted`, of its noise, margin and usual error."""
+        offset, noise, margin, usual = found = np.zeros((4, len(x)))
         for rows in chunks(len(x), self.ids.shape[1]):
             root, local = self.domain.locate(x[rows])
             leaf, local = self.tree.locate(np.maximum(root, 0), local)
             ids, table = self.ids[leaf], tabulate(self.degree, local)
             # Summed relative to the threshold, so that a plateau on it stays exactly on it.
-            offset = self._interpolate(self.values[ids] - threshold, table, local)
-            value[rows] = np.where(root < 0, np.nan, offset + threshold)
-            if confidence is not None and self.margin is not None:
-                noise = np.hypot.reduce(table * self.stderr[ids], axis=1)
-                width[rows] = deviations(confidence, self.comparisons) * noise + self.margin[leaf]
-        return value, width
+            own = self._interpolate(self.values[ids] - threshold, table, local)
+            offset[rows] = np.where(root < 0, np.nan, own)
+            if wanted and self.margin is not None:
+                noise[rows] = np.hypot.reduce(table * self.stderr[ids], axis=1)
+                margin[rows] = self.margin[leaf]
+                usual[rows] = 0 if self.usual_error is None else self.usual_error[leaf]
+        return found
 
     def _interpolate(self, nodal: Floats, table: Floats, local: Floats) -> Floats:
         value = np.einsum("nm,nm->n", table, nodal)
@@ -138,6 +159,7 @@ class Piecewise(SingleFunction):
         cells = {"root": self.cells.root, "level": self.cells.level, "index": self.cells.index}
         nodes = {"nodes": self.ids, "values": self.values, "stderr": self.stderr}
         optional = {"margin": self.margin, "observed": self.observed, "probes": self.probes}
+        optional["usual_error"] = self.usual_error
         nodes |= {name: array for name, array in optional.items() if array is not None}
         return (
             cells
@@ -158,6 +180,8 @@ class Piecewise(SingleFunction):
             require_shape(arrays, "f", (nodes,), "observed")
         if margin is not None:
             require_shape(arrays, "f", (count,), "margin")
+        if (usual_error := arrays.get("usual_error")) is not None:
+            require_shape(arrays, "f", (count,), "usual_error")
         for name, limit in {"root": domain.n_roots, "level": 63, "nodes": nodes}.items():
             if not 0 <= arrays[name].min() <= arrays[name].max() < limit:
                 raise ValueError(f"{name} is out of range")
@@ -172,7 +196,7 @@ class Piecewise(SingleFunction):
             loose = int(np.sum(np.bincount(ids.ravel(), minlength=nodes) == 0))
             require_shape(arrays, "f", (loose, domain.dim), "probes")
         found = values, stderr, margin, comparisons, observed, probes
-        return Piecewise(domain, cells, degree, ids, *found)
+        return Piecewise(domain, cells, degree, ids, *found, usual_error=usual_error)
 
 
 def deviations(confidence: float, comparisons: int) -> float:

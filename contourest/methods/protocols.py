@@ -160,6 +160,12 @@ class Approximation(Protocol):
         The value is NaN outside the domain, and where a failure was skipped.
         """
 
+    def probability_inside(self, x: Floats, threshold: float) -> Floats:
+        """At points (n, d), the probability that the true value is at most the threshold.
+
+        It is 0 outside the domain, and NaN where a failure was skipped. It needs `has_band`.
+        """
+
     def piecewise(self, threshold: float) -> Piecewise:
         """Polynomials on cells that have the same contour at this threshold."""
 

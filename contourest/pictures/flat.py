@@ -30,13 +30,14 @@ from .style import (
     tint,
 )
 from .ticks import label_log_axis
+from .uncertainty import band_ratio, draw_band, shade
 
 _MOST_CELLS = 200_000  # beyond this, cells are smaller than the dots of a picture
 _FINE_GRID = 20_000  # with more cells than this, a bold contour would hide the finest
 _MOST_MARKS = 2_000
 _TITLE_WIDTH = 40  # characters
 MARKED = {"linestyle": "", "marker": "*", "ms": 11, "mfc": "white", "mec": "k", "zorder": 6}
-_DASHES, HATCH = (0, (4, 4)), "////"
+_DASHES = 0, (4, 4)
 LEVELS = ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.62, 64)))
 
 
@@ -50,12 +51,6 @@ def region_handle(scene: Scene) -> Patch:
     return Patch(facecolor=tint(*fill_style(scene)), edgecolor=edge)
 
 
-def band_handle(scene: Scene) -> Patch:
-    return Patch(
-        facecolor="none", edgecolor=scene.band_colour, hatch=HATCH, lw=0.4, hatch_linewidth=0.4
-    )
-
-
 def point_style(count: int, filled: bool = True) -> dict[str, Any]:
     size = float(np.interp(count, (50, 500), (3, 1.6)))
     fill = {"mew": 0} if filled else {"mew": size / 5, "mfc": "white"}
@@ -67,32 +62,19 @@ def draw_region(ax: Any, scene: Scene, plane: Plane) -> None:
     u, v, x = _frame(ax, scene, plane)
     value, width = scene.values_and_band(x)
     offset = value - scene.threshold
-    _fill(ax, u, v, offset, *fill_style(scene))
-    scene.legend[scene.caption] = region_handle(scene)
-    if width is not None and np.sum(np.abs(offset) < width) > VISIBLE_BAND * len(u):
-        ratio = _band_ratio(offset, width)
-        band = ax.contourf(u, v, ratio, levels=[-1, 1], colors="none", hatches=[HATCH], zorder=1.5)
-        band.set(edgecolor=tint(scene.band_colour, 0.7), linewidth=0.3, hatch_linewidth=0.4)
-        band.set_antialiased(True)  # else its edge is as bold as the contour
-        scene.legend.setdefault("95% band", band_handle(scene))
+    is_visible = width is not None and np.sum(np.abs(offset) < width) > VISIBLE_BAND * len(u)
+    is_alone = scene.is_only_region and not scene.is_overlay
+    if not (is_visible and is_alone and shade(ax, scene, u, v, scene.probability_inside(x))):
+        _fill(ax, u, v, offset, *fill_style(scene))
+        scene.legend[scene.caption] = region_handle(scene)
+    if width is not None and is_visible:
+        draw_band(ax, scene, u, v, band_ratio(offset, width), is_hatched=not is_alone)
     _draw_skipped(ax, scene, u, v, x, np.isnan(value))
     if _fill(ax, u, v, 0.5 - (scene.failing(x) & ~np.isnan(value)), tint(FAILED, FAILED_TINT)):
         scene.legend[FAILING] = Patch(color=tint(FAILED, FAILED_TINT))
     _draw_contours(ax, scene, plane, x, offset, scene.limits or [("", scene.colour)], 1.5)
     if scene.dim == 2 and getattr(scene.approximation, "label", None) is not None:
         _name_region(ax, scene, u, v, offset <= 0)
-
-
-def _band_ratio(offset: Floats, width: Floats) -> Floats:
-    """The offset over the band's width, which lies between -1 and 1 in the band.
-
-    Its contours show even a band that is thinner than a dot.
-    """
-    sizes = np.abs(offset[np.isfinite(offset)])
-    least = 1e-6 * np.median(sizes) if len(sizes) else 0
-    with np.errstate(all="ignore"):
-        ratio = np.where(offset == 0, -np.inf, offset / np.maximum(width, least))
-    return np.where((offset == 0) & (width > 0), 0, ratio).clip(-1e150, 1e150)
 
 
 def _name_region(ax: Any, scene: Scene, u: Floats, v: Floats, inside: Bools) -> None:

@@ -8,8 +8,6 @@ from matplotlib.patches import Patch
 
 from ..analysis.contours.marching import trace
 from .flat import (
-    HATCH,
-    band_handle,
     fill_style,
     mark_failures,
     point_style,
@@ -18,6 +16,7 @@ from .flat import (
 )
 from .scene import Scene
 from .style import GRID, SKIPPED, TRUTH, printable
+from .uncertainty import BAND, HATCH, band_handle
 
 
 def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
@@ -56,7 +55,7 @@ def draw_line(ax: Any, scene: Scene, grid: bool) -> None:
     if width is not None:
         style = {"facecolor": "none", "edgecolor": scene.band_colour, "lw": 0.4, "hatch": HATCH}
         ax.fill_between(x, value - width, value + width, hatch_linewidth=0.4, **style)
-        scene.legend.setdefault("95% band", band_handle(scene))
+        scene.legend.setdefault(BAND, band_handle(scene))
     if scene.truth is not None:
         truth = scene.true_values(scaled[:, None])
         scene.legend["truth"] = ax.plot(x, truth, "--", color=TRUTH, lw=1)[0]

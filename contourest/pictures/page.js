@@ -73,10 +73,10 @@ function showSlices({ axes, held, regions, points, failing, finer, missing }) {
   const dots = axes[0].values.length;
   const strides = axes.map((_, k) => dots ** (axes.length - 1 - k));
   const tables = regions.map((region) => region.limits.map((limit) => unpack(limit.values)));
-  const bands = regions.map((region) => region.band?.map(unpack));
+  const bands = regions.map((region) => region.bands.map((band) => band && band.map(unpack)));
   const failures = failing && unpack(failing);
   const works = failures && Math.abs(failures[0]); // the code where the model works; its opposite is for a failure
-  document.getElementById("doubt").hidden = !bands.some(Boolean);
+  document.getElementById("doubt").hidden = !bands.flat().some(Boolean);
   const choices = ["across", "up"].map((name, k) => {
     const choice = addControl(name, document.createElement("select"));
     choice.append(...axes.map((axis) => new Option(axis.name)));
@@ -123,9 +123,10 @@ function showSlices({ axes, held, regions, points, failing, finer, missing }) {
       const several = limits.length > 1;
       const edge = { color: region.limits[0].colour, width: several ? 0 : 2 };
       const fill = contour(whole, ">", 0, { name: region.name, fillcolor: region.fill, line: edge });
-      const doubt = { name: "95% band", fillcolor: "rgba(90, 90, 90, 0.18)", line: { width: 0 } };
-      const band = !bands[r] ? [] :
-        [contour(combined(bands[r].map(slice), placeInBand), "][", [-1, 1], doubt)];
+      const band = bands[r].flatMap((edges, k) => !edges ? [] : [contour(
+        combined(edges.map(slice), placeInBand), "][", [-1, 1],
+        { name: ["95% band", "5 to 95% likely inside"][k], line: { width: 0 },
+          fillcolor: `rgba(90, 90, 90, ${[0.12, 0.3][k]})` })]);
       const lines = (several ? region.limits : []).map((limit, k) => ({
         ...stretches(x, y, whole, limits, k, nearFailure),
         name: limit.name, mode: "lines", hoverinfo: "x+y", line: { color: limit.colour, width: 2 },

@@ -24,11 +24,13 @@ from .scene import VISIBLE_BAND, Scene
 from .solid import surface_of
 from .style import FAILED, GRID, POINTS, tint
 from .ticks import round_numbers
+from .uncertainty import log_odds
 
 # The slices come from one table of values on at most so many axes, which takes seconds to fill.
 _MOST_AXES, _MOST_VALUES, _MOST_DOTS = 5, 600_000, 240
 _SHOWN_DOTS = 120  # a slice of a coarser table is interpolated to so many dots along a side
 _CAMERA = {"eye": {"x": 1.2, "y": -1.8, "z": 0.8}, "center": {"z": -0.2}}  # about as in the figures
+_UNCLEAR = 0.95  # the side of a point is unclear below this probability
 _MOST_POINTS = 2_000
 _LARGEST_CODE = 30_000  # the largest code of a value in 16 bits; its negative, less 1, means none
 
@@ -214,7 +216,7 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
     scene = scenes[0]
     through = scene.focus()
     free = scene.most_varied(through, list(range(scene.dim)), _MOST_AXES)
-    tables = sum(len(each.limits) or 1 for each in scenes) + 2 * len(scenes) * scene.has_band
+    tables = sum(len(each.limits) or 1 for each in scenes) + 4 * len(scenes) * scene.has_band
     dots = min(int((_MOST_VALUES / tables) ** (1 / len(free))), _MOST_DOTS)
     lines = [np.linspace(scene.bounds[k, 0], scene.bounds[k, 1], dots) for k in free]
     x = np.tile(through, (dots ** len(free), 1))
@@ -229,7 +231,11 @@ def _slices(scenes: list[Scene]) -> dict[str, Any]:
             for (name, colour), offset in zip(names, offsets, strict=True)
         ]
         region = {"name": _text(each.caption), "fill": tint(each.colour), "limits": limits}
-        regions.append(region | {"band": _band(value - each.threshold, width)})
+        offset, bands = value - each.threshold, []
+        if width is not None:  # the second is where the probability of being inside is unclear
+            odds = np.abs(log_odds(each.probability_inside(x))) / log_odds(np.array(_UNCLEAR))
+            bands = [_band(offset, width), _band(offset, np.abs(offset) / np.maximum(odds, 1e-9))]
+        regions.append(region | {"bands": bands})
     fails, finer = scene.failing(x), math.ceil(_SHOWN_DOTS / dots)
     fine = [np.linspace(line[0], line[-1], (dots - 1) * finer + 1) for line in lines]
     held = (k for k in range(scene.dim) if k not in free)
@@ -264,8 +270,8 @@ def _packed(offset: Floats, like: Floats | None = None) -> str:
     return base64.b64encode(codes.astype("<i2").tobytes()).decode()
 
 
-def _band(offset: Floats, width: Floats | None) -> list[str] | None:
+def _band(offset: Floats, width: Floats) -> list[str] | None:
     """Two packed tables that are 0 at the band's inner and outer edge; None if it is too thin."""
-    if width is None or np.mean(np.abs(offset) < width) < VISIBLE_BAND / _MOST_DOTS:
+    if np.mean(np.abs(offset) < width) < VISIBLE_BAND / _MOST_DOTS:
         return None
     return [_packed(offset + width, offset), _packed(offset - width, offset)]

@@ -220,6 +220,11 @@ class Scene:
         value, width = self.approximation.evaluate(self.working(x), self.threshold, 0.95)
         return value.reshape(x.shape[:-1]), width.reshape(x.shape[:-1])
 
+    def probability_inside(self, x: Floats) -> Floats:
+        """The probability that points (..., d) lie in the region."""
+        found = self.approximation.probability_inside(self.working(x), self.threshold)
+        return found.reshape(x.shape[:-1])
+
     def true_values(self, x: Floats) -> Floats:
         """The truth at points (..., d); NaN outside the domain, where it is never called."""
         assert self.truth is not None

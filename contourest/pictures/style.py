@@ -12,7 +12,7 @@ from ..core.errors import InputError
 # Okabe and Ito's palette, without black, and without the yellow that would not show on white.
 PALETTE = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 TRUTH, POINTS, GRID, SKIPPED, FAILED = "#000000", "#333333", "#555555", "#d0d0d0", "#b2182b"
-TINT = 0.25  # a fill has this fraction of its region's colour, so that lines and points show on it
+TINT = 0.4  # a fill has this fraction of its region's colour, so that lines and points show on it
 FAILED_TINT, FAILING = 0.18, "the model likely fails"
 # As in Pandoc: a formula touches its dollars, and a price's dollar does not close one.
 _FORMULA = re.compile(r"\$[^\s$)\]/](?:[^$]*[^\s$(\[/])?\$(?!\d)")

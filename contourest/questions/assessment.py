@@ -6,18 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.magnitude import RAREST
 from ..integration.importance import importance_sample
 from ..integration.mismatch import AlongChords, WeightedPoints
 from ..space.domain import Domain
 from ..space.unit_cube import domain_density, from_normal
-from ..surrogates.tails import log_wrong_side
+from ..surrogates.forecast import band_score, inner_side
 from .limit_state import MOST_ERROR, LimitState
 from .question import Question
 
 # These find a mismatch to about 10%. A thorough assessment takes twice as many.
 _WALKERS, _CHORDS = 128, 256
+_MANY_AXES = 4  # beyond these, twice as many chords give the next points enough candidates
 _LEAST_CHORDS = 24  # the errors of many patches average out, so each takes fewer, down to this
 
 Scorer = Callable[[Floats], Floats]
@@ -75,8 +76,9 @@ class Assessor:
     ) -> float:
         has_others = len(states) > 1  # their changes alter the relevance of every patch
         scorers = [state.partition.scorer() for state in states] if has_others else []
+        chords = _CHORDS * (2 if self.domain.dim > _MANY_AXES else 1)
         for k, state in enumerate(states):
-            count = max(_LEAST_CHORDS, int(_CHORDS / np.sqrt(len(state.partition.patches))))
+            count = max(_LEAST_CHORDS, int(chords / np.sqrt(len(state.partition.patches))))
             others = scorers[:k] + scorers[k + 1 :]
             relevance = partial(_relevance, question, others, partial(domain_density, self.domain))
             state.integrate(state.refitted | has_others, AlongChords(care * count), relevance, rng)
@@ -106,10 +108,17 @@ def _relevance(question: Question, others: list[Scorer], density: Scorer, x: Flo
     """A density, times the probability that all other boundaries leave each point undecided."""
     weight = density(x)
     for scorer in others:
-        z = scorer(x)
-        wrong = np.exp(log_wrong_side(z))
-        weight = weight * question.leaves_open(np.where(z > 0, wrong, 1 - wrong))
+        weight = weight * question.leaves_open(inner_side(scorer(x)))
     return weight
+
+
+def in_band(
+    question: Question, states: Sequence[LimitState], x: Floats, confidence: float
+) -> Bools:
+    """Whether points (q, d) lie in the confidence band of each region (regions, q)."""
+    scores = np.array([state.partition.scorer()(x) for state in states])
+    least = band_score(confidence, int(states[0].sites.answered.sum()))
+    return np.array([np.abs(question.combine(scores[group])) < least for group in question.groups])
 
 
 def is_uniform(question: Question, states: Sequence[LimitState]) -> bool:

@@ -48,6 +48,12 @@ class LabelRegions(Question):
         rival = np.delete(margins, self.chosen, axis=0).min(axis=0, initial=_NO_RIVAL)
         return (margins[self.chosen] - rival) / 2, widths[self.chosen]
 
+    def probability(self, inner: Floats) -> Floats:
+        """Given that each point has exactly one label."""
+        inner = inner.clip(_TIE, 1 - _TIE)
+        odds = inner / (1 - inner)
+        return odds[self.chosen] / odds.sum(axis=0)
+
     @property
     def region_names(self) -> list[Name]:
         return [each.output for each in self.boundaries]

@@ -134,4 +134,6 @@ class LimitState:
         return self.data.x[rows]
 
     def _clear_sites(self, sign: int) -> Ints:
-        return np.concatenate([patch.clear_sites(sign) for patch in self.partition.patches])
+        data, values = self.data, [patch.clear_sites(sign) for patch in self.partition.patches]
+        bounds = np.flatnonzero(data.good & (data.bound == sign) & (sign * data.margin > 0))
+        return np.union1d(np.concatenate(values), bounds)

@@ -58,6 +58,22 @@ class Question:
         """
         return inside
 
+    def probability(self, inner: Floats) -> Floats:
+        """The probability (n,) of the one region, from those (k, n) of each inner side.
+
+        The boundaries' errors are taken as independent.
+        """
+        found, is_open = np.zeros(inner.shape[1]), np.ones(inner.shape[1])
+        for each in inner[:-1]:
+            left = self.leaves_open(each)
+            found, is_open = found + is_open * (1 - left) * self._decides, is_open * left
+        return found + is_open * inner[-1]
+
+    @property
+    def _decides(self) -> float:
+        """1 if a point that one boundary decides lies in the region, and 0 if it lies outside."""
+        return 1 - float(self.leaves_open(np.ones(1))[0])
+
     def margin(self, margins: Floats, widths: Floats, scales: Floats) -> tuple[Floats, Floats]:
         """The one region's margin (n,), and the half-width of its confidence band.
 
@@ -141,6 +157,7 @@ class Question:
         own = self.output_of(table, boundary)
         value, spread = (table.value, getattr(table, error)) if own is None else own.T
         value = np.where(np.isnan(table.value), np.nan, boundary.sign * value)
+        spread = np.where(np.isinf(spread), boundary.sign * spread, spread)  # a bound turns too
         changes: dict[str, Any] = {"value": value, error: spread, "outputs": {}}
         return replace(table, **changes)
 

@@ -1,7 +1,8 @@
 """Cheap models of an expensive function, with their uncertainty.
 
 `sites` pools the evaluations, and gives them as `training` data. A `surrogate` is fitted to those
-on each `patch` of a `partition` of the domain. `corrections` makes its uncertainty honest.
+on each `patch` of a `partition` of the domain. Its `forecast` is the distribution of the
+margin, whose width comes from `calibration`.
 """
 
 from .envelope.surrogate import Envelope

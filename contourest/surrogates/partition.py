@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from . import corrections
+from . import calibration
 from .patch import Patch, Recipe
 from .training import TrainingData
 
@@ -45,12 +45,12 @@ class Partition:
 
     def test(self, new: TrainingData) -> None:
         """Compare new values with their predictions, and adjust each patch's caution."""
-        owner = np.where(new.good, self.owner[new.rows], -1)
+        owner = np.where(new.good & (new.bound == 0), self.owner[new.rows], -1)
         for number in np.unique(owner[owner >= 0]):
             patch = self.patches[number]
             assert patch.surrogate is not None
             surprises = patch.surrogate.surprises(new[owner == number])
-            caution = corrections.caution(patch.caution, surprises)
+            caution = calibration.caution(patch.caution, surprises)
             self.patches[number] = replace(patch, caution=caution)
 
     def update(self, data: TrainingData) -> Bools:
@@ -101,7 +101,7 @@ class Partition:
         return np.bincount(self.owner + 1, by_site, len(self.patches) + 1)[1:]
 
     def scorer(self) -> Callable[[Floats], Floats]:
-        """The function that gives the margin at points (q, d), in standard deviations."""
+        """The function that gives the margin's `Forecast.score` at points (q, d)."""
         side = np.nan_to_num(self.recipe.failure_side, nan=1)
         fits = [
             (p, p.surrogate and p.surrogate.prepared(), p.classifier and p.classifier.prepared())
@@ -113,9 +113,9 @@ class Partition:
             for patch, surrogate, classifier in fits:
                 rows = np.flatnonzero(patch.holds(x))
                 if surrogate is not None and len(rows):
-                    found[rows] = np.divide(*surrogate.predict_sign(x[rows])) / patch.caution
+                    found[rows] = surrogate.forecast(x[rows], patch.caution).score
                 if classifier is not None and len(rows):
-                    failing = np.divide(*classifier.predict_sign(x[rows]))
+                    failing = classifier.forecast(x[rows]).score
                     found[rows] = side * np.maximum(side * found[rows], failing)
             return found
 

@@ -19,7 +19,7 @@ _OVERLAP = 0.3  # sites within this fraction of a side of a patch take part in i
 _LEAST_SITES_EACH_AXIS = 10  # a fit takes this many, however far away they are
 _LEAST_SIDE = 2.0**-36  # rounding leaves a few digits to tell the sites of such a patch apart
 # Other kernels are tried again once a patch's work has grown by this factor, or while it is cheap.
-_SEARCH_GROWTH, _SEARCH_GROWTH_WITH_NOISE, _FEW_SITES = 1.4, 5.0, 50
+_SEARCH_GROWTH, _SEARCH_GROWTH_WITH_NOISE, _FEW_SITES = 1.4, 100.0, 50
 # A site leaves the fits when its leverage, and its work beside the mean, are both below these.
 _LEAST_LEVERAGE, _LEAST_WORK = 0.02, 0.05
 _CLEAR_STDERRS = 2  # a value this far from the threshold has the wrong sign once in forty
@@ -47,7 +47,7 @@ class Patch:
     Attributes:
         surrogate: of the margin, fitted to the sites in and around the box.
         classifier: positive where the model fails, if it has failed near here.
-        caution: the factor on the surrogate's standard deviation; see `corrections.caution`.
+        caution: the factor on the size of the surrogate's errors; see `calibration.caution`.
         work: of the sites that the surrogate was fitted to.
         searched: that work when other kernels were last tried.
         unfitted_work: the work that has arrived in and around the box since it was fitted.

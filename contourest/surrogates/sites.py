@@ -28,6 +28,7 @@ _COLUMNS = [
     "freedom",
     "failed",
     "given",
+    "bounds",
     "shift",
     "bias",
     "scatter",
@@ -35,6 +36,7 @@ _COLUMNS = [
 # A site's variance is blended with that of so many neighbours, which count as so many samples. A
 # variance from a few events is low just where their mean is low, and would bias the fit.
 _NEIGHBOURS, _NEIGHBOUR_SAMPLES = 8, 200
+_NUDGE = 1e-9  # a bound that equals the threshold moves to its own side by this fraction
 _STDERR_SAMPLES = 200  # an estimator's own standard error counts as this many samples
 
 
@@ -48,17 +50,18 @@ class Sites:
         spread: a sum of squares. Divided by `freedom`, it is the variance of a value of cost 1.
         noise_unit: the unit in which values are measured for `spread` and all variances.
         given: whether it is a measurement that the user brought, and not an answer.
+        bounds: how many of its measurements are lower bounds, less how many are upper ones.
         shift: the change from a coarse mesh's `value` to the finest's. Its error has two parts:
             the `bias` that neighbours share, and the site's own `scatter`.
     """
 
     def __init__(self, domain: Domain, accuracy: Accuracy) -> None:
-        self.accuracy, self._bounds = accuracy, domain.bounds
+        self.accuracy, self._box = accuracy, domain.bounds
         self.x: Floats = np.empty((0, domain.dim))
         self.key = np.empty(0, np.uint64)
         self.asked, self.repeats, self.pending, self.precision = np.empty((4, 0))
         self.value, self.spread, self.freedom = np.empty((3, 0))
-        self.shift, self.bias, self.scatter = np.empty((3, 0))
+        self.bounds, self.shift, self.bias, self.scatter = np.empty((4, 0))
         self.failed, self.given = np.empty((2, 0), bool)
         self.noise_unit = 1.0
         self._rows: dict[bytes, int] = {}
@@ -68,11 +71,11 @@ class Sites:
 
     @property
     def unit(self) -> Floats:
-        return to_unit(self._bounds, self.x)
+        return to_unit(self._box, self.x)
 
     def located(self, unit: Floats) -> Floats:
         """Map points of the unit cube to the domain. A site's point is returned to the last bit."""
-        low, high = self._bounds.T
+        low, high = self._box.T
         x, keys = np.clip(low + unit * (high - low), low, high), point_keys(unit)
         _, new, old = np.intersect1d(keys, point_keys(self.unit), return_indices=True)
         x[new] = self.x[old]
@@ -88,6 +91,11 @@ class Sites:
     @property
     def good(self) -> Bools:
         return (self.precision > 0) & ~self.failed
+
+    @property
+    def bound(self) -> Floats:
+        """As in `TrainingData`. Beside a number at the same point, a bound counts as a number."""
+        return np.sign(self.bounds) * (np.abs(self.bounds) == self.precision)
 
     @property
     def has_equal_samples(self) -> bool:
@@ -117,7 +125,7 @@ class Sites:
     def request(self, x: Floats, cost: Floats) -> Request:
         """The rows that ask for so much more at distinct points, new or not."""
         rows = np.array([self._rows.get(point.tobytes(), -1) for point in x], int)
-        old, key = rows >= 0, point_keys(to_unit(self._bounds, x))
+        old, key = rows >= 0, point_keys(to_unit(self._box, x))
         key[old] = self.key[rows[old]]
         asked, repeats = np.zeros((2, len(x)))
         asked[old], repeats[old] = self.asked[rows[old]], self.repeats[rows[old]]
@@ -195,7 +203,11 @@ class Sites:
         told = np.isfinite(data.stderr)
         names = [_given_name(point, known) for point, known in zip(data.x, told, strict=True)]
         self._choose_unit(data.value)
-        rows, variance = self._find(names, data.x), self._squared(data.stderr)
+        rows, variance = (
+            self._find(names, data.x),
+            self._squared(np.where(told, data.stderr, np.nan)),
+        )
+        np.add.at(self.bounds, rows, np.sign(np.where(np.isinf(data.stderr), data.stderr, 0)))
         self.given[rows], self.freedom[rows] = True, told
         self.failed[rows[np.isnan(data.value)]] = True
         for row, value, own in zip(rows, data.value, variance, strict=True):
@@ -268,11 +280,12 @@ class Sites:
         usable, precision = is_usable(unit), np.maximum(self.precision, TINY)
         with np.errstate(over="ignore"):
             margin = without_sentinels(np.nan_to_num(self.value + self.shift - threshold))
+        nudge = self.bound * (_NUDGE * abs(threshold) or _NUDGE**2)
         return TrainingData(
             rows=np.arange(len(self)),
             x=unit,
-            margin=margin,
-            bound=np.zeros(len(self)),
+            margin=np.where(margin == 0, nudge, margin),
+            bound=self.bound,
             known=np.nan_to_num(variance) / precision + (self.scatter / self.noise_unit) ** 2,
             unknown=np.isnan(variance) / precision,
             bias=self.bias.copy(),
@@ -291,7 +304,10 @@ class Sites:
         stderr = np.sqrt(self.unit_variance()[rows] / np.maximum(self.precision[rows], TINY))
         value = np.where(self.failed, np.nan, self.value + self.shift)[rows]
         of_shift = np.hypot(self.bias * ~self.given, self.scatter * ~self.given)[rows]
-        return Measurements(self.x[rows], value, np.hypot(self.noise_unit * stderr, of_shift))
+        stderr, bound = np.hypot(self.noise_unit * stderr, of_shift), self.bound[rows]
+        return Measurements(
+            self.x[rows], value, np.where(bound, np.copysign(np.inf, bound), stderr)
+        )
 
 
 def _given_name(point: Floats, has_stderr: bool) -> bytes:

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from ..core.arrays import Floats, Ints
 from ..core.chunks import chunks
 from ..core.magnitude import TINY
 from ..space.domain import Domain
+from .calibration import MEAN_SIZE, within_variation
+from .forecast import Forecast
 from .training import TrainingData
 
-LEAST_STD = 1e-100  # keeps a mean divided by its standard deviation, and the square of that, finite
+_RARE_STDS = 3.0  # the size of a rare error, for a surrogate that has no better measure of it
 CHUNK = 2**16  # entries of a matrix between new points and sites, so that it stays in the cache
 
 
@@ -35,6 +38,17 @@ class FitOptions:
     may_rotate: bool = False
 
 
+class LearntNoise(NamedTuple):
+    """A standard deviation that rests on so many degrees of `freedom`.
+
+    If it `is_relative`, it is that of the logarithm of f.
+    """
+
+    std: float
+    freedom: float
+    is_relative: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
     """What a surrogate can say about its own fit. The defaults say nothing special.
@@ -44,12 +58,13 @@ class Diagnostics:
         nugget: (n,) each value's noise variance, in the units of `Surrogate.covariance`.
         noise_std: (n,) each value's standard error, in the units of `Surrogate.predict`.
         is_constant: whether all values were equal, so that it has no uncertainty.
-        is_rough: whether it takes f to have kinks or jumps.
+        is_exact: whether it passes through values that have no error of any kind.
         is_analytic: whether it takes f to have every derivative.
+        is_rough: whether it takes f to have kinks or jumps.
         interpolates: whether the noise is slight beside the change from one site to the next.
-        sharpness: how many times surer it is of the margin's sign than of its value.
+        has_caps: whether it takes f to saturate.
         sense: 1 if it takes f to be the least of several pieces, -1 if the greatest, and else 0.
-        learnt_noise: the standard deviation of one measurement of f, if it had to learn that.
+        noise: that of one measurement of f, if it had to learn that.
         leverage: (n,) each value's weight in the prediction at its own site; 1 if it is exact.
         anomaly: (n,) how far each value stands out from the others, as a fraction of its size.
         irregularity: (n,) how much harder than usual the values near each site are to predict.
@@ -59,12 +74,13 @@ class Diagnostics:
     nugget: Floats
     noise_std: Floats
     is_constant: bool = False
+    is_exact: bool = False
+    is_analytic: bool = False
     is_rough: bool = False
-    is_analytic: bool = True
     interpolates: bool = True
-    sharpness: float = 1.0
+    has_caps: bool = False
     sense: int = 0
-    learnt_noise: float = 0.0
+    noise: LearntNoise | None = None
     leverage: Floats | None = None
     anomaly: Floats | None = None
     irregularity: Floats | None = None
@@ -77,6 +93,9 @@ class Surrogate(ABC):
     A subclass needs a `name`, `fit`, `predict` and `covariance`. It may predict any increasing
     function of the margin that keeps its sign, if `to_margin` undoes that. Its fields must be
     numbers or arrays, unless it overrides `pack` and `unpack`.
+
+    Attributes:
+        band_scale: the factor on the size of its errors; see `for_result`.
     """
 
     rows: Ints
@@ -126,24 +145,47 @@ class Surrogate(ABC):
 
         return KDTree(self.x).query(x)[1]
 
-    def predict_many(self, x: Floats) -> tuple[Floats, Floats]:
-        """`predict` for any number of points, in little memory."""
-        own, (mean, std) = self.prepared(), np.empty((2, len(x)))
+    def own_forecast(self, x: Floats) -> Forecast:
+        """The margin's distribution at a few points (q, d), by the surrogate's own reckoning."""
+        mean, std = self.predict(x)
+        return Forecast(mean, MEAN_SIZE * std, _RARE_STDS * std)
+
+    def forecast(self, x: Floats, caution: float = 1.0) -> Forecast:
+        """The calibrated distribution at any number of points. `caution` widens it."""
+        own, found, around = self.prepared(), np.empty((3, len(x))), self.around(x)
         for rows in chunks(len(x), len(self.x), CHUNK):
-            mean[rows], std[rows] = own.predict(x[rows])
-        return mean, std
+            part = own.calibrated(x[rows], around[rows], caution * self.band_scale)
+            found[:, rows] = part.mean, part.usual, part.rare
+        return Forecast(*found)
+
+    def calibrated(self, x: Floats, around: Ints, caution: float) -> Forecast:
+        """The `forecast` at a few points, given the sites `around` them."""
+        found = self.own_forecast(x).widened(caution, caution)
+        return within_variation(found, self._site_means[around], self.diagnostics.is_exact)
+
+    def around(self, x: Floats) -> Ints:
+        """For points (q, d), the indices (q, k) of the sites that surround each."""
+        (units, tree), (count, dim) = self._tree, self.x.shape
+        return tree.query(x / units, np.arange(1, min(2 * dim + 2, count) + 1))[1]
+
+    @cached_property
+    def _tree(self) -> tuple[Floats, Any]:
+        from scipy.spatial import KDTree
+
+        # The root discounts an axis on which f hardly depends, but not to nothing.
+        units = np.sqrt(self.diagnostics.length_scales)
+        return units, KDTree(self.x / units)
+
+    @cached_property
+    def _site_means(self) -> Floats:
+        return self._mean_many(self.x)
 
     def _mean_many(self, x: Floats) -> Floats:
         return np.concatenate([self.mean(x[rows]) for rows in chunks(len(x), len(self.x), CHUNK)])
 
-    def predict_sign(self, x: Floats) -> tuple[Floats, Floats]:
-        """The mean, and the standard deviation that tells how sure its sign is."""
-        mean, std = self.predict_many(x)
-        return mean, np.maximum(std / self.diagnostics.sharpness, LEAST_STD)
-
     def margin_std(self, x: Floats) -> Floats:
-        """That standard deviation in the margin's own units, without the data's `bias`."""
-        return self.predict_sign(x)[1]
+        """The standard deviation in the margin's own units, without the data's `bias`."""
+        return self.forecast(x).usual / MEAN_SIZE
 
     def surprises(self, new: TrainingData) -> Floats:
         """How many standard deviations each new value lies from its prediction."""
@@ -151,14 +193,16 @@ class Surrogate(ABC):
         return np.abs(new.margin - mean) / np.maximum(np.hypot(std, new.stderr), TINY)
 
     def for_result(self, renumbered: Ints, caution: float) -> Self:
-        """The surrogate that a result keeps, with its sites renumbered and its band widened."""
+        """The surrogate that a result keeps, with its sites renumbered and its errors widened."""
         return replace(self, rows=renumbered[self.rows], band_scale=caution)
 
-    def band(self, x: Floats, reach: float) -> tuple[Floats, Floats]:
-        """The margin, and how far `reach` standard deviations would move it towards 0."""
-        mean, std = self.predict_many(x) if reach else (self._mean_many(x), 0.0)
-        margin = self.to_margin(mean)
-        moved = self.to_margin(mean - np.copysign(reach * self.band_scale * std, mean))
+    def band(self, x: Floats, score: float) -> tuple[Floats, Floats]:
+        """The margin, and how far it may lie nearer to 0 for a band of this score."""
+        if not score:
+            return self.to_margin(self._mean_many(x)), np.zeros(len(x))
+        found = self.forecast(x)
+        margin, step = self.to_margin(found.mean), found.reach(score)
+        moved = self.to_margin(found.mean - np.where(found.mean > 0, step, -step))
         return margin, np.abs(margin - moved)
 
     @classmethod

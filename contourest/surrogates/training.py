@@ -55,6 +55,12 @@ class TrainingData:
         selected: dict[str, Any] = {k: v[which] for k, v in columns.items() if np.ndim(v)}
         return replace(self, **selected)
 
+    def joined(self, other: "TrainingData") -> "TrainingData":
+        """Its sites, and then the other's."""
+        names = [each.name for each in fields(self) if np.ndim(getattr(self, each.name))]
+        columns: dict[str, Any] = {k: np.r_[getattr(self, k), getattr(other, k)] for k in names}
+        return replace(self, **columns)
+
     @property
     def is_exact(self) -> bool:
         """Whether the values have no error of any kind."""

@@ -55,6 +55,10 @@ def assert_reads_as(result, expected):
             # A fit's rounding is of the size of its largest value, also where it crosses 0.
             atol = 1e-7 * np.nanmax(np.abs(np.array(value, float))) if is_fit else 0
             np.testing.assert_allclose(found[name], value, rtol=rtol, atol=atol, err_msg=name)
+        elif name == "band" and result.info.get("method") == "kriging":
+            # The band is worked out anew. It may be narrower or wider, but not on the other side.
+            (inner, outer), (old_inner, old_outer) = np.array(found[name]), np.array(value)
+            assert (inner <= old_outer).all() and (old_inner <= outer).all()
         else:
             assert found[name] == value, name
 

@@ -97,7 +97,7 @@ def test_tutorial(tmp_path):
 @pytest.mark.slow
 def test_kriging(tmp_path):
     converged, calls = run_page("kriging", tmp_path)[0].split()[:2]
-    assert converged == "True" and 30 <= int(calls) <= 50
+    assert converged == "True" and 20 <= int(calls) <= 35
 
 
 @pytest.mark.slow

@@ -93,7 +93,8 @@ def test_one_axis_with_limits(tmp_path):
 @in_browser
 def test_limits_are_drawn_only_where_they_bind_beside_the_band_and_the_failures(tmp_path):
     def model(x):
-        return {"u": np.where(x.sum(axis=1) > 1.5, np.nan, x[:, 0]), "v": x[:, 1]}
+        ripple = 0.01 * np.sin(40 * x[:, 1])  # gives it a band that is wide enough to show
+        return {"u": np.where(x.sum(axis=1) > 1.5, np.nan, x[:, 0] + ripple), "v": x[:, 1]}
 
     limits = {"u": (None, 0.3), "v": (None, 0.6)}
     options = {"limits": limits, "on_error": "outside", "budget": 10, "engine": "lattice"}

@@ -41,7 +41,8 @@ def test_three_thresholds_share_their_calls(method, tmp_path):
 @pytest.mark.parametrize("method", [ce.Kriging(), ce.APosteriori(), ce.APriori(3)])
 def test_another_threshold_gets_its_own_estimate(method):
     def kinked(x):
-        return np.abs(x - 0.07).sum(axis=1) + np.sin(3 * x[:, 0]) / 5
+        """It bends both ways, so that it is not the least or the greatest of smooth pieces."""
+        return np.abs(x - 0.07).sum(axis=1) - np.abs(np.sin(3 * x[:, 0] + 2 * x[:, 1])) / 5
 
     tol = None if isinstance(method, ce.APriori) else 3e-3
     result = run(kinked, threshold=0.4, tol=tol, criterion=method)

@@ -17,7 +17,7 @@ from ...space.domain import Domain
 from .cells import INCOMPLETE, Cell, tidy
 from .header import Header, find_header
 from .names import Column
-from .numbers import marks_shown, no_number, readings, resolved
+from .numbers import bound_of, marks_shown, no_number, readings, resolved
 from .percentages import in_study_units
 from .rows import read_body, warn_of_rows
 from .vocabulary import BROKEN, FAIL, FOOTNOTED, NO_LABEL, NO_READING, NOT_GIVEN, PASS, PENDING
@@ -76,6 +76,7 @@ def read_table(table: TableFile, domain: Domain, question: Question, tolerant: b
             x[:, k] = cells.values(name, allowed=np.zeros(len(x), bool))
     blank = NO_LABEL if question.reads_labels else PENDING
     for each in () if question.reads_labels else outputs.values():
+        cells.take_bounds(each.name)
         cells.clear_codes(each)
         cells.clear_abbreviations(each)
     waiting = np.array([cells.matching(blank, c.name) for c in outputs.values() if c.required])
@@ -152,6 +153,7 @@ class _Cells:
             name: [readings(cell, header.units[name]) or readings(cell, "%") for cell in cells]
             for name, cells in self.columns.items()
         }
+        self.bounds: dict[str, Floats] = {}
         self._shown = marks_shown(each for column in self._readings.values() for each in column)
 
     @property
@@ -162,6 +164,15 @@ class _Cells:
     def matching(self, words: re.Pattern[str], name: str) -> Bools:
         return np.array([bool(words.fullmatch(tidy(cell))) for cell in self.columns[name]], bool)
 
+    def take_bounds(self, name: str) -> None:
+        """Read a result such as <0.1 as its number, and note its side in `bounds`."""
+        self.bounds[name] = np.zeros(len(self.numbers))
+        for k, (side, rest) in enumerate(map(bound_of, self.columns.get(name, ()))):
+            if side and (found := readings(rest, self.header.units[name]) or readings(rest, "%")):
+                self.bounds[name][k], self.columns[name][k] = side, rest
+                self._readings[name][k] = found
+                self._shown |= marks_shown([found])
+
     def clear_codes(self, column: Column) -> None:
         """Empty the cells that hold a code such as -9999, far from the others and the limits."""
         name = column.name
@@ -171,6 +182,7 @@ class _Cells:
             if each
         }
         codes = {k for k, value in numbers.items() if NO_READING.fullmatch(tidy(value))}
+        codes -= set(np.flatnonzero(self.bounds[name]).tolist())
         others = [value for k, value in numbers.items() if k not in codes]
         largest = max(map(abs, [*others, *column.scale])) if others else np.inf
         rows = sorted(k for k in codes if abs(numbers[k]) > _CODE_APART * largest)
@@ -188,7 +200,7 @@ class _Cells:
         if rows := np.flatnonzero(self.matching(NOT_GIVEN, column.name)).tolist():
             fate = (
                 f"{tidy(cells[rows[0]])!r} in {column.name!r} is taken as not measured; if it "
-                "means that nothing was detected, write a number"
+                "means that nothing was detected, write the limit of detection, such as <0.1"
             )
             warn_of_rows(self.header, self.numbers[rows].tolist(), fate)
         for k in rows:
@@ -232,6 +244,8 @@ def _outputs(cells: _Cells, columns: dict[Name, Column]) -> Outputs:
             if (errors < 0).any():
                 row = cells.numbers[(errors < 0).argmax()]
                 raise InputError(f"{cells.header.at(row, name)}: a standard error is not negative")
+            side = cells.bounds[column.name]
+            errors = np.where(side, np.copysign(np.inf, side), errors)
             found[output] = np.column_stack([values, errors])
     return found
 

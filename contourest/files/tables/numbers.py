@@ -20,6 +20,7 @@ _LEDGER = re.compile(r"^\(([^-+]+)\)$|^([\d.,]+)-$")  # how accounts write a neg
 _POWER = re.compile(r"\d ?[\u00b2\u00b3\u00b9\u2070-\u207b]")  # which `tidy` would flatten
 _TIMES_TEN = re.compile(r" ?[x\u00d7*\u00b7] ?10(?:\^|(?=[\u00b2\u00b3\u00b9\u2070-\u207b]))")
 _PLUS_MINUS = re.compile(r" ?(?:±|\+/-) ?[\d.,]+")
+_BOUND = re.compile(r"\s*(?:(?P<below><=?|[≤≦\uff1c])|>=?|[≥≧\uff1e])\s*(?P<rest>.*\d.*)")
 _PLAIN = re.compile(r"-?(?:0|[1-9]\d{0,15})\.(?:\d{1,2}|\d{4,})")  # the most common kind of cell
 _EXACT_DIGITS = 15  # a float holds so many
 _HUNDREDS = 100  # a column with such values may well have thousands too
@@ -64,6 +65,12 @@ def readings(cell: Cell, unit: str | None = None) -> Readings:
     return {m: value for m, value in found.items() if value is not None and math.isfinite(value)}
 
 
+def bound_of(cell: Cell) -> tuple[int, Cell]:
+    """-1 for a cell such as <0.1, 1 for one such as >500, and else 0; and the rest of the cell."""
+    found = _BOUND.fullmatch(cell) if isinstance(cell, str) else None
+    return (0, cell) if found is None else (-1 if found["below"] else 1, found["rest"])
+
+
 def _is_clear(cell: Readings) -> bool:
     return len(set(cell.values())) == 1
 
@@ -91,8 +98,6 @@ def no_number(header: Header, row: int, name: str, cell: Cell, is_result: bool) 
     hint = ""
     if is_result and not any(map(str.isdigit, text)):
         hint = "; if the measurement failed, write 'failed', and if none was made, leave it empty"
-    elif is_result and text[0] in "<>≤≥":
-        hint = "; a bound cannot be fitted, so write a likely value, or leave the cell empty"
     return InputError(f"{at}: {text[:60]!r} is not a number{hint}")
 
 

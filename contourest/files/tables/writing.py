@@ -56,8 +56,11 @@ def write_points(path: Path, found: tuple[Measurements, Any], domain: Domain) ->
         outputs = table.outputs or {LONE_OUTPUT: np.column_stack([table.value, table.stderr])}
         for name, (values, errors) in ((name, each.T) for name, each in outputs.items()):
             titles.append(str(name))
-            columns.append(values.tolist())
-            if (errors > 0).any():
+            signs = np.select([errors == -np.inf, errors == np.inf], ["<", ">"], "").tolist()
+            columns.append(
+                [f"{s}{v!r}" if s else v for s, v in zip(signs, values.tolist(), strict=True)]
+            )
+            if ((errors := np.where(np.isinf(errors), np.nan, errors)) > 0).any():
                 titles.append(STDERR.format(name))
                 columns.append(errors.tolist())
     write_csv(path, titles, zip(*columns, strict=True), texts)

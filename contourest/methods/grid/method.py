@@ -117,6 +117,7 @@ class GridMethod:
             final.stderr,
             final.margin,
             final.comparisons,
+            usual_error=final.usual_error,
         )
         if nodes.failed.any() or not np.array_equal(final.values, nodes.value):
             grid = replace(grid, observed=np.where(nodes.failed, np.nan, nodes.value))

@@ -75,7 +75,7 @@ class Estimate:
 
     `values` and `stderr` are given for each node, and the nodes `probes` are in no cell. The band
     comes from each cell's `margin` and from `comparisons`, the number of independent chances that
-    noise has to move the contour.
+    noise has to move the contour. `usual_error` is the mean size of each cell's error.
     """
 
     values: Floats
@@ -84,6 +84,7 @@ class Estimate:
     margin: Floats | None = None
     comparisons: int = 0
     probes: Ints | None = None
+    usual_error: Floats | None = None
 
 
 class Rule(Protocol):

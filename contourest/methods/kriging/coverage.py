@@ -17,7 +17,7 @@ from .half_spaces import nearest_empty
 
 # The cover that each digit of the tolerance needs, by the number of axes. A smooth f needs fewer
 # points, and the rest look for islands. These trade calls against misses on problems/families.py.
-_COVER_EACH_DIGIT = {1: 18, 2: 15, 3: 18, 4: 20, 5: 22, 6: 24}
+_COVER_EACH_DIGIT = {1: 20, 2: 15, 3: 18, 4: 20, 5: 22, 6: 24}
 _COARSEST = 0.1  # no tolerance counts as having less than one digit
 _FAR_COVER = {1: 1.8, 2: 7, 3: 8}  # the cover that the far points need in `TailCoverage`
 _FAR = 0.85  # a point is far from this fraction of the `radius` on
@@ -35,11 +35,6 @@ class Coverage:
 
     # Whether enough points with one value are evidence that no rare region exists.
     is_even: ClassVar[bool] = True
-
-    @property
-    def uncertain_dim(self) -> int:
-        """The number of directions along which a confirmation must test the answer."""
-        return self.domain.dim
 
     @property
     def radius(self) -> float:
@@ -104,10 +99,6 @@ class TailCoverage(Coverage):
 
     is_even = False
 
-    @property
-    def uncertain_dim(self) -> int:
-        return 1  # the uncertainty lies around the design point, however many axes there are
-
     def cover(self, sites: Floats) -> float:
         distance = np.linalg.norm(2 * sites - 1, axis=1) * REACH
         return super().cover(sites[distance >= _FAR * self.radius])
@@ -125,6 +116,20 @@ class TailCoverage(Coverage):
         if not len(sites):
             return super().unseen(sites, count)
         return float(min(ndtr(-nearest_empty(unit_to_scores(sites))[1]), 0.5))
+
+
+def emptiest_points(taken: Floats, candidates: Floats, interest: Floats, count: int) -> Floats:
+    """The candidates farthest from those `taken` and from each other, weighted by `interest`."""
+    from scipy.spatial import KDTree
+
+    distance = KDTree(taken).query(candidates)[0] if len(taken) else np.ones(len(candidates))
+    # A point on a wall sees only half as much.
+    room = np.minimum(candidates, 1 - candidates).min(axis=1)
+    distance, chosen = np.minimum(distance, distance / 2 + 2 * room), []
+    for _ in range(count):
+        chosen.append(int(np.argmax(distance * interest)))
+        distance = np.minimum(distance, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
+    return candidates[chosen]
 
 
 def _for_axes(table: dict[int, float] | dict[int, int], domain: Domain) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +11,16 @@ from ...core.errors import InputError, warn
 from ...core.keys import point_keys
 from ...core.request import Measurements
 from ...questions.question import Question
-from ...space.axes import axis_names
-from ...space.unit_cube import is_usable, to_unit
-from ...surrogates.gaussian_process.typos import suspect
 from ..protocols import Approximation, Report
 from .learner import Learner
-from .method import KrigingMethod, usable_data
+from .method import KrigingMethod, usable_data, without_outliers
 from .outcome import outcome_of
 
 _MORE = "more measurements are needed"
 _HELD_BACK, _LEAST_HELD_BACK = 0.1, 5  # this fraction of the rows, and at least 5 plus one an axis
 _MANY_TIES = 0.1  # chance alone makes fewer of the results than this equal the limit
+# The kernel is learnt from the same residuals, which leaves this fraction of their information.
+_NOISE_EFFICIENCY = 0.6
 _TRIES = 12  # the attempts to replace settings that coincide once they are rounded
 
 
@@ -33,9 +33,8 @@ class Experiment:
     def __init__(self, method: KrigingMethod, data: Measurements) -> None:
         self._method, self._space = method, method.domain.space
         self._learner = method.new_learner()
-        data = usable_data(method, data)
+        data = without_outliers(method, usable_data(method, data))
         _warn_of_ties(data, method.goal.sought)
-        _warn_of_typos(data, method)
         values = [data.value, *(column[:, 0] for column in data.outputs.values())]
         data = data[np.lexsort([*values, point_keys(data.x)])]
         held = max(int(_HELD_BACK * len(data)), _LEAST_HELD_BACK + method.domain.dim)
@@ -58,7 +57,7 @@ class Experiment:
             report = replace(
                 report, message=f"{_MORE}: {_lacking(learner, report.error_estimate or 0)}"
             )
-        return replace(report, info=report.info | {"noise": _noise(learner)}), found
+        return replace(report, info=report.info | _noise(learner)), found
 
     def next_settings(
         self, count: int, pending: Floats, settable: Callable[[Floats], Floats]
@@ -99,36 +98,31 @@ def _lacking(learner: Learner, error: float) -> str:
     return f"the estimated error is small enough, but {learner.judgement.objections[-1]}"
 
 
-def _noise(learner: Learner) -> dict[str, float]:
-    """The standard deviation of one measurement of each output, where it had to be learnt."""
-    found = {}
+def _noise(learner: Learner) -> dict[str, dict[str, Any]]:
+    """What `Result.info` says of each output's noise, where that had to be learnt."""
+    from scipy.stats import chi2
+
+    found: dict[str, dict[str, Any]] = {"noise": {}, "noise_interval": {}, "noise_is_relative": {}}
     for state in learner.evaluations.limit_states:
         fits = [patch.surrogate for patch in state.partition.patches if patch.surrogate]
-        if any(sizes := [fit.diagnostics.learnt_noise for fit in fits]):
-            name = state.boundary.output
-            found[name if isinstance(name, str) else "f"] = float(np.mean(sizes))
+        if not (learnt := [each for fit in fits if (each := fit.diagnostics.noise)]):
+            continue
+        is_relative = max(learnt, key=lambda each: each.freedom).is_relative
+        stds, freedoms, _ = np.array([each for each in learnt if each.is_relative == is_relative]).T
+        # Patches share sites, so their degrees of freedom do not add up.
+        std, freedom = float(stds.mean()), max(_NOISE_EFFICIENCY * float(freedoms.max()), 1.0)
+        name = state.boundary.output if isinstance(state.boundary.output, str) else "f"
+        interval = std * np.sqrt(freedom / chi2.ppf([0.975, 0.025], freedom))
+        found["noise"][name], found["noise_interval"][name] = std, interval.tolist()
+        found["noise_is_relative"][name] = is_relative
     return found
-
-
-def _warn_of_typos(data: Measurements, method: KrigingMethod) -> None:
-    domain, regions = method.domain, method.goal.sought
-    unit, names = to_unit(domain.bounds, data.x), axis_names(domain.names, domain.space.dim)
-    for boundary in {each.output: each for each in regions.boundaries}.values():
-        value = boundary.sign * regions.column(data, boundary).value
-        rows = np.flatnonzero(np.isfinite(value) & is_usable(unit))
-        if found := suspect(unit[rows], value[rows]):
-            row = rows[found[0]]
-            place = map("{} = {:g}".format, names, domain.space.to_user(data.x[[row]])[0])
-            warn(
-                f"the result {value[row]:g} at {', '.join(place)} is far from the {found[1]:.3g} "
-                "that the other rows suggest: if it is mistyped, it blurs the whole answer"
-            )
 
 
 def _warn_of_ties(data: Measurements, regions: Question) -> None:
     """The region is where the mean meets the limit, and so would split such results in two."""
     for boundary in regions.boundaries:
-        excess = regions.column(data, boundary).value - boundary.threshold
+        column = regions.column(data, boundary)
+        excess = column.value[~np.isinf(column.stderr)] - boundary.threshold
         if (ties := int(np.sum(excess == 0))) > max(2, _MANY_TIES * len(data)) and any(excess > 0):
             between = boundary.level + boundary.sign * excess[excess > 0].min() / 2
             warn(

@@ -4,6 +4,7 @@ import copy
 import logging
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...core.accuracy import Accuracy
 from ...core.arrays import Floats
 from ...core.magnitude import TINY
 from ...core.request import Measurements, Reply, Request
-from ...questions.assessment import Assessment, has_both_sides, is_uniform
+from ...questions.assessment import Assessment, has_both_sides, in_band, is_uniform
 from ...questions.limit_state import MOST_ERROR
 from ...space.domain import Domain
 from ...space.unit_cube import is_usable
@@ -69,7 +70,7 @@ class Learner:
         if self._has_value:
             rng = self._rng(len(self.history), 0)
             self._assess(rng, thorough=False)
-            if self._tolerance.is_met(self._assessment.error, self._was_confirming):
+            if self._tolerance.is_near(self._assessment.error):  # fresher fits may tip it
                 self._assess(rng, thorough=True)
         self.state = self._observe()
         self.judgement = judge(self.parts.checks, self.state)
@@ -152,6 +153,7 @@ class Learner:
             x=sites.unit[usable],
             given=sites.given[usable],
             limit_states=[],
+            in_band=partial(in_band, question, states),
             has_value=self._has_value,
             has_both_sides=has_both_sides(question, states),
             is_rare=self.parts.assessor.is_rare,
@@ -159,7 +161,7 @@ class Learner:
             work=float(sites.work.sum()),
             budget=self.goal.budget,
             was_confirming=self._was_confirming,
-            owed=max(self.judgement.calls - evaluations.answers, 0),
+            owed=max(self.judgement.first_calls - evaluations.answers, 0),
         )
         if is_uniform(question, states):
             return replace(state, error=state.unseen)

@@ -137,7 +137,7 @@ class MultilevelEvaluations(Evaluations):
             correction = self.corrections.get(name) or self._corrected(name)
             shift, bias, scatter = correction.at(table.x)
             value = self._finest_values(name, table.x, value, own) + shift * own
-            return np.c_[value, np.hypot(stderr, np.hypot(bias, scatter) * own)]
+            return np.c_[value, np.where(own, np.hypot(stderr, np.hypot(bias, scatter)), stderr)]
 
         if table.outputs:
             return replace(table, outputs={n: corrected(n, *c.T) for n, c in table.outputs.items()})

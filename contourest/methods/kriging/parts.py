@@ -23,6 +23,7 @@ from .checks.failure_modes import FailureModes
 from .checks.fine_meshes import FineMeshes
 from .checks.fresh_points import FreshPoints
 from .checks.memory import Memory
+from .checks.narrow_band import NarrowBand
 from .checks.outliers import Outliers
 from .checks.rounded_values import RoundedValues
 from .checks.stall import Stall
@@ -55,7 +56,7 @@ class Setting:
     may_rotate: bool
 
 
-LEVEL_SET = Setting(Coverage, (Voids, Outliers), may_rotate=False)
+LEVEL_SET = Setting(Coverage, (Voids, Outliers, NarrowBand), may_rotate=False)
 RELIABILITY = Setting(TailCoverage, (FailureModes,), may_rotate=True)
 
 

@@ -12,11 +12,12 @@ from ...core.errors import require_shape
 from ...core.request import Measurements
 from ...space.domain import Domain
 from ...space.unit_cube import to_unit
-from ...surrogates import SURROGATES, corrections
+from ...surrogates import SURROGATES
+from ...surrogates.forecast import band_score, inner_side
 from ...surrogates.gaussian_process.surrogate import GaussianProcess
 from ...surrogates.surrogate import Surrogate
 from ..drawing import draw, serves_integrals
-from ..piecewise import Piecewise, deviations
+from ..piecewise import Piecewise
 from ..single import SingleFunction
 
 # A patch's number, or an axis, the place of a cut across it, and what lies on either side.
@@ -72,46 +73,46 @@ class Patchwork(SingleFunction):
     ) -> tuple[Floats, Floats]:
         value, width = np.full(len(x), np.nan), np.zeros(len(x))
         unit, inside = to_unit(self.domain.bounds, x), np.flatnonzero(self.domain.contains(x))
-        reach = 0.0 if confidence is None else deviations(confidence, len(self.sites))
+        score = 0.0 if confidence is None else band_score(confidence, len(self.sites))
         for patch, rows in _route(self._tree, unit, inside):
-            x = unit[rows]
             if (surrogate := self.surrogates[patch]) is not None:
-                margin, width[rows] = surrogate.band(x, self._band_factor * reach)
+                margin, width[rows] = surrogate.band(unit[rows], score)
                 value[rows] = self.origin + margin
-                if reach and not self._is_smooth:
-                    known, (low, high) = self.sites.value[surrogate.rows], self.boxes[patch]
-                    edge = rows[
-                        corrections.beside_jump(surrogate.x, known - threshold, high - low, x)
-                    ]
-                    width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
             if (classifier := self.classifiers[patch]) is not None:
-                own = value[rows], width[rows]
-                value[rows], width[rows] = self._with_failures(
-                    classifier, x, *own, threshold, reach
-                )
+                own = value[rows], width[rows], classifier.band(unit[rows], score)
+                value[rows], width[rows] = self._with_failures(*own, threshold)
         return value, width
 
     def _with_failures(
-        self,
-        classifier: Surrogate,
-        x: Floats,
-        value: Floats,
-        width: Floats,
-        threshold: float,
-        reach: float,
+        self, value: Floats, width: Floats, failure: tuple[Floats, Floats], threshold: float
     ) -> tuple[Floats, Floats]:
-        """The value and the band's half-width, where the model may fail."""
-        failing, side = classifier.band(x, 0.0)[0], np.sign(self.failed_value - threshold)
+        """The value and the band's half-width, given those two of the classifier of `failure`."""
+        failing, side = failure[0] > 0, np.sign(self.failed_value - threshold)
         # Where f surely lies on the side that a failure counts for, the edge does not matter.
         is_same_side = side * (value - threshold) > width
         # There f keeps its value too, since a needless jump would draw as slivers of contour.
         is_beyond = side * value > side * self.failed_value
-        value = np.where((failing > 0) & ~is_beyond, self.failed_value, value)
-        width = np.where(failing > 0, 0.0, width)
-        if reach and np.isfinite(self.failed_value):
-            edge = (np.abs(failing) < reach * classifier.predict_many(x)[1]) & ~is_same_side
+        value = np.where(failing & ~is_beyond, self.failed_value, value)
+        width = np.where(failing, 0.0, width)
+        if np.isfinite(self.failed_value):
+            edge = (np.abs(failure[0]) < failure[1]) & ~is_same_side
             width[edge] = np.maximum(width[edge], 2 * np.abs(value[edge] - threshold))
         return value, width
+
+    def probability_inside(self, x: Floats, threshold: float) -> Floats:
+        found, unit = np.zeros(len(x)), to_unit(self.domain.bounds, x)
+        for patch, rows in _route(self._tree, unit, np.flatnonzero(self.domain.contains(x))):
+            surrogate, classifier = self.surrogates[patch], self.classifiers[patch]
+            found[rows] = inner_side(surrogate.forecast(unit[rows]).score) if surrogate else np.nan
+            if classifier is None:
+                continue
+            works = inner_side(classifier.forecast(unit[rows]).score)
+            if np.isnan(self.failed_value):
+                found[rows[works < 0.5]] = np.nan
+            else:
+                if_failed = float(self.failed_value <= threshold)
+                found[rows] = works * np.nan_to_num(found[rows]) + (1 - works) * if_failed
+        return found
 
     def fails(self, x: Floats) -> Bools:
         """Whether the model is taken to fail at these points of the domain."""
@@ -120,18 +121,6 @@ class Patchwork(SingleFunction):
             if (classifier := self.classifiers[patch]) is not None:
                 found[rows] = classifier.band(unit[rows], 0.0)[0] > 0
         return found
-
-    @cached_property
-    def _is_smooth(self) -> bool:
-        """Whether exact values bear out analytic surrogates. Noise can hide a jump from them."""
-        analytic = all(each.diagnostics.is_analytic for each in self.surrogates if each)
-        return analytic and not self.sites.stderr.any()
-
-    @property
-    def _band_factor(self) -> float:
-        if self._is_smooth or self.sites.stderr.any():
-            return corrections.BAND_FACTOR
-        return corrections.BAND_FACTOR * corrections.rough_band_factor(self.error)
 
     def piecewise(self, threshold: float) -> Piecewise:
         if threshold not in self._drawn:

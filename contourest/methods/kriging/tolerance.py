@@ -43,7 +43,10 @@ class Tolerance:
         return self.absolute / self.safety
 
     def is_met(self, error: float, confirming: bool) -> bool:
-        return error <= self.target * (_LEEWAY if confirming else 1)
+        return self.is_near(error) if confirming else error <= self.target
+
+    def is_near(self, error: float) -> bool:
+        return error <= self.target * _LEEWAY
 
     def for_region(self, rarer: float) -> "Tolerance":
         """The tolerance, given the measure of the region or of the rest, whichever is smaller."""

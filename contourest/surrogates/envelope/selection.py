@@ -117,5 +117,5 @@ def _fit_piece(data: TrainingData, options: FitOptions) -> GaussianProcess:
     """The fit starts from the earlier piece with which it shares the most sites."""
     rows, earlier = data.rows[data.bound == 0], options.earlier.fits if options.earlier else ()
     start = max(earlier, key=lambda each: np.isin(each.exact_rows, rows).sum(), default=None)
-    search = options.search or start is None or not start.diagnostics.is_analytic
+    search = options.search or start is None or not start.posterior.kernel.is_analytic
     return GaussianProcess.fit(data, replace(options, earlier=start, search=search))

@@ -10,12 +10,18 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.errors import require_shape
 from ...core.magnitude import TINY
+from ..calibration import MEAN_SIZE, within_variation
+from ..forecast import Forecast
 from ..gaussian_process.kernels import squared_distances
 from ..gaussian_process.surrogate import GaussianProcess
-from ..surrogate import LEAST_STD, Diagnostics, FitOptions, Surrogate
+from ..surrogate import Diagnostics, FitOptions, Surrogate
 from ..training import TrainingData
-from .caps import NO_CAPS
+from .caps import NO_CAPS, least_values
 from .selection import Pieces, likeliest_pieces
+
+# A piece with fewer than this many times the least sites may be the edge of an island, which it
+# must not explain away.
+_SURE_PIECE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,28 +58,44 @@ class Envelope(Surrogate):
         return np.clip(value, *self.pieces.caps)
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        """The standard deviation makes the sign as uncertain as that of the deciding piece."""
-        margins, stds, deciding = self._each_piece(x)
-        mean, own = self.pieces.outermost(margins), (deciding, np.arange(len(x)))
+        found = self.forecast(x)
+        return found.mean, found.usual / MEAN_SIZE
+
+    def calibrated(self, x: Floats, around: Ints, caution: float) -> Forecast:
+        """Its sign is as uncertain as that of the deciding piece."""
+        pieces, deciding = self._each_piece(x, around, caution)
+        mean, own = self.pieces.outermost(pieces.mean), (deciding, np.arange(len(x)))
         with np.errstate(over="ignore"):
-            ratio = np.divide(mean, margins[own], np.ones(len(x)), where=margins[own] != 0)
-            return mean, np.clip(stds[own] * ratio, LEAST_STD, np.finfo(float).max)
+            ratio = np.divide(mean, pieces.mean[own], np.ones(len(x)), where=pieces.mean[own] != 0)
+        return Forecast(mean, pieces.usual[own], pieces.rare[own]).widened(ratio, ratio)
 
-    def _each_piece(self, x: Floats) -> tuple[Floats, Floats, Ints]:
-        """Each piece's margin and standard deviation (k, q), and which decides each point's side.
+    def _each_piece(self, x: Floats, around: Ints, caution: float) -> tuple[Forecast, Ints]:
+        """The forecast (k, q) of each piece, and which piece decides each point's side.
 
-        No call can show a piece where it is hidden by another, or by a cap. There its uncertainty
+        No call can show a piece where it is hidden by another, or by a cap. There its usual error
         shrinks as the square of the distance to the nearest site, whose value settles the matter.
+        Behind another piece, its rare error shrinks as that distance.
         """
-        fits = self.pieces.fits
-        margins, stds = np.stack([each.predict_margin(x) for each in fits], axis=1)
-        is_hidden = margins != self.to_margin(self.pieces.outermost(margins))
-        squares = squared_distances(self.x, x)
-        own = np.array([squares[rows].min(axis=0) for rows in self._own_sites])
-        stds = stds * np.where(is_hidden, squares.min(axis=0) / (own + TINY), 1)
-        stds = np.maximum(stds, LEAST_STD)
-        with np.errstate(over="ignore"):
-            return margins, stds, (self.pieces.sense * margins / stds).argmin(axis=0)
+        fits, squares = self.pieces.fits, squared_distances(self.x, x)
+        forecasts = [each.own_forecast(x).widened(caution, caution) for each in fits]
+        margins = np.array(
+            [each.to_margin(f.mean) for each, f in zip(fits, forecasts, strict=True)]
+        )
+        outermost, nearest, sizes = self.pieces.outermost(margins), squares.min(axis=0), []
+        for k, (fit, found) in enumerate(zip(fits, forecasts, strict=True)):
+            shrink = nearest / (squares[self._own_sites[k]].min(axis=0) + TINY)
+            found = found.widened(
+                np.where(margins[k] == self.to_margin(outermost), 1, shrink),
+                np.where(margins[k] == outermost, 1, np.sqrt(shrink)),
+            )
+            found = fit.in_margins(within_variation(found, self._piece_means[k][around], True))
+            sizes.append([found.usual, found.rare])
+        pieces = Forecast(margins, *np.stack(sizes, axis=1))
+        return pieces, (self.pieces.sense * pieces.score).argmin(axis=0)
+
+    @cached_property
+    def _piece_means(self) -> list[Floats]:
+        return [each.mean(self.x) for each in self.pieces.fits]
 
     @cached_property
     def _own_sites(self) -> list[Ints]:
@@ -81,7 +103,8 @@ class Envelope(Surrogate):
         return [np.searchsorted(self.rows, each.exact_rows) for each in self.pieces.fits]
 
     def covariance(self, x: Floats) -> Floats:
-        deciding, covariance = self._each_piece(x)[2], np.zeros((len(x), len(x)))
+        deciding = self._each_piece(x, self.around(x), 1.0)[1]
+        covariance = np.zeros((len(x), len(x)))
         for number in np.unique(deciding):
             rows = np.flatnonzero(deciding == number)
             covariance[np.ix_(rows, rows)] = self.pieces.fits[number].covariance(x[rows])
@@ -101,16 +124,20 @@ class Envelope(Surrogate):
     def diagnostics(self) -> Diagnostics:
         parts, zeros = [each.diagnostics for each in self.pieces.fits], np.zeros(len(self.rows))
         anomaly, irregularity = zeros.copy(), zeros + 1
+        of_whole = zeros if (found := self.whole.diagnostics.anomaly) is None else found
         for part, own in zip(parts, self._own_sites, strict=True):
             if part.anomaly is not None and part.irregularity is not None:
                 anomaly[own] = part.anomaly[: len(own)]
                 irregularity[own] = part.irregularity[: len(own)]
+            if len(own) < _SURE_PIECE * least_values(self.x.shape[1]):
+                anomaly[own] = np.maximum(anomaly, of_whole)[own]
         return Diagnostics(
             length_scales=np.array([part.length_scales for part in parts]).min(axis=0),
             nugget=zeros,
             noise_std=zeros,
+            is_exact=True,
             is_rough=any(part.is_rough for part in parts),
-            is_analytic=False,
+            has_caps=self.pieces.caps != NO_CAPS,
             sense=self.pieces.sense * (len(parts) > 1),
             anomaly=anomaly,
             irregularity=irregularity,

@@ -25,7 +25,7 @@ class Kernel(ABC):
         name: under which a result file stores it.
         is_analytic: whether its functions have every derivative.
         is_rough: whether they have no second derivative.
-        allows_jumps: whether they have no first one either, so that its band spans a jump.
+        allows_jumps: whether they have no first one either.
         is_simplest: whether it is preferred where noise could be mistaken for detail.
         length_shift: the logarithm of how much longer its length scales are than a Gaussian
             kernel's, on the same values. The search for them starts there.

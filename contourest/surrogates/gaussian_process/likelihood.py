@@ -10,10 +10,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.magnitude import TINY
-from .. import corrections
 from ..training import TrainingData
-from .kernels import KERNELS, Gaussian, Kernel
-from .posterior import LeaveOneOut, Posterior, factorise, whiten
+from .kernels import KERNELS, Gaussian, Kernel, Matern
+from .posterior import LeaveOneOut, Posterior, factorise, solved, whiten
 from .warping import LINEAR, OutputWarp
 
 # The parameters are the logarithms of the d length scales, and then of these three.
@@ -22,20 +21,30 @@ _COUPLING, _NUGGET, _VARIANCE = -3, -2, -1
 
 @dataclass(frozen=True)
 class _Prior:
-    """A normal prior on a logarithm, with limits. All are measured from a natural unit."""
+    """A normal prior on a logarithm, with limits. All are measured from a natural unit.
+
+    Its density is multiplied by the parameter to the power `tilt`.
+    """
 
     mean: float
     precision: float
     low: float
     high: float
+    tilt: float = 0.0
 
 
 # In sides of the patch. The mean is moved to half its diagonal; at the limit an axis is unused.
 _LENGTH_PRIOR = _Prior(0.0, 2.0**-2, np.log(2e-3), np.log(1e4))
 _COUPLING_PRIOR = _Prior(np.log(0.2), 3.0**-2, -18, 3)  # nearly anything, but not much
-_NUGGET_PRIOR = _Prior(np.log(1e-2), 1e-3, np.log(1e-14), 8)  # almost flat
+# Almost flat in the noise's standard deviation. One that is flat in its logarithm takes a few noisy
+# values as exact, since they can always be interpolated.
+_NUGGET_PRIOR = _Prior(np.log(1e-2), 1e-3, np.log(1e-14), 8, tilt=0.5)
 # In the variance of the values. Known noise can explain them all, but f is hardly ever flat.
 _VARIANCE_PRIOR = _Prior(0.0, 0.1, -40, 30)
+
+# Two values alone are a step, as from pass to fail. Its fit is rough, and its length scales are at
+# least so many sides. Shorter ones would let it fall back to its mean between sites, in stripes.
+_STEP_LENGTH = 2.0
 
 _LONGEST_STEP = 1.5  # in any logarithm; farther out, the quadratic model does not hold
 _VARIANCE_LEEWAY = 4  # the variance may take a step this many times longer
@@ -51,6 +60,7 @@ _OTHER_KERNEL_PENALTY = 3.0  # with an unknown noise, which a rough kernel could
 _WARP_PENALTY = 2.0  # Akaike's price for a parameter, doubled
 # Below this nugget the values are far above their noise, and real however badly a kernel suits.
 _LEAST_FADED_NUGGET = 1e-3
+_PATTERN_PENALTY = 2.0  # about what a search over kernels gains on pure noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +68,15 @@ class Task:
     """What to fit: the data of a patch with these `sides` (d,).
 
     Attributes:
-        warps: those to try besides the linear one.
+        warps: those to try besides the first, for values with no known noise.
+        logarithm: the first warp, if that is not the linear one.
         rotation: (d, d) if the length scales are to lie along its columns.
     """
 
     data: TrainingData
     sides: Floats
     warps: tuple[OutputWarp, ...] = ()
+    logarithm: OutputWarp | None = None
     rotation: Floats | None = None
 
 
@@ -91,7 +103,7 @@ def maximise(task: Task, earlier: Posterior | None, search: bool) -> Posterior:
         warp, sign = OutputWarp(LINEAR, abs(value) or 1.0), float(np.sign(value))
         return Posterior(data.x, Gaussian(), task.sides, 1.0, warp, sign, 0.0, zeros, zeros)
     likelihood, found = _Likelihood(task), []
-    if earlier is not None and earlier.std:
+    if earlier is not None and earlier.std and earlier.kernel.name in likelihood.kernel_names:
         found.append(likelihood.climb(likelihood.at(earlier.kernel, likelihood.logs_of(earlier))))
     if search or not found:
         found += [likelihood.climb(start) for start in likelihood.other_starts(found)]
@@ -104,6 +116,13 @@ def maximise(task: Task, earlier: Posterior | None, search: bool) -> Posterior:
     return posterior
 
 
+def pattern_belief(gain: float) -> float:
+    """The probability that a pattern in noisy values is real, given its gain in log likelihood."""
+    from scipy.special import expit
+
+    return float(expit(gain - _PATTERN_PENALTY))
+
+
 class _Likelihood:
     """The restricted likelihood of one task's values, with the priors."""
 
@@ -114,16 +133,20 @@ class _Likelihood:
         if task.rotation is not None:
             self.centred = self.centred @ task.rotation
             self.sides = np.sqrt(task.sides**2 @ task.rotation**2)
-        self.unit = float(max(np.abs(data.margin).max(), data.stderr.max()))
-        self.known = (data.stderr / self.unit) ** 2
+        unit = float(max(np.abs(data.margin).max(), data.stderr.max()))
+        self.first = task.logarithm or OutputWarp(LINEAR, unit)
+        self.known = self.first.apply_to_errors(data.margin, data.stderr) ** 2
         self.unknown = data.unknown / (data.unknown.max() or 1)
 
-        self.warps = [OutputWarp(LINEAR, self.unit), *(() if self.known.any() else task.warps)]
+        self.warps = [self.first, *(() if self.known.any() else task.warps)]
         self.values = np.column_stack([warp.apply(data.margin) for warp in self.warps])
+        if task.logarithm:  # noise lowers the mean of a logarithm by half its variance
+            self.values += task.logarithm.side * self.known[:, None] / 2
         slopes = np.array([warp.log_slope(data.margin).mean() for warp in self.warps])
         log_jacobian = (self.count - 1) * slopes
         log_jacobian[1:] -= _WARP_PENALTY
         self.log_jacobian = log_jacobian - log_jacobian[0]
+        self.first_loss = _WARP_PENALTY * bool(task.logarithm) - log_jacobian[0]
 
         variance = np.log(self.values[:, 0].var() + np.median(self.known) + TINY)
         priors = [*[_LENGTH_PRIOR] * self.dim, _COUPLING_PRIOR, _NUGGET_PRIOR, _VARIANCE_PRIOR]
@@ -132,16 +155,26 @@ class _Likelihood:
         self.centre[: self.dim] = np.log(self.sides * np.sqrt(self.dim) / 2)
         self.low = units + [each.low for each in priors]
         self.high = units + [each.high for each in priors]
+        self.kernels = KERNELS
+        if len(np.unique(data.margin)) == 2 and not data.known.any():
+            self.kernels, self.low[: self.dim] = [Matern(0)], np.log(_STEP_LENGTH * self.sides)
         self.precision = np.array([each.precision for each in priors])
+        self.tilt = np.array([each.tilt for each in priors]) * self.unknown.any()
         if not self.known.any():  # the best variance then has a closed form
             self.precision[_VARIANCE] = 0
+
+    @property
+    def kernel_names(self) -> list[str]:
+        return [each.name for each in self.kernels]
 
     def logs_of(self, earlier: Posterior) -> Floats:
         """An earlier fit's parameters, in this task's units."""
         logs = self.centre.copy()
         logs[: self.dim] = np.log(earlier.length_scales_along(self.rotation))
         logs[_COUPLING] = np.log(earlier.coupling)
-        logs[_VARIANCE] = 2 * (np.log(earlier.std) + np.log(earlier.warp.unit) - np.log(self.unit))
+        if earlier.warp.shape == self.first.shape:
+            ratio = np.log(earlier.warp.unit) - np.log(self.first.unit)
+            logs[_VARIANCE] = 2 * (np.log(earlier.std) + ratio)
         if self.unknown.any() and earlier.noise:
             logs[_NUGGET] = np.log(earlier.noise * self.data.unknown.max())
         return logs
@@ -152,7 +185,7 @@ class _Likelihood:
         shapes = [np.r_[spacing + np.log(factor), self.centre[_COUPLING:]] for factor in (1.0, 3.0)]
         lengths = np.r_[np.ones(self.dim), 0, 0, 0]
         best = []
-        for kernel in KERNELS:
+        for kernel in self.kernels:
             if self.dim < kernel.least_dim:
                 continue
             starts = [shape + lengths * kernel.length_shift for shape in shapes]
@@ -188,7 +221,7 @@ class _Likelihood:
         return _Trial(kernel, logs, float(loss), warp, factor, nugget)
 
     def _prior_loss(self, logs: Floats) -> float:
-        return self.precision @ (logs - self.centre) ** 2 / 2
+        return self.precision @ (logs - self.centre) ** 2 / 2 - self.tilt @ (logs - self.centre)
 
     def _residuals(self, factor: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """A column of ones, and the columns less their best constants, all whitened."""
@@ -196,22 +229,10 @@ class _Likelihood:
         ones = white[:, 0]
         return ones, white[:, 1:] - np.outer(ones, ones @ white[:, 1:] / (ones @ ones))
 
-    def _solved(self, trial: _Trial) -> tuple[float, Floats, Floats]:
-        """The level, the weights, and the inverse correlation with the level projected out."""
-        from scipy.linalg import cho_solve
-        from scipy.linalg.lapack import dpotri
-
-        values, factor = self.values[:, trial.warp], (trial.factor, True)
-        pull = cho_solve(factor, np.ones(self.count), check_finite=False)
-        level = float(pull @ values / pull.sum())
-        inverse = dpotri(trial.factor, lower=True)[0]
-        inverse = inverse + inverse.T - np.outer(pull, pull / pull.sum())
-        inverse.flat[:: self.count + 1] = (inverse.diagonal() - pull**2 / pull.sum()) / 2
-        return level, cho_solve(factor, values - level, check_finite=False), inverse
-
     def _newton_step(self, trial: _Trial) -> tuple[Floats, float]:
         """The step in the logarithms, and the gain that it promises."""
-        (level, weights, inverse), logs = self._solved(trial), trial.logs
+        level, weights, inverse = solved(trial.factor, self.values[:, trial.warp])
+        logs = trial.logs
         u = self.centred / np.exp(logs[: self.dim])
         moved, traces = trial.kernel.sensitivities(u, np.exp(logs[_COUPLING]), weights, inverse)
         unknown, known = self.unknown * np.exp(logs[_NUGGET]), self.known * np.exp(-logs[_VARIANCE])
@@ -220,7 +241,7 @@ class _Likelihood:
         traces = np.r_[traces, own @ unknown, self.count - 1 - own @ known]
         variance, white = np.exp(logs[_VARIANCE]), self._residuals(trial.factor, moved)[1]
         gradient = (traces - weights @ moved / variance) / 2
-        gradient += self.precision * (logs - self.centre)
+        gradient += self.precision * (logs - self.centre) - self.tilt
         hessian = white.T @ white / (2 * variance) + np.diag(self.precision + _DAMPING)
         free = np.where(gradient > 0, logs > self.low, logs < self.high)
         free[_VARIANCE] |= not self.known.any()
@@ -261,21 +282,17 @@ class _Likelihood:
         misfit = np.sum((values - flat) ** 2 / total + np.log(total))
         flat_loss = (misfit + np.log(np.sum(1 / total))) / 2
         gain = flat_loss - (trial.loss - self._prior_loss(trial.logs))
-        belief = corrections.pattern_belief(gain)
+        belief = pattern_belief(gain)
         level = flat + belief * (posterior.level - flat)
         return replace(posterior, level=level, weights=belief * posterior.weights)
 
     def posterior(self, trial: _Trial) -> Posterior:
         """The process that has this trial's parameters."""
-        level, weights, inverse = self._solved(trial)
+        values = self.values[:, trial.warp].copy()
         *length_scales, coupling, noise, variance = np.exp(trial.logs).tolist()
-        precision = np.maximum(inverse.diagonal(), TINY)
-        left_out = LeaveOneOut(
-            values=self.values[:, trial.warp].copy(),
-            error=weights / precision,
-            std=variance**0.5 / np.sqrt(precision),
-            leverage=np.clip(1 - trial.nugget * precision, 0, 1),
-        )
+        if self.first.shape != LINEAR:
+            values += self.first.side * self.unknown * noise * variance / 2
+        level, weights, inverse = solved(trial.factor, values)
         return Posterior(
             x=self.data.x,
             kernel=trial.kernel,
@@ -288,6 +305,6 @@ class _Likelihood:
             nugget=trial.nugget,
             noise=noise / self.data.unknown.max() if self.unknown.any() else 0.0,
             rotation=self.rotation,
-            loss=trial.loss + (self.count - 1) * np.log(self.unit),
-            left_out=left_out,
+            loss=trial.loss + self.first_loss,
+            left_out=LeaveOneOut.of(values, weights, inverse, trial.nugget, variance**0.5),
         )

@@ -14,7 +14,7 @@ from .warping import OutputWarp
 # A file stores a kernel as its place in this list, which it may extend under "..._kernels".
 _KERNEL_NAMES = ("gaussian", "matern 5/2", "matern 3/2", "matern 1/2", "additive")
 _SCALARS = 7  # the columns of "..._numbers" that come before the length scales
-_TERMS = 3  # the columns of "..._terms": weight, nugget and inflation
+_TERMS = 3  # the columns of "..._terms": weight, nugget and misfit
 
 
 class Stored(NamedTuple):
@@ -22,9 +22,9 @@ class Stored(NamedTuple):
 
     rows: Ints
     posterior: Posterior
-    inflation: Floats
     floor: float
     bias: Floats | None
+    sharpness: float
 
 
 def pack_fits(prefix: str, fits: Sequence[Stored | None], dim: int) -> dict[str, Any]:
@@ -32,15 +32,16 @@ def pack_fits(prefix: str, fits: Sequence[Stored | None], dim: int) -> dict[str,
     kept = [fit for fit in fits if fit is not None]
     names = list(dict.fromkeys([*_KERNEL_NAMES, *(fit.posterior.kernel.name for fit in kept)]))
     numbers, terms = [np.empty((0, _SCALARS + dim))], [np.empty((0, _TERMS))]
-    for _, own, inflation, floor, _ in kept:
+    for _, own, floor, *_ in kept:
         scalars = names.index(own.kernel.name), own.coupling, own.level, own.std, floor
         numbers.append(np.array([[*scalars, own.warp.shape, own.warp.unit, *own.length_scales]]))
-        terms.append(np.column_stack([own.weights, own.nugget, inflation]))
+        terms.append(np.column_stack([own.weights, own.nugget, own.misfits]))
     arrays: dict[str, Any] = {
         "sizes": np.array([0 if fit is None else len(fit.rows) for fit in fits]),
         "numbers": np.concatenate(numbers),
         "rows": np.concatenate([np.empty(0, int), *(fit.rows for fit in kept)]),
         "terms": np.concatenate(terms),
+        "sharpness": np.array([fit.sharpness for fit in kept], float),
     }
     if len(names) > len(_KERNEL_NAMES):
         arrays["kernels"] = names
@@ -65,6 +66,7 @@ def unpack_fits(
         arrays[f"{prefix}_{part}"] for part in ("sizes", "numbers", "rows", "terms")
     )
     rotations, bias = arrays.get(f"{prefix}_rotations"), arrays.get(f"{prefix}_bias")
+    sharpness = arrays.get(f"{prefix}_sharpness", np.ones(len(numbers)))
     fits: list[Stored | None] = [None] * patches
     ends = np.cumsum(sizes)
     for k, patch in enumerate(np.flatnonzero(sizes)):
@@ -74,7 +76,7 @@ def unpack_fits(
         kernel, coupling, level, std, floor, shape, unit = numbers[k, :_SCALARS].tolist()
         if names[int(kernel)] not in known:
             raise ValueError(f"the kernel {names[int(kernel)]!r} is unknown")
-        weights, nugget, inflation = terms[own].T.copy()
+        weights, nugget, misfits = terms[own].T.copy()
         posterior = Posterior(
             x=sites[rows[own]],
             kernel=known[names[int(kernel)]],
@@ -86,10 +88,9 @@ def unpack_fits(
             weights=weights,
             nugget=nugget,
             rotation=None if rotations is None else rotations[k],
-        )
-        fits[patch] = Stored(
-            rows[own], posterior, inflation, floor, None if bias is None else bias[own]
-        )
+        ).with_misfits(misfits)
+        own_bias = None if bias is None else bias[own]
+        fits[patch] = Stored(rows[own], posterior, floor, own_bias, float(sharpness[k]))
     return fits
 
 
@@ -118,6 +119,9 @@ def _require_sound(
         sizes >= 0,
         (rows >= 0) & (rows < len(sites)),
     ]
+    if (sharpness := arrays.get(f"{prefix}_sharpness")) is not None:
+        require_shape(arrays, "f", (count,), f"{prefix}_sharpness")
+        conditions.append(sharpness > 0)
     if (rotations := arrays.get(f"{prefix}_rotations")) is not None:
         require_shape(arrays, "f", (count, dim, dim), f"{prefix}_rotations")
         conditions.append(np.abs(rotations) <= 2)

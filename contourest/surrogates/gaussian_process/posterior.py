@@ -1,11 +1,13 @@
 """A Gaussian process with an unknown constant mean, conditioned on values (ordinary kriging)."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.magnitude import TINY
+from ..calibration import local_inflation
 from .kernels import Kernel, squared_distances
 from .warping import OutputWarp
 
@@ -22,12 +24,32 @@ class LeaveOneOut:
     Attributes:
         error, std: (n,) the error of that prediction, and the size that the process expects of it.
         leverage: (n,) the value's weight in the posterior mean at its own point.
+        inflation: (n,) how many times larger than expected the errors around each point are.
+        misfit: (n,) the size of each error, in its own `std`.
     """
 
     values: Floats
     error: Floats
     std: Floats
     leverage: Floats
+    inflation: Floats
+    misfit: Floats
+
+    @staticmethod
+    def of(
+        values: Floats, weights: Floats, inverse: Floats, nugget: Floats, std: float
+    ) -> "LeaveOneOut":
+        """From the terms of a `Posterior`, and the inverse that `solved` gives."""
+        precision = np.maximum(inverse.diagonal(), TINY)
+        error, stds = weights / precision, std / np.sqrt(precision)
+        leverage = np.clip(1 - nugget * precision, 0, 1)
+        inflation = local_inflation(np.abs(inverse), error, stds)
+        return LeaveOneOut(values, error, stds, leverage, inflation, np.abs(error) / stds)
+
+    @cached_property
+    def typical_move(self) -> float:
+        """The median change of the mean at a point, when that point's value is left out."""
+        return float(np.median(np.abs(self.error) * self.leverage))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +64,7 @@ class Posterior:
         noise: the nugget that was learnt for each unit of `TrainingData.unknown`.
         rotation: (d, d) if the length scales lie along its columns, and not along the axes.
         loss: minus the logarithm of the margins' likelihood, by which fits to them are compared.
-        left_out: None once it has been read from a file.
+        left_out: None for equal values.
         factor: the Cholesky factor (n, n), which is too large to keep. See `factorised`.
     """
 
@@ -83,7 +105,7 @@ class Posterior:
 
     def factorised(self) -> "Posterior":
         """The same posterior with its `factor`, so that each use need not compute it."""
-        return replace(self, factor=self._factor()) if self.std else self
+        return replace(self, factor=self._factor()) if self.std and self.factor is None else self
 
     def _factor(self) -> Floats:
         if self.factor is not None:
@@ -108,46 +130,87 @@ class Posterior:
         if not self.std:
             return self.mean(x), np.zeros(len(x))
         correlation = self.correlation(self.x, x)
-        explained, of_level = self._explained(correlation)
+        explained, of_level, _ = self._explained(correlation)
+        return self.level + self.weights @ correlation, self._std(explained, of_level)
+
+    def predict_weighted(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """`predict`, and the size (n, q) of each value's weight in each mean. `std` is not 0."""
+        from scipy.linalg.blas import dger, dtrsm
+
+        own, correlation = self.factorised(), self.correlation(self.x, x)
+        explained, of_level, ones = own._explained(correlation)
+        mean, std = self.level + self.weights @ correlation, self._std(explained, of_level)
+        whitened = dger(1.0, of_level, ones, a=explained.T, overwrite_a=True)
+        weights = dtrsm(1.0, own.factor, whitened, side=1, lower=True, overwrite_b=True).T
+        return mean, std, np.abs(weights, out=weights)
+
+    def _std(self, explained: Floats, of_level: Floats) -> Floats:
         variance = 1 - np.einsum("nq,nq->q", explained, explained) + of_level**2
-        std = self.std * np.sqrt(np.maximum(variance, JITTER / 10))
-        return self.level + self.weights @ correlation, std
+        return self.std * np.sqrt(np.maximum(variance, JITTER / 10))
 
     def covariance(self, x: Floats) -> Floats:
         """The posterior covariance between points (q, d), divided by the process's variance."""
-        explained, of_level = self._explained(self.correlation(self.x, x))
+        explained, of_level, _ = self._explained(self.correlation(self.x, x))
         return self.correlation(x, x) - explained.T @ explained + np.outer(of_level, of_level)
 
-    def _explained(self, correlation: Floats) -> tuple[Floats, Floats]:
-        """What the values explain of each point, and the error that the unknown level adds."""
+    def _explained(self, correlation: Floats) -> tuple[Floats, Floats, Floats]:
+        """What the values explain of each point, and the error that the unknown level adds.
+
+        The last array is the level's own direction among the whitened values.
+        """
         factor = self._factor()
         ones, explained = (
-            whiten(factor, np.ones((len(self.x), 1)))[:, 0],
+            whiten(factor, np.ones((len(factor), 1)))[:, 0],
             whiten(factor, correlation),
         )
-        return explained, (1 - ones @ explained) / np.linalg.norm(ones)
+        length = np.linalg.norm(ones)
+        return explained, (1 - ones @ explained) / length, ones / length
 
     def extended(self, x: Floats, values: Floats, nugget: Floats) -> "Posterior":
-        """The same process, given further warped values. Each copies a neighbour's `left_out`."""
-        from scipy.linalg import cho_solve
+        """The same process, given further warped values."""
+        assert self.left_out is not None
+        values = np.r_[self.left_out.values, values]
+        return self._given(np.r_[self.x, x], values, np.r_[self.nugget, nugget])
 
-        own = self.left_out
-        assert own is not None
-        twin = np.r_[np.arange(len(self.x)), self.nearest(x)]
-        left_out = LeaveOneOut(own.values[twin], own.error[twin], own.std[twin], own.leverage[twin])
-        x, values, nugget = np.r_[self.x, x], np.r_[own.values, values], np.r_[self.nugget, nugget]
-        factor = factorise(self.correlation(x, x), nugget), True
-        pull = cho_solve(factor, np.ones(len(x)), check_finite=False)
-        level = float(pull @ values / pull.sum())
-        weights = cho_solve(factor, values - level, check_finite=False)
-        changes: dict[str, Any] = {"level": level, "weights": weights, "left_out": left_out}
-        return replace(self, x=x, nugget=nugget, factor=factor[0], **changes)
+    def of_first(self, count: int) -> "Posterior":
+        """The same process, given only so many of its values."""
+        assert self.left_out is not None
+        return self._given(self.x[:count], self.left_out.values[:count], self.nugget[:count])
 
-    def left_out_errors(self) -> Floats:
-        """The error of predicting each value from the others, with the `level` held fixed."""
-        from scipy.linalg.lapack import dpotri
+    def _given(self, x: Floats, values: Floats, nugget: Floats) -> "Posterior":
+        factor = factorise(self.correlation(x, x), nugget)
+        level, weights, inverse = solved(factor, values)
+        left_out = LeaveOneOut.of(values, weights, inverse, nugget, self.std)
+        return replace(
+            self, x=x, nugget=nugget, level=level, weights=weights, left_out=left_out, factor=None
+        )
 
-        return self.weights / dpotri(self._factor(), lower=True)[0].diagonal()
+    @property
+    def misfits(self) -> Floats:
+        """The size (n,) of each leave-one-out error, in its own standard deviations."""
+        return np.zeros(len(self.x)) if self.left_out is None else self.left_out.misfit
+
+    def with_misfits(self, misfits: Floats) -> "Posterior":
+        """The same process with these `misfits`, which are all that a file keeps of `left_out`."""
+        if not self.std:
+            return self
+        values, inverse = self.mean(self.x), solved(self._factor(), self.weights)[2]
+        errors = misfits * self.std * np.sqrt(np.maximum(inverse.diagonal(), TINY))
+        left_out = LeaveOneOut.of(values, errors, inverse, self.nugget, self.std)
+        return replace(self, left_out=replace(left_out, misfit=misfits))
+
+
+def solved(factor: Floats, values: Floats) -> tuple[float, Floats, Floats]:
+    """The level, the weights, and the inverse correlation with the level projected out."""
+    from scipy.linalg import cho_solve
+    from scipy.linalg.lapack import dpotri
+
+    pull = cho_solve((factor, True), np.ones(len(values)), check_finite=False)
+    level = float(pull @ values / pull.sum())
+    inverse = dpotri(factor, lower=True)[0]
+    inverse = inverse + inverse.T - np.outer(pull, pull / pull.sum())
+    inverse.flat[:: len(values) + 1] = (inverse.diagonal() - pull**2 / pull.sum()) / 2
+    return level, cho_solve((factor, True), values - level, check_finite=False), inverse
 
 
 def factorise(correlation: Floats, nugget: Floats) -> Floats:

@@ -8,19 +8,18 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.chunks import chunks
 from ...core.magnitude import TINY
-from .. import corrections
-from ..surrogate import CHUNK, LEAST_STD, Diagnostics, FitOptions, Surrogate
-from ..tails import wrong_side
+from .. import calibration
+from ..calibration import MEAN_SIZE
+from ..forecast import Forecast
+from ..surrogate import Diagnostics, FitOptions, LearntNoise, Surrogate
 from ..training import TrainingData
-from .bounds import within_bounds
-from .kernels import squared_distances
+from .bounds import relearnt, within_bounds
 from .likelihood import Task, maximise
 from .packing import Stored, pack_fits, unpack_fits
 from .posterior import LeaveOneOut, Posterior
 from .rotation import maximise_rotated
-from .warping import OutputWarp, curved_warps
+from .warping import LINEAR, curved_warps, plain_logarithm
 
 _EXACT_LEVERAGE = 0.9  # a fit interpolates if its median leverage is above this
 _ODD_ERROR = 3.0  # times the median error; a Gaussian exceeds that once in twenty
@@ -29,18 +28,16 @@ _LEAST_BEND = 1e-2  # a warp bends no nearer to 0 than this fraction of a patch'
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess(Surrogate):
-    """A `Posterior`, with the corrections that its leave-one-out errors call for.
+    """A `Posterior`, whose errors are sized by its leave-one-out errors nearby.
 
     Attributes:
-        inflation: (n,) the factor on the standard deviation near each site.
         floor: 0 if the margin rests on 0 and never falls below it.
         bias: as in `TrainingData`, if there is any.
-        sharpness: as in `Diagnostics`.
+        sharpness: how many times surer it is of the margin's sign than its errors suggest.
         bounds_loss: minus the logarithm of the probability that it gave to the data's bounds.
     """
 
     posterior: Posterior
-    inflation: Floats
     floor: float = -np.inf
     bias: Floats | None = None
     sharpness: float = 1.0
@@ -50,45 +47,49 @@ class GaussianProcess(Surrogate):
 
     @classmethod
     def fit(cls, data: TrainingData, options: FitOptions) -> Self:
-        warps, floor = tuple[OutputWarp, ...](), -np.inf
-        if not data.noisy:  # a curved warp would bias the mean of noisy values
-            margin, floor = (data.margin, floor) if data.bound.any() else _off_plateau(data.margin)
-            warps = curved_warps(margin, data.threshold, _least_bend(options))
-            data = replace(data, margin=margin)
-        data, bounds = data[data.bound == 0], data[data.bound != 0]
-        maximiser = maximise_rotated if options.may_rotate else maximise
-        task = Task(data, options.high - options.low, warps)
-        posterior = maximiser(task, options.earlier and options.earlier.posterior, options.search)
-        inflation, sharpness = _calibration(posterior)
-        bias = data.bias if data.bias.any() else None
-        fit = cls(data.rows, data.x, posterior, inflation, floor, bias, sharpness)
+        values, bounds, floor = data[data.bound == 0], data[data.bound != 0], -np.inf
+        if data.is_exact or not len(bounds.rows):
+            if not (data.noisy or len(bounds.rows)):
+                margin, floor = _off_plateau(data.margin)
+                values = replace(values, margin=margin)
+            posterior = _likeliest(values, options)
+        else:  # noisy values alone show too little of f, so the bounds first count as values
+            posterior = _likeliest(both := values.joined(bounds), options)
+            if len(values.rows) < 2 or not posterior.std:
+                values, bounds = both, bounds[:0]
+            else:
+                posterior = relearnt(posterior, values, bounds, options.high - options.low)
+        bias = values.bias if values.bias.any() else None
+        fit = cls(values.rows, values.x, posterior, floor, bias, _sharpness(posterior))
         return fit._within(bounds) if len(bounds.rows) and posterior.std else fit
 
     def _within(self, bounds: TrainingData) -> Self:
         """The same fit, which also respects these bounds."""
-        own, nearest = self.posterior, self.nearest(bounds.x)
-        limit, nugget = own.warp.apply(bounds.margin), own.nugget[nearest]
-        posterior, used, loss = within_bounds(own, bounds.x, limit, bounds.bound, nugget)
+        posterior, used, loss = within_bounds(self.posterior, bounds)
         return replace(
             self,
             rows=np.r_[self.rows, bounds.rows[used]],
             x=posterior.x,
             posterior=posterior,
             bounds_loss=loss,
-            inflation=np.r_[self.inflation, self.inflation[nearest[used]]],
             bias=None if self.bias is None else np.r_[self.bias, bounds.bias[used]],
         )
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
-        mean, std = self.posterior.predict(x)
-        if not self.posterior.std:
-            return mean, std
-        nearest = self.nearest(x)
-        std *= self.inflation[nearest]
+        found = self.own_forecast(x)
+        return found.mean, found.usual * (self.sharpness / MEAN_SIZE)
+
+    def own_forecast(self, x: Floats) -> Forecast:
+        if (left_out := self.posterior.left_out) is None:
+            return Forecast(self.mean(x), *np.zeros((2, len(x))))
+        mean, std, weights = self.posterior.predict_weighted(x)
+        std *= calibration.local_inflation(weights, left_out.error, left_out.std) / self.sharpness
         if self.bias is not None:  # a bias moves the contour, however sharp the fit is
-            bias = self.bias[nearest] * self.sharpness * self.posterior.warp.mean_slope(mean)
-            std = np.hypot(std, bias)
-        return mean, std
+            std = np.hypot(std, self.bias[self.nearest(x)] * self.posterior.warp.mean_slope(mean))
+        usual, typical = MEAN_SIZE * std, left_out.typical_move
+        return Forecast(
+            mean, usual, calibration.rare_error(usual, weights, left_out.error, typical)
+        )
 
     def covariance(self, x: Floats) -> Floats:
         return self.posterior.covariance(x)
@@ -101,14 +102,14 @@ class GaussianProcess(Surrogate):
             nugget=own.nugget,
             noise_std=own.std * np.sqrt(own.nugget),
             is_constant=not own.std,
-            is_rough=own.kernel.is_rough,
+            is_exact=not (own.nugget.any() or (self.bias is not None and self.bias.any())),
             is_analytic=own.kernel.is_analytic,
+            is_rough=own.kernel.is_rough,
             interpolates=_interpolates(own),
-            sharpness=self.sharpness,
-            learnt_noise=own.warp.unit * own.std * np.sqrt(own.noise),
+            noise=_learnt_noise(own),
             leverage=left_out.leverage if left_out else None,
             anomaly=_anomaly(left_out) if left_out else None,
-            irregularity=self.inflation / np.median(self.inflation) if own.std else None,
+            irregularity=left_out.inflation / np.median(left_out.inflation) if left_out else None,
         )
 
     def prepared(self) -> Self:
@@ -135,50 +136,31 @@ class GaussianProcess(Surrogate):
         """The sites whose values it interpolates. They come before any that only give a bound."""
         return self.rows[self.posterior.nugget == 0]
 
-    def predict_margin(self, x: Floats) -> tuple[Floats, Floats]:
-        """`predict_sign` in the margin's own units."""
-        mean, std = self.predict_many(x)
-        slope = np.maximum(self.posterior.warp.mean_slope(mean), TINY)
-        return self.to_margin(mean), np.maximum(std / self.sharpness, LEAST_STD) / slope
+    def in_margins(self, found: Forecast) -> Forecast:
+        """One of its forecasts in the margin's own units, with the same score."""
+        run = 1 / np.maximum(self.posterior.warp.mean_slope(found.mean), TINY)
+        return replace(found.widened(run, run), mean=self.to_margin(found.mean))
 
     def margin_std(self, x: Floats) -> Floats:
-        return replace(self, bias=None).predict_margin(x)[1]
+        return self.in_margins(replace(self, bias=None).own_forecast(x)).usual / MEAN_SIZE
 
     def surprises(self, new: TrainingData) -> Floats:
         own = self.posterior
         mean, std = replace(self, bias=None).predict(new.x)  # the new values share that bias
-        noise = np.hypot(new.stderr / own.warp.unit, np.sqrt(new.unknown * own.noise) * own.std)
+        known = own.warp.apply_to_errors(own.warp.invert(mean), new.stderr)
+        noise = np.hypot(known, np.sqrt(new.unknown * own.noise) * own.std)
         with np.errstate(over="ignore"):
             error = np.abs(own.warp.apply(new.margin) - mean)
             return error / np.maximum(np.hypot(std, noise), TINY)
 
     def for_result(self, renumbered: Ints, caution: float) -> Self:
-        kernel, inflation = self.posterior.kernel, self.inflation
-        if not (kernel.is_rough and _interpolates(self.posterior)):
-            inflation = np.maximum(inflation, corrections.LEAST_BAND_INFLATION)
-        elif not kernel.allows_jumps:
-            inflation = inflation * corrections.KINK_IN_BAND
-        return replace(
-            self, rows=renumbered[self.rows], inflation=caution * inflation, sharpness=1.0
-        )
-
-    def band(self, x: Floats, reach: float) -> tuple[Floats, Floats]:
-        own, least = self.prepared() if reach else self, 0.0
-        if reach and own.posterior.std and not own.posterior.nugget.any():
-            least = corrections.least_band_std(own.posterior.left_out_errors())
-        margin, width = np.empty(len(x)), np.zeros(len(x))
-        for rows in chunks(len(x), len(self.x), CHUNK):
-            mean = own.mean(x[rows])
-            margin[rows] = own.to_margin(mean)
-            if reach:
-                step = np.copysign(reach * np.maximum(own.predict(x[rows])[1], least), mean)
-                width[rows] = np.abs(margin[rows] - own.to_margin(mean - step))
-        return margin, width
+        posterior = self.posterior.with_misfits(caution * self.posterior.misfits)
+        return replace(self, rows=renumbered[self.rows], posterior=posterior)
 
     @classmethod
     def pack(cls, prefix: str, fits: Sequence[Self | None], dim: int) -> dict[str, Any]:
         stored = [
-            None if f is None else Stored(f.rows, f.posterior, f.inflation, f.floor, f.bias)
+            None if f is None else Stored(f.rows, f.posterior, f.floor, f.bias, f.sharpness)
             for f in fits
         ]
         return pack_fits(prefix, stored, dim)
@@ -189,6 +171,20 @@ class GaussianProcess(Surrogate):
     ) -> tuple[Self | None, ...]:
         stored = unpack_fits(prefix, arrays, patches, sites)
         return tuple(each and cls(each[0], sites[each[0]], *each[1:]) for each in stored)
+
+
+def _likeliest(data: TrainingData, options: FitOptions) -> Posterior:
+    """The best posterior on these values, under any warp that suits them."""
+    task = Task(data, options.high - options.low)
+    if not data.noisy:  # most curved warps would bias the mean of noisy values
+        task = replace(task, warps=curved_warps(data.margin, data.threshold, _least_bend(options)))
+    tasks = [task]
+    if (data.noisy or data.known.any()) and not data.bias.any():
+        logarithm = plain_logarithm(data.margin, data.threshold, data.stderr)
+        tasks += [replace(task, logarithm=logarithm)] if logarithm else []
+    maximiser = maximise_rotated if options.may_rotate else maximise
+    earlier = options.earlier and options.earlier.posterior
+    return min((maximiser(each, earlier, options.search) for each in tasks), key=lambda p: p.loss)
 
 
 def _off_plateau(margin: Floats) -> tuple[Floats, float]:
@@ -218,25 +214,25 @@ def _interpolates(posterior: Posterior) -> bool:
     return left_out is None or bool(np.median(left_out.leverage) > _EXACT_LEVERAGE)
 
 
-def _calibration(posterior: Posterior) -> tuple[Floats, float]:
-    """The inflation at each site, and the sharpness."""
-    if (left_out := posterior.left_out) is None:
-        return np.zeros(len(posterior.x)), 1.0
-    scaled, count = posterior.scaled(posterior.x), 4 + 2 * posterior.x.shape[1]
-    neighbours = np.argsort(squared_distances(scaled, scaled), axis=1)[:, :count]
-    inflation = corrections.local_inflation(
-        left_out.error / left_out.std, left_out.leverage, neighbours
-    )
-    if not posterior.kernel.is_rough:
-        return inflation, 1.0
-    if not _interpolates(posterior):
-        return inflation * corrections.ROUNDED_KINK, 1.0
-    values, std = left_out.values, left_out.std * inflation
-    return inflation, corrections.sharpness(values, values - left_out.error, std, wrong_side)
+def _learnt_noise(posterior: Posterior) -> LearntNoise | None:
+    if not posterior.noise or posterior.left_out is None:
+        return None
+    std, warp = posterior.std * np.sqrt(posterior.noise), posterior.warp
+    freedom, is_relative = float(np.sum(1 - posterior.left_out.leverage)), warp.shape != LINEAR
+    return LearntNoise(std if is_relative else warp.unit * std, freedom, is_relative)
+
+
+def _sharpness(posterior: Posterior) -> float:
+    own = posterior.left_out
+    if noise := _learnt_noise(posterior):
+        return 1 / calibration.student_factor(noise.freedom)
+    if own is None or not (posterior.kernel.is_rough and _interpolates(posterior)):
+        return 1.0
+    return calibration.sharpness(own.values, own.values - own.error, own.std * own.inflation)
 
 
 def _anomaly(left_out: LeaveOneOut) -> Floats:
     """Each leave-one-out error as a fraction of its value's size, if it is far above the rest."""
     surprise, size = (left_out.error / left_out.std) ** 2, np.abs(left_out.values)
     odd = surprise / (surprise + _ODD_ERROR**2 * np.median(surprise) + TINY)
-    return odd**2 * np.abs(left_out.error) / (size + np.median(size) + TINY)
+    return odd**2 * np.abs(left_out.error) / (size + left_out.values.std() + TINY)

@@ -11,6 +11,8 @@ LINEAR, ARCSINH, LOG_ABOVE, LOG_BELOW = range(4)  # a result file stores these n
 _BENDS = 16  # the number of units that are tried for the arcsinh
 # The gaps tried between a logarithm's pole and the nearest value, over the pole's own distance.
 _GAPS = np.geomspace(1e-3, 3, 12)
+_LEAST_SPAN = 8.0  # over a smaller factor, a logarithm is nearly a straight line
+_MOST_RELATIVE_NOISE = 0.7  # beyond this, a standard error says little about the logarithm's
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class OutputWarp:
     unit: float
 
     @property
-    def _side(self) -> int:
+    def side(self) -> int:
+        """The side of the threshold on which a logarithm is unbounded."""
         return -1 if self.shape == LOG_BELOW else 1
 
     def apply(self, margin: Floats) -> Floats:
@@ -37,8 +40,14 @@ class OutputWarp:
             if self.shape == ARCSINH:
                 value, logarithm = np.arcsinh(u), logarithm + np.log(2)
             else:  # a new value may lie beyond the pole
-                value = self._side * np.log1p(np.maximum(self._side * u, -1 + 1e-16))
+                value = self.side * np.log1p(np.maximum(self.side * u, -1 + 1e-16))
         return np.where(np.isinf(value), np.copysign(logarithm, margin), value)
+
+    def apply_to_errors(self, margin: Floats, stderr: Floats) -> Floats:
+        """The standard errors of these margins, once they are warped."""
+        if self.shape == LINEAR or not stderr.any():
+            return stderr / self.unit
+        return stderr / np.maximum(self.unit + self.side * margin, TINY)
 
     def invert(self, value: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -47,7 +56,7 @@ class OutputWarp:
             elif self.shape == ARCSINH:
                 u = np.sinh(value)
             else:
-                u = self._side * np.expm1(self._side * value)
+                u = self.side * np.expm1(self.side * value)
             return np.nan_to_num(self.unit * u)
 
     def mean_slope(self, value: Floats) -> Floats:
@@ -64,7 +73,7 @@ class OutputWarp:
             return np.full(len(margin), -np.log(self.unit))
         if self.shape == ARCSINH:
             return -np.log(np.hypot(margin / 2, self.unit / 2)) - np.log(2)
-        return -np.log(self.unit / 2 + self._side * margin / 2) - np.log(2)
+        return -np.log(self.unit / 2 + self.side * margin / 2) - np.log(2)
 
 
 def curved_warps(margin: Floats, threshold: float, least_bend: float) -> tuple[OutputWarp, ...]:
@@ -86,3 +95,14 @@ def curved_warps(margin: Floats, threshold: float, least_bend: float) -> tuple[O
         if side * threshold > max(nearest, TINY):  # the plain logarithm of f
             found.append(OutputWarp(shape, side * threshold))
     return tuple(found)
+
+
+def plain_logarithm(margin: Floats, threshold: float, stderr: Floats) -> OutputWarp | None:
+    """The logarithm of f, if these noisy values span enough of it to be worth a try."""
+    with np.errstate(all="ignore"):
+        ratio = 1 + margin / threshold  # of f to the threshold
+        if not (0 < _LEAST_SPAN * ratio.min() < ratio.max() < np.inf):
+            return None
+        if np.max(stderr / abs(threshold) / ratio) > _MOST_RELATIVE_NOISE:
+            return None
+    return OutputWarp(LOG_ABOVE if threshold > 0 else LOG_BELOW, abs(threshold))

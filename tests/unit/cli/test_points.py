@@ -31,8 +31,8 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize(
     ("at", "words"),
     [
-        ("u=0.1 v=10", ["inside the region, with 95%", "heat about 0.35", "loss about 0.2"]),
-        ("u=0.5 --at v=10 held=3", ["outside the region, with 95%", "heat about 0.75"]),
+        ("u=0.1 v=10", ["almost certainly inside the region", "heat about 0.35", "loss about 0.2"]),
+        ("u=0.5 --at v=10 held=3", ["almost certainly outside the region", "heat about 0.75"]),
         ("u=0.95 v=90", ["outside the region", "none, as the model likely fails"]),
         ("u=2 v=10", ["unknown, as this point is outside the domain"]),
     ],
@@ -41,6 +41,19 @@ def test_show_answers_for_one_point(folder, capsys, at, words):
     assert main(["show", str(folder), "--at", *at.split()]) == 0
     printed = capsys.readouterr().out
     assert all(each in printed for each in words), printed
+
+
+def test_show_gives_the_probability_of_a_point_near_the_boundary(tmp_path, capsys):
+    x = np.linspace(0, 1, 12)[:, None]
+    data = x, x[:, 0] - 0.5 + 0.1 * np.cos(40 * x[:, 0]), 0.1
+    result = ce.estimate(ce.Exact(np.sum), {"u": (0, 1)}, data=data, budget=0, engine="lattice")
+    result.save(tmp_path / "result.npz")
+    u = np.linspace(0, 1, 2001)
+    for chance, words in ((0.6, "in doubt, but more likely inside"), (0.1, " likely outside")):
+        at = u[np.abs(result.probability_inside(u[:, None]) - chance).argmin()]
+        assert main(["show", str(tmp_path), "--at", f"u={at}"]) == 0
+        said = f"{words} the region (a probability of {max(chance, 1 - chance):.0%})"
+        assert said in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("at", "cause"), [("u=1", "value of v"), ("w=1", "one of u, held, v")])

@@ -148,7 +148,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setenv("FAIL_AT", "23")
+    monkeypatch.setenv("FAIL_AT", "17")
     (tmp_path / "model.py").write_text(MODEL)
     return tmp_path
 

@@ -124,7 +124,7 @@ def test_a_row_that_is_no_measurement_is_reported(content, report):
         (HEAD.replace(",", ";") + "1;2;1.125\n5,98;9,94;\n", "this could be 1.125 or 1125"),
         (HEAD + "1,1,0\n2,2,failed\n3,3,1\n", "row 3, .* failed measurement"),
         (CLEAN + "5,,1\n", "row 4, column 'flow rate': it is empty"),
-        (CLEAN + "5,1,<0.1\n", "row 4, column 'yield': '<0.1' is not a number"),
+        (CLEAN + "<5,1,0.1\n", "row 4, column 'Température': '<5' is not a number"),
         (CLEAN + "5,1,45%\n", "row 4, column 'yield': a percentage"),
         (CLEAN + "5,1,#DIV/0!\n", "row 4, column 'yield': .* failed measurement.* on_error"),
         (CLEAN + "5,1,pass\n", "row 4, column 'yield': .* holds numbers too"),

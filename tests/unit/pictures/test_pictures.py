@@ -54,21 +54,29 @@ def test_the_region_is_painted_where_it_is():
     assert legend(figure) >= {"f ≤ 0", "true contour"}
 
 
-@pytest.mark.slow
-def test_the_band_is_the_results():
-    noisy = ce.MonteCarlo(lambda x, n, rng: x[0] + 2 * rng.standard_normal(n))
-    result = on_box(noisy, 2, tol=0.05)
+@pytest.fixture(scope="module")
+def uncertain():
+    return on_box(ce.MonteCarlo(lambda x, n, rng: x[0] + 2 * rng.standard_normal(n)), 2, budget=300)
+
+
+def test_the_shade_is_the_probability_of_being_inside(uncertain):
+    x = np.column_stack([np.linspace(-0.9, 0.9, 901), np.full(901, 0.1)])
+    figure, inside = uncertain.plot(points=False), uncertain.probability_inside(x)
+    places = [x[np.abs(inside - each).argmin()] for each in (0.985, 0.85, 0.65, 0.12, 0.015)]
+    reds = [colour_at(figure, *each).expected[0] for each in places]
+    assert (np.diff(reds) > 0.05).all() and reds[-1] == 1
+    assert legend(figure) >= {"f ≤ 0", "95% band", "25 to 75% likely inside"}
+    assert legend(uncertain.plot(band=False, points=False)) == {"f ≤ 0"}
+
+
+def test_a_result_that_is_drawn_over_another_gets_its_band_hatched(uncertain):
     x = np.column_stack([np.linspace(-1, 1, 201), np.full(201, 0.1)])
-    inner, outer = result.band(x)
-    figure = result.plot(points=False)
+    inner, outer = uncertain.band(x)
+    figure = uncertain.plot(ax=uncertain.plot(band=False).axes[0])
     (band,) = [each for each in figure.axes[0].collections if any(getattr(each, "hatches", ()))]
     pieces = band.get_paths()[0].to_polygons()
     drawn = sum(Path(piece).contains_points(x) for piece in pieces) % 2 == 1
-    assert np.mean(drawn != (outer & ~inner)) < 0.02 < np.mean(drawn) and "95% band" in legend(
-        figure
-    )
-    plain = result.plot(band=False, points=False)
-    assert legend(plain) == {"f ≤ 0"}
+    assert np.mean(drawn != (outer & ~inner)) < 0.02 < np.mean(drawn)
 
 
 def test_skipped_parts_and_failed_points_show():

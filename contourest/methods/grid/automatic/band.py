@@ -1,8 +1,9 @@
-"""What the band needs of a finished grid, besides the nodes' standard errors."""
+"""What the band and `probability_inside` need of a finished grid."""
 
 import numpy as np
 
 from ....core.arrays import Floats
+from ....surrogates.calibration import MEAN_SIZE
 from ..rule import Leaves
 from .risk import Risk
 
@@ -36,6 +37,12 @@ def margin(leaves: Leaves, risk: Risk, probed: bool) -> Floats:
         kink *= np.interp(len(size) ** (1 / dim), _CELLS_ACROSS, (_COARSE_FRACTION, 1))
     on_contour = (risk.elasticity < _ON_CONTOUR_ELASTICITY) & (risk.mismatch > 0)
     return (risk.margin + kink * largest_around(1.0 * on_contour)) * ~risk.flat
+
+
+def usual_error(leaves: Leaves, risk: Risk, variance: Floats) -> Floats:
+    """The mean size of each leaf's error, from its interpolation and from the nodes' `variance`."""
+    noise = np.nan_to_num(variance)[leaves.ids].mean(axis=1)
+    return MEAN_SIZE * np.sqrt(risk.error + noise) * ~risk.flat
 
 
 def comparisons(leaves: Leaves, risk: Risk) -> int:

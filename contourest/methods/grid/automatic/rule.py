@@ -123,13 +123,18 @@ class APosterioriRule:
     def conclude(self, leaves: Leaves, nodes: Nodes) -> Estimate:
         errors, unit, threshold = self.errors, nodes.unit, self.task.threshold
         shift = np.nan_to_num(errors.smoothed_offset() - errors.offset)
-        mismatch = errors.total(leaves).estimate * errors.error_left(leaves, shift)
+        left = errors.error_left(leaves, shift)
+        mismatch, size = (
+            errors.total(leaves).estimate * left,
+            left * band.usual_error(leaves, errors.risk, errors.variance),
+        )
         # The largest floats are cut off as they were for the errors: polynomials would overflow.
         most = min(max(LARGEST * unit, abs(threshold)), _LARGEST_VALUE)
         values = np.clip(nodes.value, threshold - most, threshold + most) + unit * shift
-        stderr, margin = (
+        margin = band.margin(leaves, errors.risk, errors.strict)
+        stderr, margin, size = (
             unit * np.minimum(each, _LARGEST_VALUE / max(unit, 1))
-            for each in (np.sqrt(errors.variance), band.margin(leaves, errors.risk, errors.strict))
+            for each in (np.sqrt(errors.variance), margin, size)
         )
         comparisons = band.comparisons(leaves, errors.risk)
-        return Estimate(values, stderr, mismatch, margin, comparisons, errors.probes.ids)
+        return Estimate(values, stderr, mismatch, margin, comparisons, errors.probes.ids, size)

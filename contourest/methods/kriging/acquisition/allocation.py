@@ -14,7 +14,7 @@ from .lookahead import best_points
 
 # A patch's work grows by between these fractions. Less would waste its new fit, and with more the
 # fit that chooses the points would be out of date.
-_GROWTH, _GROWTH_WITH_NOISE = (0.08, 0.4), (0.15, 3.0)
+_GROWTH, _GROWTH_WITH_NOISE = (0.08, 0.4), (0.15, 10.0)
 # If the mismatch falls as work**-p, the best work goes as (mismatch / work)**(1 / (1 + p)). With
 # noise p is 1/2. For exact values it is at least 1 in 2-D, at a jump, and mostly far more.
 _POWER, _POWER_WITH_NOISE = 1 / 3, 2 / 3

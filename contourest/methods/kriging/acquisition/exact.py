@@ -9,7 +9,7 @@ from .exploration import explore, exploring_fraction, space_filling
 from .lookahead import best_points
 
 _LEAST_STEP = 0.3  # the fraction of a usual round that is asked just short of the target
-_NEAR_SUSPECT = 0.4  # the fraction of a round that may go to a suspect: two of five points
+_NEAR_SUSPECT = 0.4  # the fraction of a round that goes to a suspect: two of five points
 
 
 class ExactAcquisition:
@@ -18,8 +18,9 @@ class ExactAcquisition:
     def propose(self, batch: Batch) -> Request:
         if not batch.state.limit_states:
             return space_filling(batch)
-        count, allocation = _size(batch), Allocation(batch)
-        aimed = count - batch.by_lot(count, exploring_fraction(batch))
+        count, allocation, suspect = _size(batch), Allocation(batch), batch.judgement.suspect
+        near = _near_suspect(batch, count) if suspect else 0
+        aimed = count - near - batch.by_lot(count - near, exploring_fraction(batch))
         counts = whole_shares(allocation.shares(aimed), aimed, batch.rng)
         x, last = batch.no_points, None
         for number in np.flatnonzero(counts):
@@ -31,17 +32,22 @@ class ExactAcquisition:
             if place.patch.surrogate is not None and (rest := counts[number] - len(at_edge)):
                 x = np.r_[x, best_points(place.patch.surrogate, place.risk.contour, rest, pending)]
         batch.origins["aimed at the error"] += len(x)
-        if batch.judgement.is_confirming and (suspect := batch.judgement.suspect):
-            most = count - batch.by_lot(count, 1 - _NEAR_SUSPECT)
-            x = np.r_[x, explore(batch, min(most, count - len(x), 2 * x.shape[1]), x, suspect)]
+        x = np.r_[x, explore(batch, near, x, suspect)]
         return batch.request(np.r_[x, explore(batch, count - len(x), x)], np.ones(count))
+
+
+def _near_suspect(batch: Batch, count: int) -> int:
+    """The points of a round that go to a suspect: more of them if no other check wants any."""
+    if len(batch.judgement.objections) == 1:
+        return min(batch.judgement.calls, count)
+    return min(batch.by_lot(count, _NEAR_SUSPECT), 2 * batch.state.dim)
 
 
 def _size(batch: Batch) -> int:
     """The number of points in the round."""
     sites = len(batch.sites)
     if batch.judgement.is_confirming:
-        usual = min(batch.judgement.calls, GROWTH * sites)
+        usual = min(batch.judgement.calls, max(LEAST_BATCH, GROWTH * sites))
     else:  # within a factor 2 of the target, a whole round would overshoot it
-        usual = GROWTH * float(np.clip(batch.excess - 1, _LEAST_STEP, 1)) * sites
-    return int(min(batch.count or max(LEAST_BATCH, usual), batch.left))
+        usual = max(LEAST_BATCH, GROWTH * float(np.clip(batch.excess - 1, _LEAST_STEP, 1)) * sites)
+    return int(min(batch.count or usual, batch.left))

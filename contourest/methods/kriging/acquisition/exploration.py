@@ -5,6 +5,7 @@ import numpy as np
 from ....core.arrays import Floats
 from ....core.request import Request
 from ..checks.check import Neighbourhood
+from ..coverage import emptiest_points
 from .batch import LEAST_BATCH, Batch
 
 _FIRST_SITES, _FIRST_SITES_EACH_AXIS = 6, 2  # enough to guess the length scales; doubled with noise
@@ -69,17 +70,3 @@ def _around(place: Neighbourhood, count: int, rng: np.random.Generator) -> Float
     direction /= np.linalg.norm(direction, axis=1, keepdims=True)
     distance = place.radius * rng.uniform(*_ISLAND_SHELL, (count, 1))
     return np.clip(place.centre + distance * direction, 0, 1)
-
-
-def emptiest_points(taken: Floats, candidates: Floats, interest: Floats, count: int) -> Floats:
-    """The candidates farthest from those `taken` and from each other, weighted by `interest`."""
-    from scipy.spatial import KDTree
-
-    distance = KDTree(taken).query(candidates)[0] if len(taken) else np.ones(len(candidates))
-    # A point on a wall sees only half as much.
-    room = np.minimum(candidates, 1 - candidates).min(axis=1)
-    distance, chosen = np.minimum(distance, distance / 2 + 2 * room), []
-    for _ in range(count):
-        chosen.append(int(np.argmax(distance * interest)))
-        distance = np.minimum(distance, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1))
-    return candidates[chosen]

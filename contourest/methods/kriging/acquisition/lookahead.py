@@ -58,17 +58,21 @@ class _Lookahead:
 
     def gains(self) -> Floats:
         """For each point, about the mismatch that an exact value there would remove."""
-        variance = self.variance
-        both = variance[:, None] * variance[: self._targets]
-        shared = np.minimum(self._covariance[:, : self._targets] ** 2 / both, 1)
-        return shared @ (self._mass * np.sqrt(variance[: self._targets])) / 2
+        variance, std = self.variance, np.sqrt(self.variance[: self._targets])
+        explained = self._covariance[:, : self._targets] / std
+        explained *= explained
+        np.minimum(explained, variance[:, None], out=explained)
+        return explained @ (self._mass * std) / (2 * variance)
 
     def choose(self, point: int, noise: float) -> None:
         """Condition on a value at this point that has this noise variance."""
+        from scipy.linalg.blas import dger
+
         # Rounding can leave correlations above 1, which would grow with every choice.
         most = np.sqrt(self.variance * self.variance[point])
         column = np.clip(self._covariance[:, point], -most, most)
-        self._covariance -= np.outer(column, column / (self.variance[point] + noise + JITTER))
+        factor = -1 / (self.variance[point] + noise + JITTER)
+        self._covariance = dger(factor, column, column, a=self._covariance.T, overwrite_a=True).T
 
 
 def best_points(surrogate: Surrogate, risk: Risk, count: int, pending: Floats) -> Floats:

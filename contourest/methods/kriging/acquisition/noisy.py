@@ -10,12 +10,12 @@ from .exploration import explore, exploring_fraction, space_filling
 from .lookahead import Noise, best_samples
 
 # These trade work against rounds and sites, and were set on problems/suite.py.
-_ROUNDS_TO_GO = 3  # a round takes such a step that this many would reach the target
-_WORK_GROWTH = 0.25, 1.5  # a round adds between these fractions of the work so far
+_LAST_STEP = 1.7  # a round goes halfway to the target, unless this factor on the work reaches it
+_WORK_GROWTH = 0.08, 5.0  # a round adds between these fractions of the work so far
 _CONFIRMING_GROWTH, _SHARPENING_GROWTH = 0.05, 0.5  # that fraction, without and with more precision
 _LAST_ROUND = 1.4  # a round grows by up to this factor to use up the budget
 _PICKS = 0.25  # a patch's new work is divided among at least this fraction of its sites
-_MOST_PICKS = 3  # and among up to this many times more, where many cheap values do more
+_MOST_PICKS = 1.5  # and among up to this many times more, where many cheap values do more
 # A unit of work must remove this fraction of a patch's mismatch per unit of its work so far. The
 # best that it can do is about a half.
 _PRICE = 0.2
@@ -58,7 +58,7 @@ def _round_work(batch: Batch) -> float:
         growth = _SHARPENING_GROWTH if batch.judgement.needs_precision else _CONFIRMING_GROWTH
     else:
         needed = min(batch.excess ** (1 / batch.sites.accuracy.beta), 1 + batch.left / batch.spent)
-        growth = float(np.clip(needed ** (1 / _ROUNDS_TO_GO) - 1, *_WORK_GROWTH))
+        growth = float(np.clip(max(needed**0.5, min(needed, _LAST_STEP)) - 1, *_WORK_GROWTH))
     work = max(batch.spent * growth * batch.share, (batch.count or LEAST_BATCH) * batch.least_cost)
     return batch.left if _LAST_ROUND * work > batch.left else work
 
@@ -84,6 +84,6 @@ def _samples(
         price=_PRICE * place.risk.total / (place.patch.work + work),
         sites=place.data.x[repeatable],
     )
-    most = count if batch.count else _MOST_PICKS * count
+    most = count if batch.count else int(_MOST_PICKS * count)
     x, cost = best_samples(surrogate, place.risk.contour, most, pending, noise)
     return np.r_[x, at_edge], np.r_[cost, np.zeros(len(at_edge))]

@@ -1,5 +1,6 @@
 """The base of every check, and how their verdicts decide whether a run stops."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -46,9 +47,14 @@ class Check(ABC):
     """One reason not to stop yet. Each run has its own, which may remember earlier rounds.
 
     A check whose `phase` is None guards the next round: it is asked whenever another one objects.
+
+    Attributes:
+        patience: for a check that may never be satisfied, the rounds that it may still add to the
+            run. A round counts if only such checks object.
     """
 
     phase: ClassVar[Phase | None] = Phase.CONFIRM
+    patience: float = math.inf
 
     @abstractmethod
     def verdict(self, state: ConvergenceState) -> Verdict:
@@ -61,9 +67,6 @@ class Check(ABC):
     def unseen_error(self, state: ConvergenceState) -> float:
         """The mismatch that it cannot rule out, if the run ends unconverged in any phase."""
         return 0.0
-
-    def stood_alone(self) -> None:  # noqa: B027
-        """Hear that its last objection was the only one, and so alone kept the run going."""
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,12 @@ class Judgement:
         """The calls that a confirmation still needs: the most that a check wants, at least 1."""
         if not self.is_confirming:
             return 0
-        first = [each for each in self.verdicts if each.goes_first]
-        return max(1, *(each.calls for each in first or self.verdicts))
+        return self.first_calls or max(1, *(each.calls for each in self.verdicts))
+
+    @property
+    def first_calls(self) -> int:
+        """Those of its `calls` that go first."""
+        return max((each.calls for each in self.verdicts if each.goes_first), default=0)
 
     @property
     def needs_precision(self) -> bool:
@@ -119,11 +126,12 @@ class Judgement:
 
 def judge(checks: Sequence[Check], state: ConvergenceState) -> Judgement:
     """Ask every check of the state's phase, and the guards if the run would go on."""
-    asked = [check for check in checks if check.phase is state.phase]
+    asked = [check for check in checks if check.phase is state.phase and check.patience > 0]
     verdicts = {type(check).__name__: check.verdict(state) for check in asked}
     objectors = [check for check in asked if verdicts[type(check).__name__].objection]
-    if len(objectors) == 1:
-        objectors[0].stood_alone()
+    if all(check.patience < math.inf for check in objectors):
+        for check in objectors:
+            check.patience -= 1
     guards = [check for check in checks if check.phase is None and objectors]
     verdicts |= {type(check).__name__: check.verdict(state) for check in guards}
     return Judgement(state.phase, verdicts)

@@ -6,10 +6,11 @@ from ....surrogates.gaussian_process.kernels import squared_distances
 from .check import SATISFIED, Check, Neighbourhood, Verdict
 from .state import ConvergenceState
 
-_GROWTH = 1.5  # a new fit alone changes an anomaly by less than this factor
+_GROWTH = 2.0  # a new fit alone changes an anomaly by less than this factor
 _LEAST_ANOMALY = 1e-6  # more than rounding makes
-_LARGE_ANOMALY = 0.03  # more than a smooth f leaves once it is resolved
-_MOST_ROUNDS = 8  # that this check may add to a run, since along a kink there is always an outlier
+_LARGE_ANOMALY = 0.02  # more than a smooth f leaves once it is resolved
+_NO_ROOM = 0.7  # a cover of this over tol leaves an island as large as tol no room to hide
+_CALLS = 2  # in each round, around the outlier
 
 
 class Outliers(Check):
@@ -17,24 +18,22 @@ class Outliers(Check):
 
     A surrogate explains such a value away, and stays sure of the side. So this objects while the
     outlier is large, or stands out more than it did in the last round, as any does in the first.
-    When it does not object, it still directs some points of a confirmation that other checks want.
     """
 
+    patience = 8  # along a kink there is always an outlier
+
     def __init__(self) -> None:
-        self._anomaly, self._rounds_left = 0.0, _MOST_ROUNDS
+        self._anomaly = 0.0
 
     def verdict(self, state: ConvergenceState) -> Verdict:
-        if state.noisy:
+        if state.noisy or state.coverage.cover(state.x) * state.tolerance.requested > _NO_ROOM:
             return SATISFIED
         anomaly, place = _worst_outlier(state)
         is_growing = anomaly > max(_GROWTH * self._anomaly, _LEAST_ANOMALY)
         self._anomaly = anomaly
-        if self._rounds_left and (is_growing or anomaly > _LARGE_ANOMALY):
-            return Verdict("one value stands out from its neighbours", suspect=place)
-        return Verdict(suspect=place)
-
-    def stood_alone(self) -> None:
-        self._rounds_left -= 1
+        if is_growing or anomaly > _LARGE_ANOMALY:
+            return Verdict("one value stands out from its neighbours", calls=_CALLS, suspect=place)
+        return SATISFIED
 
 
 def _worst_outlier(state: ConvergenceState) -> tuple[float, Neighbourhood | None]:

@@ -1,7 +1,7 @@
 """What the checks are shown after each round."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
@@ -13,7 +13,10 @@ from ....questions.limit_state import LimitState
 from ..coverage import Coverage
 from ..tolerance import Tolerance
 
-_NO_CROSSING_FACTOR = 2  # it takes this many times the cover to believe that f never crosses
+# It takes this many times the cover to believe that f never crosses, or that a cap hides nothing.
+_BLIND_FACTOR = 2.0
+# A smooth f needs this fraction of the cover, as an island would show in its fit from afar.
+_SMOOTH_FACTOR = 0.7
 
 
 class Phase(Enum):
@@ -33,6 +36,7 @@ class ConvergenceState:
         x: (n, d) the sites that have an answer, in or near the domain.
         given: (n,) whether each is a measurement that the user brought.
         limit_states: those that have anything to fit; none if all values are equal.
+        in_band: gives whether points lie in each region's band, at a confidence; see `in_band`.
         margins: the values of the one that is farthest from its goal.
         has_value: whether the model has succeeded anywhere.
         has_both_sides: whether some values lie inside, and some outside, of every region.
@@ -40,7 +44,7 @@ class ConvergenceState:
         noisy: whether the model's values are random.
         work, budget: what all values have cost, given ones too; and the most that may be spent.
         was_confirming: whether the round was one of the phase CONFIRM.
-        owed: the calls that the checks had wanted, and that the round did not bring.
+        owed: the calls that were to go first, and that the round did not bring.
     """
 
     tolerance: Tolerance
@@ -49,6 +53,7 @@ class ConvergenceState:
     x: Floats
     given: Bools
     limit_states: Sequence[LimitState]
+    in_band: Callable[[Floats, float], Bools] | None = None
     margins: Floats = field(default_factory=lambda: np.empty(0))
     has_value: bool = True
     has_both_sides: bool = True
@@ -83,8 +88,13 @@ class ConvergenceState:
     @cached_property
     def needed_cover(self) -> float:
         """The cover that the run needs before it may stop."""
-        is_crossed = any(each.is_crossed for each in self.limit_states)
-        factor = 1 if is_crossed else _NO_CROSSING_FACTOR
+        patches = [patch for each in self.limit_states for patch in each.partition.patches]
+        fits = [p.surrogate.diagnostics for p in patches if p.surrogate and not p.classifier]
+        factor = 1.0 if any(each.is_crossed for each in self.limit_states) else _BLIND_FACTOR
+        if self.coverage.is_even and any(fit.has_caps for fit in fits):
+            factor = _BLIND_FACTOR
+        elif self.coverage.is_even and len(fits) == len(patches):
+            factor *= _SMOOTH_FACTOR if all(fit.is_exact and fit.is_analytic for fit in fits) else 1
         return self.coverage.needed(self.tolerance.requested) * factor
 
     @property

@@ -22,6 +22,7 @@ from contourest.methods.kriging.checks.failure_modes import FailureModes
 from contourest.methods.kriging.checks.fine_meshes import FineMeshes
 from contourest.methods.kriging.checks.fresh_points import FreshPoints
 from contourest.methods.kriging.checks.memory import NO_MEMORY, Memory
+from contourest.methods.kriging.checks.narrow_band import NarrowBand
 from contourest.methods.kriging.checks.outliers import Outliers
 from contourest.methods.kriging.checks.rounded_values import RoundedValues
 from contourest.methods.kriging.checks.stall import Stall
@@ -34,6 +35,7 @@ from contourest.methods.protocols import Goal
 from contourest.space.reading import read_domain
 from contourest.space.unit_cube import scores_to_unit, unit_to_scores
 from contourest.surrogates.patch import Patch
+from contourest.surrogates.surrogate import Diagnostics
 
 SQUARE = read_domain([(0, 1)] * 2, None)
 NORMALS = read_domain([stats.norm()] * 2, None)
@@ -44,8 +46,12 @@ def even(count):
     return qmc.Halton(2, rng=0).random(count)
 
 
+def fitted_by(surrogate):
+    return SimpleNamespace(patches=[Patch(np.zeros(2), np.ones(2), surrogate)])
+
+
 def limit_state(**members):
-    return SimpleNamespace(**{"is_crossed": True} | members)
+    return SimpleNamespace(**{"is_crossed": True, "partition": fitted_by(None)} | members)
 
 
 def state(x=None, **changes):
@@ -96,20 +102,16 @@ def test_the_largest_wish_counts_unless_the_confirmation_goes_first():
     assert (calls(silent=Verdict("d")), calls(none=SATISFIED)) == (1, 0)
 
 
-def test_a_check_hears_when_it_alone_objects():
-    class Counting(Check):
-        alone = 0
+def test_patience_runs_out_only_in_rounds_that_no_lasting_check_wants():
+    class Never(Check):
+        patience = 2
 
         def verdict(self, state):
             return Verdict("not yet", calls=1)
 
-        def stood_alone(self):
-            self.alone += 1
-
-    checks = [Counting(), FreshPoints()]
-    for owed in (0, 2, 0):
-        judge(checks, state(owed=owed))
-    assert checks[0].alone == 2
+    checks = [Never(), type("Nor", (Never,), {})(), FreshPoints()]
+    ended = [judge(checks, state(owed=owed)).converged for owed in (0, 2, 0, 0)]
+    assert ended == [False, False, False, True]
 
 
 def test_any_value_gives_up_on_a_model_that_always_fails():
@@ -166,7 +168,7 @@ def test_rounded_values_end_a_run_that_stays_at_their_step(digits, gives_up):
 
 def test_fresh_points_begin_a_confirmation_and_wait_for_its_calls():
     first = FreshPoints().verdict(state(was_confirming=False))
-    assert (first.calls, first.goes_first) == (6, True)
+    assert (first.calls, first.goes_first) == (5, True)
     assert FreshPoints().verdict(state(even(400), was_confirming=False)).calls == 20
     assert FreshPoints().verdict(state(owed=2)).calls == 2
     assert FreshPoints().verdict(state()) is SATISFIED
@@ -207,15 +209,47 @@ def test_voids_finds_a_hole_that_cover_misses():
 def with_outlier(size):
     x, anomaly = even(30), np.where(np.arange(30) == 7, size, 0.0)
     fit = SimpleNamespace(x=x, diagnostics=SimpleNamespace(anomaly=anomaly))
-    partition = SimpleNamespace(patches=[Patch(np.zeros(2), np.ones(2), fit)])
-    return state(x, limit_states=[limit_state(partition=partition)])
+    return state(x, limit_states=[limit_state(partition=fitted_by(fit))])
 
 
 def test_outliers_object_while_one_grows_or_is_large():
     check = Outliers()
     verdicts = [check.verdict(with_outlier(size)) for size in (1e-3, 1e-3, 5e-3, 0.04, 0.04, 0.01)]
     assert [bool(each.objection) for each in verdicts] == [1, 0, 1, 1, 1, 0]
-    assert all(np.array_equal(each.suspect.centre, even(30)[7]) for each in verdicts)
+    assert all(np.array_equal(each.suspect.centre, even(30)[7]) for each in verdicts[2:5])
+
+
+def test_outliers_leave_a_run_alone_whose_sites_leave_an_island_no_room():
+    assert Outliers().verdict(replace(with_outlier(0.5), x=even(100))) is SATISFIED
+
+
+def test_a_smooth_function_needs_less_cover_and_one_with_a_cap_needs_more():
+    def needed(**traits):
+        fit = SimpleNamespace(diagnostics=Diagnostics(None, None, None, is_exact=True, **traits))
+        return state(limit_states=[limit_state(partition=fitted_by(fit))]).needed_cover
+
+    assert needed(is_analytic=True) < needed() == 30 < needed(has_caps=True)
+
+
+@pytest.mark.parametrize(
+    ("width", "changes", "objects"),
+    [
+        (0.3, {}, True),
+        (0.1, {}, False),
+        (0.3, {"noisy": True}, False),
+        (0.3, {"tolerance": Tolerance(0.05)}, False),
+    ],
+)
+def test_a_wide_band_gets_points_of_its_own(width, changes, objects):
+    check, own = NarrowBand(), state(in_band=lambda x, _: x.T[:1] < width, **changes)
+    verdict, wanted = check.verdict(own), check.points(own.coverage, own.x)
+    assert bool(verdict.objection) == objects and len(wanted) == verdict.calls
+    assert (wanted[:, 0] < width).all()
+
+
+def test_a_band_that_stays_wide_holds_a_run_for_ten_rounds_at_most():
+    checks, own = [NarrowBand()], state(in_band=lambda x, _: x.T[:1] < 0.5)
+    assert sum(not judge(checks, own).converged for _ in range(20)) == 10
 
 
 def test_outliers_hold_a_run_for_eight_rounds_at_most():

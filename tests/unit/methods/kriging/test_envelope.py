@@ -78,7 +78,8 @@ def test_one_bound_gives_the_moments_of_a_truncated_normal(score):
     data = TrainingData.exact(SITES[:6], np.sin(9 * SITES[:6].sum(axis=1)))
     before, x = GaussianProcess.fit(data, OPTIONS).posterior.factorised(), SITES[6:7]
     mean, std = before.predict(x)
-    after, used, loss = within_bounds(before, x, mean - score * std, np.ones(1), np.zeros(1))
+    bound = replace(TrainingData.exact(x, before.warp.invert(mean - score * std)), bound=np.ones(1))
+    after, used, loss = within_bounds(before, bound)
     truth = stats.truncnorm(-score, np.inf, mean[0], std[0])
     assert used.tolist() == [0] and loss == pytest.approx(-stats.norm.logcdf(score))
     assert np.ravel(after.factorised().predict(x)) == pytest.approx([truth.mean(), truth.std()])

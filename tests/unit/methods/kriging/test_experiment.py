@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from contourest.cli import main
-from contourest.surrogates.gaussian_process.typos import suspect
 
 STUDY = "tol = {}\ntitle = 'Lab'\ndata = 't.csv'\n[parameters]\na = [0, 1]\nb = [0, 1]\n[outputs]\n"
 
@@ -29,23 +28,6 @@ def summary(tmp_path, monkeypatch):
         return json.loads(Path("o/summary.json").read_text())
 
     return of
-
-
-def test_a_slipped_decimal_point_is_found_and_sound_tables_pass():
-    for seed in range(20):
-        x, y = lab(seed)
-        assert suspect(x, y) is None
-        typo, right = y.argmax(), y.max()
-        y[typo] /= 10
-        assert suspect(x, y) == (typo, pytest.approx(right, rel=0.15))
-
-
-@pytest.mark.parametrize(
-    "f", [lambda a, b: 1 / (a + 0.05), lambda a, b: np.exp(4 * (a + b)), lambda a, b: 1e3**a + b]
-)
-def test_a_steep_rise_is_seldom_taken_for_a_typo(f):
-    tables = np.random.default_rng(0).random((50, 20, 2))
-    assert sum(suspect(x, f(*x.T)) is not None for x in tables) <= 2
 
 
 @pytest.mark.slow

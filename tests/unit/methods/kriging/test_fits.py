@@ -11,14 +11,14 @@ from properties import quick, seeds
 
 from contourest.integration.chords import along_chords
 from contourest.integration.risk import Risk
-from contourest.methods.kriging.acquisition.exploration import emptiest_points
 from contourest.methods.kriging.acquisition.lookahead import best_points
+from contourest.methods.kriging.coverage import emptiest_points
+from contourest.surrogates.forecast import Forecast, wrong_side
 from contourest.surrogates.gaussian_process.kernels import KERNELS, Additive, Gaussian, Matern
 from contourest.surrogates.gaussian_process.posterior import Posterior
 from contourest.surrogates.gaussian_process.surrogate import GaussianProcess
 from contourest.surrogates.gaussian_process.warping import LOG_BELOW, OutputWarp
 from contourest.surrogates.surrogate import FitOptions
-from contourest.surrogates.tails import wrong_side
 from contourest.surrogates.training import TrainingData
 
 SQUARE = np.zeros(2), np.ones(2)
@@ -106,23 +106,23 @@ def test_a_warp_keeps_the_side_and_has_its_inverse_and_slope(shape, u, unit):
 def test_an_unknown_noise_is_learnt():
     x = points(200)
     fit = fitted(x, np.sin(3 * x.sum(axis=1)) + np.random.default_rng(1).normal(0, 0.1, 200), 0, 1)
-    assert fit.diagnostics.learnt_noise == pytest.approx(0.1, rel=0.15)
+    assert fit.diagnostics.noise.std == pytest.approx(0.1, rel=0.15)
 
 
 class Known:
-    """A surrogate with a given mean, and the same deviation everywhere."""
+    """A surrogate with a given mean, and errors of the same mean size everywhere."""
 
     def __init__(self, mean, deviation):
-        self.predict = lambda x: (mean(x), np.full(len(x), deviation))
+        self.forecast = lambda x, caution: Forecast(mean(x), *np.full((2, len(x)), deviation))
         self.x, self.mean = points(100), mean
-        self.diagnostics = SimpleNamespace(is_constant=False, sharpness=1.0)
+        self.diagnostics = SimpleNamespace(is_constant=False)
 
 
 @pytest.mark.parametrize("deviation", [1e-2, 1e-5, 1e-8])
 def test_the_risk_of_a_circle_is_its_length_times_the_mean_error(deviation):
     circle = Known(lambda x: np.hypot(*(x - 0.5).T) - 0.3, deviation)
     risk = along_chords(circle, 1.0, SQUARE, 2000, np.random.default_rng(0))
-    expected = 2 * np.pi * 0.3 * deviation * np.sqrt(2 / np.pi)
+    expected = 2 * np.pi * 0.3 * deviation
     assert risk.mass.sum() == pytest.approx(expected, rel=0.1)
     thinned = risk.thinned(np.random.default_rng(0))
     assert len(thinned.x) < 300 and thinned.mass.sum() == pytest.approx(risk.mass.sum())
@@ -138,7 +138,7 @@ def test_a_valley_that_touches_the_threshold_between_knots_counts():
 def test_a_batch_spreads_out_and_keeps_clear_of_pending_points():
     x, zeros = np.array([[0.0], [1.0]]), np.zeros(2)
     posterior = Posterior(x, Gaussian(), np.array([0.1]), 1, OutputWarp(0, 1), 0, 1, zeros, zeros)
-    fit = GaussianProcess(np.arange(2), x, posterior, inflation=zeros + 1)
+    fit = GaussianProcess(np.arange(2), x, posterior)
     risk = Risk(np.linspace(0, 1, 101)[:, None], np.ones(101))
     chosen = best_points(fit, risk, 3, np.array([[0.5]]))
     assert np.diff(np.sort(np.r_[0, 0.5, 1, chosen[:, 0]])).min() > 0.08

@@ -183,7 +183,7 @@ def test_data_far_outside_are_counted_in_a_warning_and_change_nothing_else():
 
 def test_values_given_twice_or_asked_as_well_count_once(tmp_path):
     once = kriging(disc, budget=20, checkpoint=tmp_path / "c")
-    twice = np.r_[once.points, once.points], np.r_[once.values, once.values]
+    twice = np.r_[once.points, once.points], np.r_[once.values, once.values], 0
     for again in (
         {"data": twice, "budget": 0},
         {"data": once, "budget": 20, "checkpoint": tmp_path / "c"},

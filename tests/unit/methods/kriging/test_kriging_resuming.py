@@ -41,10 +41,10 @@ def test_a_broken_run_ends_as_an_unbroken_one(tmp_path):
     expected, asked = resumed(None, tol=1e-2)
     for _ in range(3):
         with pytest.raises(ce.ContourestError, match="licence"):
-            resumed(tmp_path / "c", 9, tol=1e-2)
+            resumed(tmp_path / "c", 7, tol=1e-2)
     result, rest = resumed(tmp_path / "c", tol=1e-2)
     assert_same(result, expected)
-    assert rest == asked[27:]
+    assert rest == asked[21:]
 
 
 @pytest.mark.slow
