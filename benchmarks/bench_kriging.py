@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from parts import chosen
 from peers.measure import Gauge
-from threadpoolctl import threadpool_limits
 
 import contourest as ce
 from problems import literature, suite
@@ -144,17 +144,10 @@ def workers(runs: int) -> None:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (calls, exact, noisy, data, library, growth, workers)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)} (all)")
     parser.add_argument("--runs", type=int, default=20)
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(parts):
-        parser.error(f"there is no part {min(unknown)}")
-    for name in args.parts or parts:
-        print(parts[name].__doc__, flush=True)
-        with threadpool_limits(1):
-            parts[name](args.runs)
+    for part, args in chosen(parser, (calls, exact, noisy, data, library, growth, workers)):
+        part(args.runs)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from parts import chosen, show
 from peers.reliability import METHODS, Outcome
-from threadpoolctl import threadpool_limits
 
 import contourest as ce
 from problems import systems
@@ -31,10 +31,6 @@ def ours(case: Case, seed: int, budget: int | None = None) -> tuple[int, float, 
     low, high = result.probability_interval()
     error = abs(result.probability() - truth) / case.probability
     return result.evaluations, error, low <= truth <= high, result.converged
-
-
-def show(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def summary(runs: Iterable[tuple[int, float, bool, bool]]) -> list[str]:
@@ -78,20 +74,13 @@ def _peer_summary(case: Case, runs: list[Outcome | None]) -> str:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (public, drawn, peers)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)} (all)")
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--only", default="", help="a pattern for the public problems' names")
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(parts):
-        parser.error(f"there is no part {min(unknown)}")
-    cases = [case for case in (*CASES.values(), LINEAR_20) if re.search(args.only, case.name)]
-    for name in args.parts or parts:
-        print(parts[name].__doc__, flush=True)
-        with threadpool_limits(1):
-            parts[name](cases, range(args.first, args.first + args.runs))
+    for part, args in chosen(parser, (public, drawn, peers)):
+        cases = [case for case in (*CASES.values(), LINEAR_20) if re.search(args.only, case.name)]
+        part(cases, range(args.first, args.first + args.runs))
 
 
 if __name__ == "__main__":

@@ -68,10 +68,12 @@ def gaussian_process(target: Target, budget: int, seed: int) -> Answer:
                 model = fit(init={"theta": model.theta, "g": model.g})
             else:
                 model.update(np.tile(sites[-1], (replicates, 1)), samples[-1] / scale, maxit=0)
-    return Answer(sum(map(len, samples)), lambda x: _mean(model, (x / target.reach + 1) / 2))
+    return Answer(
+        sum(map(len, samples)), lambda x: posterior_mean(model, (x / target.reach + 1) / 2)
+    )
 
 
-def _mean(model: Any, x: Floats) -> Floats:
+def posterior_mean(model: Any, x: Floats) -> Floats:
     """As `model.predict(x)["mean"]`, which also builds a matrix of all pairs of points."""
     from hetgpy.covariance_functions import cov_gen
 

@@ -14,7 +14,7 @@ _BLOCK, _MOST_BLOCKS = 100, 1000
 _EACH_SUBSET = 10_000  # OpenTURNS's own default
 
 
-class _Event:
+class Event:
     """Failure of a case's model, which counts its calls."""
 
     def __init__(self, case: Case, seed: int) -> None:
@@ -57,13 +57,13 @@ class _Event:
 
 
 def form(case: Case, seed: int) -> Outcome | None:
-    event = _Event(case, seed)
+    event = Event(case, seed)
     result = event.first_order()
     return None if result is None else (event.calls, result.getEventProbability())
 
 
 def importance_sampling(case: Case, seed: int) -> Outcome | None:
-    event = _Event(case, seed)
+    event = Event(case, seed)
     if (result := event.first_order()) is None:
         return None
     algorithm = event.ot.PostAnalyticalImportanceSampling(result)
@@ -72,7 +72,7 @@ def importance_sampling(case: Case, seed: int) -> Outcome | None:
 
 
 def subset_sampling(case: Case, seed: int) -> Outcome | None:
-    event = _Event(case, seed)
+    event = Event(case, seed)
     try:
         return event.sampled(event.ot.SubsetSampling(event.failure), _EACH_SUBSET // _BLOCK)
     except (RuntimeError, TypeError):
