@@ -69,10 +69,8 @@ def _side(result: Result, x: np.ndarray) -> str:
     inside = float(result.probability_inside(x)[0])
     if np.isnan(inside):
         return "unknown, as the model may fail here"
-    side, chance = (
-        "inside the region" if inside > 0.5 else "outside the region",
-        max(inside, 1 - inside),
-    )
+    side = "inside the region" if inside > 0.5 else "outside the region"
+    chance = max(inside, 1 - inside)
     if chance > _CERTAIN:
         return f"almost certainly {side} (a probability above {_CERTAIN:.1%})"
     words = next(words for least, words in _LIKELIHOODS if chance >= least)

@@ -13,7 +13,7 @@ from ...core.request import Measurements
 from ...questions.question import Question
 from ..protocols import Approximation, Report
 from .learner import Learner
-from .method import KrigingMethod, usable_data, without_outliers
+from .method import KrigingMethod, screened_data
 from .outcome import outcome_of
 
 _MORE = "more measurements are needed"
@@ -33,7 +33,7 @@ class Experiment:
     def __init__(self, method: KrigingMethod, data: Measurements) -> None:
         self._method, self._space = method, method.domain.space
         self._learner = method.new_learner()
-        data = without_outliers(method, usable_data(method, data))
+        data = screened_data(method, data)
         _warn_of_ties(data, method.goal.sought)
         values = [data.value, *(column[:, 0] for column in data.outputs.values())]
         data = data[np.lexsort([*values, point_keys(data.x)])]

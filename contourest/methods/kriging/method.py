@@ -11,10 +11,8 @@ from ...core.accuracy import Accuracy, Levels
 from ...core.errors import ContourestError, InputError, warn, whole_number
 from ...core.request import Measurements, require_consistent
 from ...core.spelling import amount
-from ...space.axes import axis_names
 from ...space.domain import Domain
 from ...space.unit_cube import is_usable, to_unit
-from ...surrogates.gaussian_process.typos import gross_outliers
 from ..drawing import DRAWN_DEGREE
 from ..grid.method import MOST_AXES
 from ..protocols import Approximation, Goal, Journal, Level, Report, describe_run, may_be_rare
@@ -22,14 +20,10 @@ from ..session import Session
 from .acquisition.batch import least_cost
 from .learner import Learner
 from .outcome import outcome_of
+from .screening import without_outliers
 from .tolerance import FINEST_TOL
 
 _UNEXPLORED = "; the error allows for parts that no point has hit"
-_LEFT_OUT = (
-    ", so its row is left out as mistyped; if it is right, measure there again or give its "
-    "standard error"
-)
-_KEPT = "; it is kept, as no other row lies on its side of the limit, but check it for a typo"
 
 
 @dataclass(frozen=True)
@@ -124,7 +118,7 @@ class _Session(Session):
         self._unclaimed: Counter[bytes] = Counter()
         self._cut_short = False  # earlier runs asked more than this one's budget
         if method.data is not None:
-            self._learner.add(without_outliers(method, usable_data(method, method.data)))
+            self._learner.add(screened_data(method, method.data))
         if (others := journal.other_answers()) is not None:
             request, reply = others
             request = replace(request, x=method.domain.space.to_working(request.x))
@@ -247,29 +241,9 @@ def usable_data(method: KrigingMethod, data: Measurements) -> Measurements:
     return data[np.isfinite(data.value) | (method.goal.on_error != "raise")]
 
 
-def without_outliers(method: KrigingMethod, data: Measurements) -> Measurements:
-    """Usable data without their gross outliers, each of which a warning names.
-
-    A value that has a standard error is taken at its word.
-    """
-    domain, question, kept = method.domain, method.goal.sought, np.ones(len(data), bool)
-    unit, names = to_unit(domain.bounds, data.x), axis_names(domain.names, domain.space.dim)
-    for output, boundary in {each.output: each for each in question.boundaries}.items():
-        column = question.column(data, boundary)
-        value = boundary.sign * column.value
-        rows = np.flatnonzero(np.isfinite(value) & np.isnan(column.stderr) & is_usable(unit))
-        outliers = {rows[k]: usual for k, usual in gross_outliers(unit[rows], value[rows]).items()}
-        levels = [each.level for each in question.boundaries if each.output == output]
-        sides = np.searchsorted(np.sort(levels), value)
-        seen = np.delete(np.where(np.isfinite(value), sides, -1), list(outliers))
-        for row, usual in outliers.items():
-            kept[row] &= (is_alone := sides[row] not in seen)
-            place = map("{} = {:g}".format, names, domain.space.to_user(data.x[[row]])[0])
-            warn(
-                f"the result {value[row]:g} at {', '.join(place)} is far from the {usual:.3g} that "
-                f"the other rows suggest{_KEPT if is_alone else _LEFT_OUT}"
-            )
-    return data[kept]
+def screened_data(method: KrigingMethod, data: Measurements) -> Measurements:
+    """The `usable_data` of a whole table, without its gross outliers."""
+    return without_outliers(method.domain, method.goal.sought, usable_data(method, data))
 
 
 def _warn_of_fine_tolerance(method: KrigingMethod) -> None:

@@ -13,11 +13,11 @@ import numpy as np
 
 from ....core.arrays import Bools, Floats, Ints
 from ....space.basis import apply_along_axes, distance_from_zero, lagrange, node_offsets
+from ....surrogates.calibration import MEAN_SIZE
 from .floors import LARGEST_EXPONENT, TINY, TINY_SQUARE
 from .surplus import Surplus, error_shape, mean_square_shape
 from .touching import flat_crossing_fraction, touching_fraction
 
-_MEAN_SIZE = np.sqrt(2 / np.pi)  # the mean size of a standard normal variable
 _FAR = 30  # so many errors from the threshold, the chance of the other side is below 1e-13
 # A cell is integrated in so many parts along each axis, for each dimension. Set by trial: more are
 # more accurate, and slower.
@@ -200,7 +200,7 @@ def _integrate(
     total = smooth + uniform[:, None]
     if variance is not None:
         total += apply_along_axes(squares, variance, dim)
-    size = _MEAN_SIZE * np.sqrt(total)
+    size = MEAN_SIZE * np.sqrt(total)
     low, high = _ranges(apply_along_axes(edges, values, dim), dim)
     chance = _wrong_side(low, high, size)
     weight = chance / np.maximum(chance.sum(axis=1, keepdims=True), TINY_SQUARE)

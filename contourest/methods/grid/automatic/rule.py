@@ -124,10 +124,8 @@ class APosterioriRule:
         errors, unit, threshold = self.errors, nodes.unit, self.task.threshold
         shift = np.nan_to_num(errors.smoothed_offset() - errors.offset)
         left = errors.error_left(leaves, shift)
-        mismatch, size = (
-            errors.total(leaves).estimate * left,
-            left * band.usual_error(leaves, errors.risk, errors.variance),
-        )
+        mismatch = errors.total(leaves).estimate * left
+        size = left * band.usual_error(leaves, errors.risk, errors.variance)
         # The largest floats are cut off as they were for the errors: polynomials would overflow.
         most = min(max(LARGEST * unit, abs(threshold)), _LARGEST_VALUE)
         values = np.clip(nodes.value, threshold - most, threshold + most) + unit * shift
